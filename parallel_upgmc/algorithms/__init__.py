@@ -1,0 +1,12 @@
+"""The algorithms, one store each. See ``store`` for what they have in common."""
+
+import functools
+import importlib
+
+from parallel_upgmc.algorithms.store import Store
+
+
+@functools.cache
+def store_class(algorithm: str) -> type[Store]:
+    """Return an algorithm's store. Only the one in use is imported, to keep start-up short."""
+    return importlib.import_module(f"{__name__}.{algorithm}").STORE

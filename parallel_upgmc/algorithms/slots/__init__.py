@@ -1,0 +1,87 @@
+"""The paper's hashed table, packed to eight bytes a pair and divided among the workers."""
+
+import numpy as np
+
+from parallel_upgmc.algorithms.inputs import (
+    distance_blocks,
+    input_layout,
+    receive_masses,
+    receive_points,
+)
+from parallel_upgmc.algorithms.slots import fill, update  # noqa: F401 (registers ``apply``)
+from parallel_upgmc.algorithms.slots.addressing import slot_length
+from parallel_upgmc.algorithms.slots.table import Living, Mail, SlotRange, Slots
+from parallel_upgmc.algorithms.store import Job, Layout, Parcels, Store, Team
+from parallel_upgmc.primitives.arrays import Floats, share
+from parallel_upgmc.primitives.queue import Queue, clear, new_queue
+
+
+class SlotStore(Store):
+    """Owns a range of slots: fills it, alone updates it, and reports its minimum."""
+
+    takes_distances = True
+    distributable = True
+
+    def __init__(self, job: Job, team: Team) -> None:
+        super().__init__(job, team)
+        own = job.slots_of(team.rank)
+        slots = Slots(team.arrays["table"], np.empty(job.n_slots, np.int64), job.n, job.n_slots, *own)
+        levels = np.empty((job.n_slots, -(-job.n // job.n_slots)), np.uint32)
+        living = Living(levels, np.empty(job.n_slots, np.int64), receive_masses(team))
+        fill.lay_out(slots, living, *((0, job.n_slots) if team.shares_memory else own))
+        queue = new_queue(job.n)
+        clear(queue)
+        if job.d:
+            self._fill_from_points(slots, queue)
+        else:
+            for block in distance_blocks(job, team):
+                fill.fill_from_distances(slots, queue, self.tally, *block, job.scale)
+        dying = np.empty(job.n)
+        mail = None if team.shares_memory else _new_mail(job, dying)
+        self.state = SlotRange(slots, living, queue, dying, mail, self.tally, job.median)
+        self.step_work = 4 * job.n + 64 * job.n_slots
+
+    def _fill_from_points(self, slots: Slots, queue: Queue) -> None:
+        job, team = self.job, self.team
+        points, panels = receive_points(job, team), team.arrays["panels"]
+        mine = share(job.n, team.rank, team.size) if team.shares_memory else (0, job.n)
+        for piece in team.slices(*mine, 4 * job.d):
+            fill.arrange_panels(points, *piece, panels)
+        team.barrier()
+        sums = np.empty(job.n + fill.PANEL)
+        for piece in team.slices(0, job.n - 1, job.n * (job.d + 8) // 8 + 64 * job.n_slots):
+            fill.fill_from_points(slots, queue, self.tally, *piece, points, panels, sums)
+
+    @staticmethod
+    def layout(job: Job, rank: int | None = None) -> Layout:
+        pairs = job.n * (job.n - 1) // 2
+        if rank is not None:
+            pairs = sum(slot_length(job.n, job.n_slots, j) for j in range(*job.slots_of(rank)))
+        layout = input_layout(job)
+        layout["table"] = ((pairs,), np.float64)
+        if job.d:
+            levels = -(-job.n // job.n_slots)
+            width = fill.PANEL if levels >= fill.PANEL // 4 else 1  # or panels are mostly padding
+            layout["panels"] = ((job.n_slots, -(-levels // width), job.d, width), np.float64)
+        return layout
+
+    @staticmethod
+    def private_bytes(job: Job) -> int:
+        return 100 * job.n
+
+    @staticmethod
+    def parallel_seconds(n: int, d: int) -> float:
+        return n * n * (3e-9 + 4e-11 * d)
+
+
+def _new_mail(job: Job, dying: Floats) -> Mail:
+    counters = np.zeros((4, job.workers), np.int32)
+    sizes = [stop - start for start, stop in map(job.slots_of, range(job.workers))]
+    return Mail(
+        outgoing=Parcels(np.empty(job.n), counters[0], counters[1]),
+        incoming=Parcels(dying, counters[2], counters[3]),
+        owners=np.repeat(np.arange(job.workers), sizes),
+    )
+
+
+STORE = SlotStore

@@ -1,0 +1,122 @@
+"""One worker's view of the packed table, and the search for its closest pair."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.algorithms.slots.addressing import Runs, first_level_above, position, runs_of
+from parallel_upgmc.algorithms.store import Parcels, propose
+from parallel_upgmc.primitives.arrays import Array, Floats, Integers
+from parallel_upgmc.primitives.jit import kernel
+from parallel_upgmc.primitives.pair import NOBODY, UNREADY, Pair, earlier
+from parallel_upgmc.primitives.queue import Queue, partner_of, put, tie_of, top, top_distance
+
+# Rows rescanned in one proposal at the most, so that signals do not wait on a long streak.
+_REPAIRS = 256
+
+
+class Slots(NamedTuple):
+    """The squared distances, and which slots of them are this worker's."""
+
+    distances: Floats
+    starts: Integers  # by slot: its first index in ``distances``
+    n: int
+    count: int
+    own_start: int
+    own_stop: int
+
+
+class Living(NamedTuple):
+    """The clusters not yet merged away. A merged cluster keeps its first parent's id."""
+
+    levels: Array  # by residue: the levels of its live ids, ascending
+    counts: Integers  # by residue: how many those are
+    masses: Floats  # by id; zero once dead
+
+
+class Mail(NamedTuple):
+    """What only workers without shared memory use: the dying cluster's distances on their way."""
+
+    outgoing: Parcels
+    incoming: Parcels
+    owners: Integers  # by slot
+
+
+class SlotRange(NamedTuple):
+    """A worker's state.
+
+    Invariant: the queue's key for ``m`` is at most that of any live pair ``(m, s)`` in its slots.
+    """
+
+    slots: Slots
+    living: Living
+    queue: Queue
+    dying: Floats  # the dying cluster's distances that this worker needs, slot after slot
+    mail: Mail | None
+    tally: Integers
+    median: bool
+
+
+@kernel
+def runs_in(slots: Slots, slot: int, residue: int) -> Runs:
+    """Return the addressing of a slot's runs whose first ids have this residue."""
+    return runs_of(slots.n, slots.count, slot, slots.starts[slot], residue)
+
+
+@kernel
+def live_below(living: Living, residue: int, level: int) -> int:
+    """Return how many live ids of a residue are below a level, by bisection."""
+    low, high = 0, living.counts[residue]
+    while low < high:
+        middle = (low + high) >> 1
+        if living.levels[residue, middle] < level:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def set_nearest(queue: Queue, pair: Pair) -> None:
+    """Make a pair the candidate of its first id."""
+    put(queue, pair.first, pair.distance, tie_of(queue, pair.first, pair.second), pair.second)
+
+
+@propose.register(SlotRange)
+def _propose(table: SlotRange) -> Pair:
+    """Return the closest pair in this worker's slots. A bound that is still attained is exact."""
+    queue = table.queue
+    for _ in range(_REPAIRS):
+        if top_distance(queue) == np.inf:
+            return Pair(np.inf, table.slots.n, table.slots.n)
+        bound = Pair(top_distance(queue), top(queue), partner_of(queue, top(queue)))
+        if _is_attained(table.slots, table.living, bound):
+            return bound
+        set_nearest(queue, _rescan(table.slots, table.living, bound.first))
+    return Pair(top_distance(queue), UNREADY, NOBODY)
+
+
+@kernel
+def _is_attained(slots: Slots, living: Living, pair: Pair) -> bool:
+    if living.masses[pair.second] == 0:
+        return False
+    runs = runs_in(slots, (pair.first + pair.second) % slots.count, pair.first % slots.count)
+    index = position(runs, pair.first // slots.count, pair.second // slots.count)
+    return slots.distances[index] == pair.distance
+
+
+@kernel
+def _rescan(slots: Slots, living: Living, first: int) -> Pair:
+    """Return the closest live pair with this first id in the worker's slots."""
+    best = Pair(np.inf, first, NOBODY)
+    for slot in range(slots.own_start, slots.own_stop):
+        residue = (slot - first) % slots.count
+        run = position(runs_in(slots, slot, first % slots.count), first // slots.count, 0)
+        above = live_below(living, residue, first_level_above(first, residue, slots.count))
+        lowest, at = np.inf, 0
+        for level in living.levels[residue, above : living.counts[residue]]:
+            distance = slots.distances[np.uint64(run + level)]
+            if distance < lowest:
+                lowest, at = distance, level
+        best = earlier(best, Pair(lowest, first, residue + slots.count * at))
+    return best

@@ -1,0 +1,98 @@
+"""SciPy's functions, under SciPy's names."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_upgmc import extras, pipeline, validation
+from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.progress import Callback
+
+
+def linkage(
+    y: ArrayLike,
+    method: str = "centroid",
+    metric: str = "euclidean",
+    optimal_ordering: bool = False,
+    *,
+    weights: ArrayLike | None = None,
+    algorithm: str = "auto",
+    n_jobs: int | None = None,
+    n_slots: int | None = None,
+    progress: bool | Callback = False,
+) -> Floats:
+    """Cluster hierarchically, always merging the two clusters whose centres are closest.
+
+    Parameters
+    ----------
+    y : array_like
+        Points of shape (n, d), or their n(n-1)/2 plain distances in the order of
+        ``scipy.spatial.distance.pdist``. It is never modified.
+    method : {"centroid", "median"}
+        A merged centre is the centre of mass (UPGMC), or midway between the parents' (WPGMC).
+    metric : {"euclidean"}
+        Accepted for SciPy's sake.
+    optimal_ordering : bool
+        Have SciPy flip children so that neighbouring leaves are close. Slow for large n.
+    weights : array_like, optional
+        Positive masses of the points. They have no effect on "median".
+    algorithm : {"auto", "slots", "rows", "kdtree", "triples", "naive"}
+        All are exact. "auto" chooses from the shape of ``y`` alone.
+    n_jobs : int, optional
+        The number of processes, this one included; negative numbers count as in joblib.
+        By default, the usable cores if the job repays them. It never changes the result.
+    n_slots : int, optional
+        The number of hash slots, and so the most processes. It never changes the result.
+    progress : bool or callable
+        Show a bar, or call ``progress(done, total)`` with counts of merges.
+
+    Returns
+    -------
+    ndarray of shape (n - 1, 4)
+        SciPy's linkage matrix: two node ids, their distance, and the number of points.
+        Rows are in merge order, so a height can be lower than the one before it.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work starts.
+    MemoryError
+        If the job cannot fit, likewise.
+    RuntimeError
+        If a worker process dies.
+
+    Examples
+    --------
+    >>> linkage([[0, 0], [0, 2], [4, 1]])
+    array([[0., 1., 2., 2.],
+           [2., 3., 4., 3.]])
+    """
+    validation.check_method(method, metric)
+    request = pipeline.check_request(y, method, weights, algorithm, n_slots, progress)
+    reorder = leaf_reorderer(optimal_ordering)
+    return reorder(pipeline.cluster_here(request, n_jobs).matrix, request.data)
+
+
+def centroid(y: ArrayLike, **options: Any) -> Floats:
+    """Return ``linkage(y, "centroid", **options)``."""
+    return linkage(y, "centroid", **options)
+
+
+def median(y: ArrayLike, **options: Any) -> Floats:
+    """Return ``linkage(y, "median", **options)``."""
+    return linkage(y, "median", **options)
+
+
+def leaf_reorderer(optimal_ordering: bool) -> Any:
+    """Return the last step of ``linkage``. A missing SciPy is reported before the long work."""
+    if not optimal_ordering:
+        return lambda matrix, _: matrix
+    hierarchy = extras.require("scipy.cluster.hierarchy", "scipy", "optimal_ordering=True")
+
+    def reorder(matrix: Floats, data: validation.Data) -> Floats:
+        if data.n < 3:
+            return matrix
+        return hierarchy.optimal_leaf_ordering(matrix, np.asarray(data.values, np.float64))
+
+    return reorder

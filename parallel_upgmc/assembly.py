@@ -1,0 +1,72 @@
+"""From the engine's merges to SciPy's linkage matrix, with identical points merged first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.algorithms.store import Source
+from parallel_upgmc.engine.protocol import Merges
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.primitives.duplicates import first_occurrences
+from parallel_upgmc.primitives.jit import entry
+
+
+class Distinct(NamedTuple):
+    """The input without repeated points, and the merges that removed them."""
+
+    source: Source
+    pairs: Integers
+
+    def complete(self, merges: Merges) -> Merges:
+        """Put the merges of identical points before those of the distinct ones."""
+        assert self.source.rows is not None
+        return Merges(
+            np.concatenate([np.zeros(len(self.pairs)), merges.distances]),
+            np.concatenate([self.pairs, self.source.rows[merges.pairs]]),
+        )
+
+
+def merge_duplicates(source: Source) -> Distinct | None:
+    """Join identical points in the order of the tie rule; return None if there are none.
+
+    Left in, they would all have the same candidate, and each merge would invalidate them all.
+    """
+    firsts = first_occurrences(source.values)
+    is_first = firsts == np.arange(len(firsts))
+    if is_first.all():
+        return None
+    rows, repeats = np.flatnonzero(is_first), np.flatnonzero(~is_first)
+    repeats = repeats[np.argsort(firsts[repeats], kind="stable")]
+    masses = np.bincount(firsts, source.masses).astype(np.float64, copy=False)[rows]
+    return Distinct(Source(source.values, masses, rows), np.column_stack([firsts[repeats], repeats]))
+
+
+def linkage_matrix(merges: Merges, scale: float) -> Floats:
+    """Return Z."""
+    n = len(merges.distances) + 1
+    matrix = np.empty((n - 1, 4))
+    if not _write_rows(merges.distances, merges.pairs, 1 / scale, np.arange(2 * n), matrix):
+        raise ValueError("Some distances are too large for float64. Scale the input down.")
+    return matrix
+
+
+@entry
+def _write_rows(
+    distances: Floats, pairs: Integers, unscale: float, nodes: Integers, matrix: Floats
+) -> bool:
+    """Number the clusters as SciPy does; return whether all heights are finite.
+
+    ``nodes`` maps a store's id to the node that bears it now. That serves stores that reuse the
+    first parent's id, and those whose fresh ids are SciPy's already.
+    """
+    n, finite = len(matrix) + 1, True
+    for step in range(n - 1):
+        one, other = nodes[pairs[step, 0]], nodes[pairs[step, 1]]
+        nodes[pairs[step, 0]] = n + step
+        matrix[step, 0], matrix[step, 1] = min(one, other), max(one, other)
+        matrix[step, 2] = np.sqrt(distances[step]) * unscale
+        matrix[step, 3] = 0
+        for child in (one, other):
+            matrix[step, 3] += 1 if child < n else matrix[child - n, 3]
+        finite &= matrix[step, 2] < np.inf
+    return finite

@@ -1,0 +1,34 @@
+"""Running a job from the caller's process, on this machine."""
+
+from contextlib import closing
+
+from parallel_upgmc.algorithms.store import Job, Source
+from parallel_upgmc.engine import names, pool, stopwatch
+from parallel_upgmc.engine.driver import Observer, Outcome, rehearse, work
+from parallel_upgmc.engine.segment import Segment, SharedMemoryFull, segment_bytes
+from parallel_upgmc.engine.teams import SharedTeam, SoloTeam, segment_layouts
+
+
+def run(job: Job, source: Source, observe: Observer | None = None) -> Outcome:
+    """Run a job on ``job.workers`` processes, this one included."""
+    if job.workers == 1:
+        return work(job, SoloTeam(job, source), observe)
+    layouts = segment_layouts(job)
+    size = segment_bytes(*layouts)
+    name = names.new_name()
+    with pool.hire(job.workers - 1) as crew:
+        rehearse(job.algorithm, job.d > 0)
+        try:
+            crew.announce(name)  # first, so that they remove it if this process is killed
+            with closing(Segment(name, *layouts, create=True)) as segment:
+                team = SharedTeam(job, 0, segment, source, crew.check)
+                crew.assign(name, job)
+                team.barrier()
+                names.remove(name)
+                if job.timed:
+                    team.watch = stopwatch.started()
+                if not team.reserve():
+                    raise SharedMemoryFull(size)
+        finally:
+            names.remove(name)
+        return work(job, team, observe)

@@ -1,0 +1,74 @@
+"""What every worker does in a run, the coordinator included."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.algorithms import store_class
+from parallel_upgmc.algorithms.store import Job, Source, Store
+from parallel_upgmc.engine import board, stopwatch
+from parallel_upgmc.engine.protocol import PENDING, Merges, merge_loop
+from parallel_upgmc.engine.teams import RunningTeam, SoloTeam, solo_link
+from parallel_upgmc.primitives.arrays import SLICE_WORK, Floats
+from parallel_upgmc.primitives.pair import UNREADY
+
+#: Told the number of merges done.
+Observer = Callable[[int], None]
+
+
+class Outcome(NamedTuple):
+    """The merges of a run, and what each worker spent on them."""
+
+    merges: Merges
+    distance_counts: Floats  # by worker
+    seconds: Floats  # by worker and by ``stopwatch.PHASES``; zero unless the job was timed
+
+
+def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcome:
+    """Fill this worker's store, and take part in every merge."""
+    if job.timed and not team.watch.clock:
+        team.watch = stopwatch.started()
+    kind = store_class(job.algorithm)
+    merges = Merges(np.empty(job.n - 1), np.empty((job.n - 1, 2), np.int64))
+    with kind.environment():
+        store = kind(job, team)
+        stopwatch.book(team.watch, stopwatch.FILLING)
+        if store.merges_alone and team.rank != 0:
+            store.assist()
+        else:
+            _merge_all(store, team, merges, observe)
+    report = team.watch.cells[: len(stopwatch.PHASES) + 1] * 1e-9
+    report[-1] = store.tally[0]
+    reports = team.gather(report)
+    return Outcome(merges, reports[:, -1], reports[:, :-1])
+
+
+def _merge_all(store: Store, team: RunningTeam, merges: Merges, observe: Observer | None) -> None:
+    link = solo_link() if store.merges_alone else team.link
+    run_steps = merge_loop(type(store.state), type(link))
+    done, total = 0, len(merges.distances)
+    while done < total:
+        limit = min(total, done + max(1, SLICE_WORK // store.step_work))
+        done, first, second = run_steps(store.state, link, merges, team.watch, done, limit)
+        if first == PENDING:
+            team.wait()
+            stopwatch.book(team.watch, stopwatch.WAITING)
+        elif first == UNREADY:
+            store.prepare(second)
+            stopwatch.book(team.watch, stopwatch.UPDATING)
+        team.tick()
+        if observe:
+            observe(done)
+
+
+@functools.cache
+def rehearse(algorithm: str, from_points: bool) -> None:
+    """Run a toy job, so that the kernels are compiled once and the workers find them cached."""
+    n = 40
+    values = np.sqrt(np.arange(1.0, 1 + n * (n - 1) // 2))
+    job = Job(algorithm, n, d=int(from_points), median=False, scale=1.0)
+    work(job, SoloTeam(job, Source(values[:n, None] if from_points else values, np.ones(n))))
+    board.try_barrier(solo_link())
+    board.others_are_done(solo_link())

@@ -1,0 +1,64 @@
+"""Names of shared memory segments, and creating, opening and removing them.
+
+Python's resource tracker is kept out of it: before 3.13 each worker would start its own, which
+removes the segment when that worker exits. Instead the name is removed as soon as all workers have
+opened it, and by the workers if the caller dies first.
+"""
+
+import contextlib
+import os
+import sys
+import threading
+from multiprocessing import shared_memory
+from typing import Any
+
+_PREFIX = "upgmc_"
+_module: Any = shared_memory
+_patching = threading.Lock()
+
+
+def new_name() -> str:
+    """Return an unused name, within the 30 characters that macOS allows."""
+    return _PREFIX + os.urandom(8).hex()
+
+
+def open_untracked(name: str, size: int = 0) -> shared_memory.SharedMemory:
+    """Create a segment that only its owner can read, or with no size, open one."""
+    if sys.version_info >= (3, 13):
+        return shared_memory.SharedMemory(name, size > 0, size, track=False)
+    if os.name == "nt":
+        return shared_memory.SharedMemory(name, size > 0, size)
+    with _patching:
+        tracker = _module.resource_tracker
+        try:
+            _module.resource_tracker = _TrackerOfOthers(tracker)
+            return shared_memory.SharedMemory(name, size > 0, size)
+        finally:
+            _module.resource_tracker = tracker
+
+
+def remove(name: str) -> None:
+    """Remove a name if it exists. The memory lives until the last process unmaps it."""
+    if os.name != "nt":  # where a name goes with its last handle
+        with contextlib.suppress(OSError):
+            _module._posixshmem.shm_unlink("/" + name)
+
+
+class _TrackerOfOthers:
+    """Stands in for the tracker for a moment, and passes on what other threads tell it."""
+
+    def __init__(self, tracker: Any) -> None:
+        self._tracker = tracker
+
+    def __getattr__(self, method: str) -> Any:
+        forward = getattr(self._tracker, method)
+        return lambda name, kind: None if _PREFIX in name else forward(name, kind)
+
+
+def _forget_lock() -> None:
+    global _patching
+    _patching = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_lock)

@@ -1,0 +1,135 @@
+"""Workers kept alive between calls, because starting one takes most of a second.
+
+A call hires idle workers and starts those it lacks, so calls from several threads never share one.
+"""
+
+import atexit
+import contextlib
+import os
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from parallel_upgmc.engine.process import WorkerProcess
+
+IDLE_SECONDS = 60.0
+_CHECK_INTERVAL = 0.02
+
+
+class Crew:
+    """The workers of one run, ranks 1 and up."""
+
+    def __init__(self) -> None:
+        self.workers: list[WorkerProcess] = []
+        self._next_check = 0.0
+
+    def announce(self, segment: str) -> None:
+        """Tell the workers the name of a segment that is about to be created."""
+        for worker in self.workers:
+            worker.send(segment=segment)
+
+    def assign(self, segment: str, job: tuple[Any, ...]) -> None:
+        """Set the workers going on a job."""
+        for rank, worker in enumerate(self.workers, start=1):
+            worker.send(segment=segment, rank=rank, fields=job)
+
+    def check(self) -> None:
+        """Raise if a worker has died. Cheap enough to call often."""
+        if (now := time.monotonic()) >= self._next_check:
+            self._next_check = now + _CHECK_INTERVAL
+            for worker in self.workers:
+                if not worker.is_alive():
+                    raise RuntimeError(f"The clustering was abandoned. {worker.cause_of_death()}")
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.idle: list[WorkerProcess] = []
+        self.crews: set[Crew] = set()
+        self.timer: threading.Timer | None = None
+
+    def staff(self, crew: Crew, count: int) -> None:
+        with self.lock:
+            self.crews.add(crew)
+            while len(crew.workers) < count:
+                if self.idle and not self.idle[-1].is_alive():
+                    _dismiss([self.idle.pop()])
+                else:
+                    crew.workers.append(self.idle.pop() if self.idle else WorkerProcess())
+
+    def take_back(self, crew: Crew) -> None:
+        with self.lock:
+            # Reversed, so that each worker gets its old rank again and spare ones stay unused.
+            self.idle += reversed(crew.workers)
+            crew.workers = []
+            if self.timer:
+                self.timer.cancel()
+            self.timer = threading.Timer(IDLE_SECONDS, shutdown)
+            self.timer.daemon = True
+            self.timer.start()
+
+
+_pool = _Pool()
+
+
+@contextlib.contextmanager
+def hire(count: int) -> Iterator[Crew]:
+    """Lend out workers. After any failure their state is unknown, so they are killed."""
+    crew = Crew()
+    try:
+        _pool.staff(crew, count)
+        yield crew
+        _pool.take_back(crew)
+    finally:
+        _dismiss(crew.workers)
+        with _pool.lock:
+            _pool.crews.discard(crew)
+
+
+def idle_count() -> int:
+    """Return the number of workers that are started and free."""
+    return len(_pool.idle)
+
+
+def is_busy() -> bool:
+    """Tell whether another call in this process has workers running."""
+    return bool(_pool.crews)
+
+
+def shutdown() -> None:
+    """End the idle worker processes now. The next call that needs workers starts new ones.
+
+    They also go by themselves after a minute without work, and when the program ends.
+    A call in progress in another thread keeps its workers.
+    """
+    with _pool.lock:
+        if _pool.timer:
+            _pool.timer.cancel()
+        _dismiss(_pool.idle)
+        _pool.idle = []
+
+
+def _dismiss(workers: list[WorkerProcess]) -> None:
+    for worker in workers:
+        worker.kill()
+    for worker in workers:
+        worker.join()
+
+
+def _start_afresh() -> None:
+    global _pool
+    for workers in (_pool.idle, *(crew.workers for crew in _pool.crews)):
+        for worker in workers:
+            worker.disown()
+    _pool = _Pool()
+
+
+atexit.register(shutdown)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=lambda: _pool.lock.acquire(),
+        after_in_parent=lambda: _pool.lock.release(),
+        after_in_child=_start_afresh,
+    )

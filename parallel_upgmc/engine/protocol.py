@@ -1,0 +1,69 @@
+"""The merge step, written once for every store and every transport.
+
+A step lasts microseconds, so the loop is compiled, with the store and the link inlined into it.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from parallel_upgmc.algorithms.store import apply, propose
+from parallel_upgmc.engine.stopwatch import PROPOSING, UPDATING, WAITING, Stopwatch, lap
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.primitives.jit import entry, interface
+from parallel_upgmc.primitives.pair import UNREADY, Pair
+
+#: ``first`` of the verdict when the others are slow: the rest of the wait belongs in Python.
+PENDING = -2
+
+
+@interface
+def is_posted(link: Any) -> bool:
+    """Tell whether this worker has a proposal out that awaits its verdict."""
+    raise NotImplementedError
+
+
+@interface
+def post(link: Any, proposal: Pair) -> None:
+    """Report this worker's proposal."""
+    raise NotImplementedError
+
+
+@interface
+def verdict(link: Any) -> Pair:
+    """Return the first of all workers' proposals under the tie rule, or ``PENDING``."""
+    raise NotImplementedError
+
+
+class Merges(NamedTuple):
+    """The merges in order."""
+
+    distances: Floats  # squared and scaled
+    pairs: Integers
+
+
+def _run_steps(
+    state: Any, link: Any, merges: Merges, watch: Stopwatch, done: int, limit: int
+) -> tuple[int, int, int]:
+    """Merge until ``limit`` or until Python is needed; return the count and the last verdict."""
+    while True:
+        if not is_posted(link):
+            proposal = propose(state)
+            lap(watch, PROPOSING)
+            post(link, proposal)
+        pair = verdict(link)
+        lap(watch, WAITING)
+        if pair.first != PENDING and pair.first != UNREADY:
+            merges.distances[done] = pair.distance
+            merges.pairs[done, 0], merges.pairs[done, 1] = pair.first, pair.second
+            done += 1
+            apply(state, link, pair)
+            lap(watch, UPDATING)
+        if pair.first < 0 or done == limit:
+            return done, pair.first, pair.second
+
+
+@functools.cache
+def merge_loop(state_type: type, link_type: type) -> Callable[..., tuple[int, int, int]]:
+    """Return the loop compiled for one kind of store and one kind of link."""
+    return entry(_run_steps, f"-{state_type.__name__}-{link_type.__name__}")

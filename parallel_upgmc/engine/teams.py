@@ -1,0 +1,116 @@
+"""The teams on one machine: a process alone, or several around a segment of shared memory."""
+
+import os
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from parallel_upgmc.algorithms import store_class
+from parallel_upgmc.algorithms.store import GATHER_LIMIT, Job, Layout, Source, Team
+from parallel_upgmc.engine import board, stopwatch
+from parallel_upgmc.engine.segment import Segment, SharedMemoryFull
+from parallel_upgmc.engine.system import is_linux, libc_address
+from parallel_upgmc.primitives.arrays import Floats, aligned
+
+_LONGEST_NAP = 0.02
+
+
+class RunningTeam(Team):
+    """What the engine needs of a team, beyond what a store does."""
+
+    watch = stopwatch.STOPPED
+
+    def wait(self) -> None:
+        """Sleep until a ``PENDING`` verdict can be had."""
+
+    def tick(self) -> None:
+        pass
+
+
+class SoloTeam(RunningTeam):
+    """One process: the same protocol, on a board that nobody else reads."""
+
+    rank, size = 0, 1
+
+    def __init__(self, job: Job, source: Source) -> None:
+        layout = store_class(job.algorithm).layout(job)
+        self.arrays = {name: aligned(*form) for name, form in layout.items()}
+        self.source, self.link = source, solo_link()
+
+    def barrier(self) -> None:
+        pass
+
+    def gather(self, values: Floats) -> Floats:
+        return values[np.newaxis]
+
+
+def solo_link() -> board.BoardLink:
+    """Return a link on which every proposal wins at once."""
+    return board.new_link(np.zeros((1, board.LINE), np.int64), 0)
+
+
+def segment_layouts(job: Job) -> tuple[Layout, Layout]:
+    """Return what a job's segment holds: the engine's small header, and the store's arrays."""
+    header: Layout = {
+        "board": ((job.workers, board.LINE), np.int64),
+        "mailboxes": ((2, job.workers, GATHER_LIMIT), np.float64),
+    }
+    return header, store_class(job.algorithm).layout(job)
+
+
+class SharedTeam(RunningTeam):
+    """One of several processes that have mapped the same segment."""
+
+    def __init__(
+        self,
+        job: Job,
+        rank: int,
+        segment: Segment,
+        source: Source | None = None,
+        check_workers: Callable[[], None] | None = None,
+    ) -> None:
+        self.rank, self.size, self.source = rank, job.workers, source
+        self.arrays, self._segment, self._check_workers = segment.arrays, segment, check_workers
+        # Spinning only keeps the awaited process off the core, if there are too few.
+        cores = len(os.sched_getaffinity(0)) if is_linux() else os.cpu_count() or 1
+        spins = board.SPINS // (self.size - 1 if rank == 0 else 1) if self.size <= cores else 0
+        self.link = board.new_link(self.arrays["board"], rank, spins, libc_address("sched_yield"))
+        self._gathers = 0
+
+    def reserve(self) -> bool:
+        """Claim the segment's pages, a share each, so that no later write can raise SIGBUS."""
+        try:
+            for start, stop in self._segment.pieces(self.rank, self.size):
+                self._segment.reserve(start, stop)
+                self.tick()
+            failed = False
+        except SharedMemoryFull:
+            failed = True
+        return not self.gather(np.array([failed], np.float64)).any()
+
+    def barrier(self) -> None:
+        stopwatch.book(self.watch, stopwatch.FILLING)
+        while not board.try_barrier(self.link):
+            self.wait()
+        stopwatch.book(self.watch, stopwatch.WAITING)
+
+    def gather(self, values: Floats) -> Floats:
+        # Two mailboxes in turn: a fast worker may write again while a slow one still reads.
+        self._gathers += 1
+        mailbox = self.arrays["mailboxes"][self._gathers % 2, :, : len(values)]
+        mailbox[self.rank] = values
+        self.barrier()
+        return mailbox.copy()
+
+    def wait(self) -> None:
+        # Naps are short beside the wait so far, so that a late sleeper never sends the others
+        # to sleep in turn.
+        start = time.monotonic()
+        while not board.others_are_done(self.link):
+            self.tick()
+            time.sleep(min((time.monotonic() - start) / 16, _LONGEST_NAP))
+
+    def tick(self) -> None:
+        if self._check_workers:
+            self._check_workers()

@@ -1,0 +1,122 @@
+"""The way from checked input to Z, the same for the library, the command and MPI."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_upgmc import planning, scanning, validation
+from parallel_upgmc.algorithms import store_class
+from parallel_upgmc.algorithms.store import Job, Source
+from parallel_upgmc.assembly import linkage_matrix, merge_duplicates
+from parallel_upgmc.engine import coordinator
+from parallel_upgmc.engine.driver import Observer, Outcome
+from parallel_upgmc.engine.protocol import Merges
+from parallel_upgmc.engine.segment import SharedMemoryFull
+from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.primitives.magnitudes import Magnitudes
+from parallel_upgmc.progress import Callback, check_progress, reporting
+from parallel_upgmc.validation import Data
+
+#: Divides a job among workers and runs it.
+Runner = Callable[[Job, Source, Observer | None], tuple[Job, Outcome]]
+
+
+class Request(NamedTuple):
+    """The caller's arguments, checked but for the values of the data."""
+
+    data: Data
+    masses: Floats
+    job: Job  # not yet scaled or divided
+    n_slots: int | None
+    progress: bool | Callback
+
+
+class Result(NamedTuple):
+    """The tree, and how it was made."""
+
+    matrix: Floats
+    job: Job
+    outcome: Outcome
+
+
+def check_request(
+    y: Any,
+    method: str = "centroid",
+    weights: Any = None,
+    algorithm: str = "auto",
+    n_slots: int | None = None,
+    progress: bool | Callback = False,
+    distributed: bool = False,
+) -> Request:
+    """Make all the checks that are quick."""
+    validation.check_method(method)
+    check_progress(progress)
+    if n_slots is not None:
+        n_slots = validation.check_integer(n_slots, "n_slots", least=1)
+    data = validation.check_data(y)
+    algorithm = planning.choose_algorithm(algorithm, data, distributed)
+    job = Job(algorithm, data.n, data.d, method == "median", scale=1.0)
+    return Request(data, validation.check_weights(weights, data.n), job, n_slots, progress)
+
+
+def cluster_here(request: Request, n_jobs: int | None = None) -> Result:
+    """Cluster on this machine's cores."""
+    insisted = planning.requested_processes(n_jobs)
+    processes = insisted or planning.worthwhile_processes(request.job.algorithm, request.data)
+    try:
+        planning.require_memory(planning.divide(request.job, processes, request.n_slots))
+    except MemoryError:
+        if insisted or processes == 1:
+            raise
+        return cluster_here(request, n_jobs=1)
+
+    def run(job: Job, source: Source, observe: Observer | None) -> tuple[Job, Outcome]:
+        try:
+            job = planning.divide(job, processes, request.n_slots)
+            return job, coordinator.run(job, source, observe)
+        except SharedMemoryFull as shortage:
+            if n_jobs is not None:
+                raise
+            validation.warn(f"Carrying on in one process. {shortage}", RuntimeWarning)
+        job = planning.divide(job, 1, request.n_slots)
+        return job, coordinator.run(job, source, observe)
+
+    magnitudes = scanning.scan(request.data, processes)
+    validation.warn_if_distance_matrix(request.data)
+    return cluster(request, magnitudes, run)
+
+
+def cluster(request: Request, magnitudes: Magnitudes, run: Runner) -> Result:
+    """Cluster input that has passed every check."""
+    try:
+        if not request.progress:
+            return _cluster(request, magnitudes, run, None)
+        with reporting(request.progress, request.data.n - 1) as report:
+            return _cluster(request, magnitudes, run, report)
+    except BaseException as error:
+        # A notebook keeps the last traceback, whose frames would keep gigabytes of table.
+        traceback.clear_frames(error.__traceback__)
+        raise
+
+
+def _cluster(
+    request: Request, magnitudes: Magnitudes, run: Runner, report: Observer | None
+) -> Result:
+    job = request.job._replace(scale=scanning.scale_for(magnitudes))
+    source, distinct = Source(request.data.values, request.masses), None
+    if store_class(job.algorithm).needs_distinct_points and (distinct := merge_duplicates(source)):
+        source, job = distinct.source, job._replace(n=len(distinct.source.masses))
+    already = request.data.n - job.n
+    if report:
+        report(already)
+    if job.n == 1:
+        nothing = Merges(np.empty(0), np.empty((0, 2), np.int64))
+        outcome = Outcome(nothing, np.zeros(1), np.zeros((1, 0)))
+    else:
+        job, outcome = run(job, source, (lambda done: report(already + done)) if report else None)
+    merges = distinct.complete(outcome.merges) if distinct else outcome.merges
+    matrix = linkage_matrix(merges, job.scale)
+    scanning.warn_if_underflowed(magnitudes, matrix[already:, 2])
+    return Result(matrix, job, outcome)

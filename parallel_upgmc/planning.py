@@ -1,0 +1,106 @@
+"""Choosing the algorithm, the number of processes and the number of slots."""
+
+import sys
+from typing import Any
+
+from parallel_upgmc import memory
+from parallel_upgmc.algorithms import store_class
+from parallel_upgmc.algorithms.store import Job
+from parallel_upgmc.engine import pool
+from parallel_upgmc.engine.segment import layout_bytes
+from parallel_upgmc.validation import ALGORITHMS, Data, check_integer
+
+# One core's seconds of divisible work that repay the start of workers, and one that is running.
+_WORTH_STARTING = 1.0
+_WORTH_A_WORKER = 0.005
+_INTERPRETER_BYTES = 150 << 20
+
+# Work done alone for want of running workers. Many middling jobs repay a start as one large does.
+_seconds_without_workers = 0.0
+
+
+def choose_algorithm(algorithm: Any, data: Data, distributed: bool = False) -> str:
+    """Check or make the choice. It rests on the input's shape alone, never on the machine."""
+    if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
+        raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}.")
+    if algorithm == "auto":
+        return _fastest(data.n, data.d, distributed)
+    if not data.d and not store_class(algorithm).takes_distances:
+        raise ValueError(
+            f'The algorithm "{algorithm}" needs coordinates, but the input is distances. '
+            'Pass the points, or use "slots".'
+        )
+    if distributed and not store_class(algorithm).distributable:
+        raise ValueError(f'The algorithm "{algorithm}" does not run on MPI. Use "slots" or "rows".')
+    return algorithm
+
+
+def _fastest(n: int, d: int, distributed: bool) -> str:
+    return "slots"
+
+
+def requested_processes(n_jobs: Any) -> int | None:
+    """Return the number of processes that the caller insists on, if any."""
+    if n_jobs is None and "joblib" in sys.modules:  # or nothing can have been configured
+        backend, n_jobs = sys.modules["joblib"].parallel.get_active_backend()
+        if backend.nesting_level:
+            return 1
+    if n_jobs is None:
+        return None
+    n_jobs = check_integer(n_jobs, "n_jobs")
+    if n_jobs == 0:
+        raise ValueError("n_jobs cannot be 0. Use 1 for one process, or -1 for one on each core.")
+    return n_jobs if n_jobs > 0 else max(1, usable_cores() + 1 + n_jobs)
+
+
+def worthwhile_processes(algorithm: str, data: Data) -> int:
+    """Return the number of processes that a job repays."""
+    global _seconds_without_workers
+    seconds = store_class(algorithm).parallel_seconds(data.n, data.d)
+    if seconds < 2 * _WORTH_A_WORKER or pool.is_busy():
+        return 1
+    wanted = min(usable_cores(), int((2 * seconds / _WORTH_A_WORKER) ** 0.5))
+    if wanted > 1 + pool.idle_count():
+        _seconds_without_workers += seconds
+        if _seconds_without_workers < _WORTH_STARTING:
+            return 1 + pool.idle_count()
+    _seconds_without_workers = 0.0
+    return wanted
+
+
+def usable_cores() -> int:
+    """Return the cores that affinity and any container quota allow."""
+    import joblib
+
+    return joblib.cpu_count()
+
+
+def divide(job: Job, processes: int, n_slots: int | None) -> Job:
+    """Return the job with its slots and workers set. Every worker owns at least one slot."""
+    if n_slots is None:
+        n_slots = store_class(job.algorithm).default_slots(job.n, processes)
+    # No two ids sum to 4n, so further slots would stay empty and move no pair.
+    n_slots = min(n_slots, max(4 * job.n, processes))
+    return job._replace(workers=min(processes, n_slots), n_slots=n_slots)
+
+
+def require_memory(job: Job, ranks_here: list[int] | None = None) -> None:
+    """Refuse a job that this machine cannot hold: all of it, or the share of some MPI ranks."""
+    if job.n * max(job.n, job.d) < memory.NEGLIGIBLE // 64 and job.workers == 1:
+        return
+    store = store_class(job.algorithm)
+    if ranks_here is None:
+        needed = layout_bytes(store.layout(job)) + job.workers * store.private_bytes(job)
+        needed += max(0, job.workers - 1 - pool.idle_count()) * _INTERPRETER_BYTES
+    else:
+        needed = sum(layout_bytes(store.layout(job, rank)) for rank in ranks_here)
+        needed += len(ranks_here) * store.private_bytes(job)
+    advice = "Use fewer processes, fewer points, or a machine with more memory."
+    if store.takes_distances:
+        advice = (
+            f'{"Use" if job.d else "Pass the points instead of their distances, with"} '
+            'algorithm="rows" or "kdtree", which need no table; or spread the table over '
+            f'{"more" if ranks_here else "several"} machines with MPI.'
+        )
+    what = f'Clustering {job.n:,} points with "{job.algorithm}"'
+    memory.require(needed, what + (" on this node" if ranks_here else ""), advice)

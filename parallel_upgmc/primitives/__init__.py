@@ -1,0 +1,1 @@
+"""Building blocks of the compiled code. They know nothing of processes or of any one algorithm."""

@@ -1,0 +1,55 @@
+"""The one place that sets compiler options.
+
+Compiled code has no reference counts, which makes named tuples of arrays free to pass around;
+in exchange it cannot allocate. ``fastmath`` is off everywhere, so sums keep their order.
+Numba miscompiles ``:=`` in a condition, so kernels do without it.
+"""
+
+import functools
+import types
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import overload, register_jitable
+
+from parallel_upgmc.primitives.cache import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+INLINED = {**_OPTIONS, "forceinline": True}
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that compiled code may call. Called from Python, it stays Python."""
+    return cast(Function, register_jitable(**INLINED)(function))
+
+
+def entry(function: Function, variant: str = "") -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    Call it with one set of argument types, or make a named ``variant`` for each set: processes
+    that save different signatures under one name at the same time can corrupt Numba's index.
+    """
+    named = types.FunctionType(function.__code__, function.__globals__)
+    functools.update_wrapper(named, function)
+    named.__qualname__ += variant
+    folder = cache_folder()
+    settings: Any = numba.config
+    users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    try:
+        return cast(Function, numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(named))
+    finally:
+        settings.CACHE_DIR = users_folder
+
+
+def interface(declaration: Callable[..., Any]) -> Any:
+    """Like ``functools.singledispatch``, for compiled code and on the class of a named tuple."""
+    function = functools.singledispatch(declaration)
+
+    @overload(function, jit_options=INLINED, strict=False)
+    def choose(state: Any, *arguments: Any) -> Any:
+        return function.dispatch(state.instance_class)
+
+    return function

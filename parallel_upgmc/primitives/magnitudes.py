@@ -1,0 +1,47 @@
+"""One fast pass over the input that finds bad values and the range of the good ones."""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parallel_upgmc.primitives.arrays import Array, read_only
+from parallel_upgmc.primitives.jit import entry
+
+_SIGN = np.uint64(1 << 63)
+_ONE = np.uint64(1)
+
+
+class Magnitudes(NamedTuple):
+    """The range of some values. ``largest`` is infinite if any of them is not finite."""
+
+    smallest: float  # the least magnitude above zero; infinite if there is none
+    largest: float
+    negative: bool
+
+
+def magnitudes_of(values: Array) -> Magnitudes:
+    """Scan a block of real numbers."""
+    smallest, largest, signed = _scan(read_only(values).ravel().view(np.uint64))
+    low, high = struct.unpack("2d", struct.pack("2Q", smallest, largest))
+    return Magnitudes(low or np.inf, high if high < np.inf else np.inf, signed > 1 << 63)
+
+
+def combine(parts: list[Magnitudes]) -> Magnitudes:
+    """Return the range of several blocks together."""
+    smallest, largest, negative = zip(*parts, Magnitudes(np.inf, 0.0, False), strict=True)
+    return Magnitudes(min(smallest), max(largest), any(negative))
+
+
+@entry
+def _scan(values: NDArray[np.uint64]) -> tuple[np.uint64, np.uint64, np.uint64]:
+    # Floats order as their bits do, NaN above infinity, and integer minima are vectorised.
+    # Subtracting one sends zero to the far end.
+    smallest, largest, signed = ~np.uint64(0), np.uint64(0), np.uint64(0)
+    for k in range(len(values)):
+        magnitude = values[k] & ~_SIGN
+        smallest = min(smallest, magnitude - _ONE)
+        largest = max(largest, magnitude)
+        signed = max(signed, values[k])
+    return smallest + _ONE, largest, signed

@@ -1,0 +1,38 @@
+"""A pair of clusters: what a worker proposes and the coordinator publishes."""
+
+from typing import NamedTuple
+
+from parallel_upgmc.primitives.jit import kernel
+
+#: ``first`` of a proposal that is only a lower bound. If it wins, every worker must prepare.
+UNREADY = -1
+#: The id where there is no cluster.
+NOBODY = -1
+
+
+class Pair(NamedTuple):
+    """Two cluster ids, ``first < second``, and their squared distance."""
+
+    distance: float
+    first: int
+    second: int
+
+
+@kernel
+def precedes(a: Pair, b: Pair) -> bool:
+    """Apply the tie rule: by distance, then by first id, then by second id."""
+    if a.distance != b.distance:
+        return a.distance < b.distance
+    return a.first < b.first or (a.first == b.first and a.second < b.second)
+
+
+@kernel
+def earlier(a: Pair, b: Pair) -> Pair:
+    """Return the pair that the tie rule puts first."""
+    return b if precedes(b, a) else a
+
+
+@kernel
+def pair_of(distance: float, one: int, other: int) -> Pair:
+    """Return the pair of two ids given in either order."""
+    return Pair(distance, min(one, other), max(one, other))

@@ -1,0 +1,151 @@
+"""Vectors of 64 bytes (8 float64 or 16 float32 lanes), with ``+``, ``-`` and ``*``.
+
+The compiler will not vectorise a floating-point sum or minimum unless it may reorder it. Written
+with these, the order is in the source, and every CPU gives the same bits; one with narrower
+registers just uses several. For compiled code only.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from parallel_upgmc.primitives.machine import Emitter, emits, instruction
+
+LANES = 8
+SINGLE_LANES = 16
+_INT32 = ir.IntType(32)
+
+
+class Vector(types.Type):
+    """The Numba type of a vector."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.lanes = 512 // dtype.bitwidth
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        lane = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, vector.lanes))
+
+
+def _define_operator(operation: Any, opcode: str) -> None:
+    type_callable(operation)(
+        lambda _: lambda a, b: a if isinstance(a, Vector) and a == b else None
+    )
+    lower_builtin(operation, Vector, Vector)(
+        lambda _, builder, __, values: getattr(builder, opcode)(*values)
+    )
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+
+
+def _lanes(indices: Any) -> Any:
+    return ir.Constant(ir.VectorType(_INT32, len(indices)), list(indices))
+
+
+def _spread(builder: Any, value: Any, lanes: int) -> Any:
+    vector = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, _INT32(0))
+    return builder.shuffle_vector(vector, vector, _lanes([0] * lanes))
+
+
+def _choose(builder: Any, comparison: str, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _fold(builder: Any, vector: Any, combine: Any) -> Any:
+    while (half := vector.type.count // 2) > 0:
+        low = builder.shuffle_vector(vector, vector, _lanes(range(half)))
+        high = builder.shuffle_vector(vector, vector, _lanes(range(half, 2 * half)))
+        vector = combine(low, high)
+    return builder.extract_element(vector, _INT32(0))
+
+
+def _vector_pointer(e: Emitter) -> Any:
+    kind = e.context.get_value_type(Vector(e.types[0].dtype))
+    return e.builder.bitcast(e.element(), kind.as_pointer())
+
+
+@instruction
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Read the vector that starts at a flat index."""
+    return emits(
+        Vector(array.dtype)(array, index), lambda e: e.builder.load(_vector_pointer(e), align=4)
+    )
+
+
+@instruction
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector at a flat index."""
+    return emits(
+        types.void(array, index, Vector(array.dtype)),
+        lambda e: e.builder.store(e.values[2], _vector_pointer(e), align=4),
+    )
+
+
+@instruction
+def spread(_: Any, value: Any) -> Any:
+    """Return a vector with one value in every lane."""
+    vector = Vector(value)
+    return emits(vector(value), lambda e: _spread(e.builder, e.values[0], vector.lanes))
+
+
+@instruction
+def smaller(_: Any, a: Any, b: Any) -> Any:
+    """Return the minimum, lane by lane."""
+    return emits(a(a, a), lambda e: _choose(e.builder, "<", *e.values))
+
+
+@instruction
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """Return the maximum, lane by lane; ``b`` where ``a`` is NaN."""
+    return emits(a(a, a), lambda e: _choose(e.builder, ">", *e.values))
+
+
+@instruction
+def least(_: Any, vector: Any) -> Any:
+    """Return the smallest lane."""
+    return emits(
+        vector.dtype(vector),
+        lambda e: _fold(e.builder, e.values[0], lambda a, b: _choose(e.builder, "<", a, b)),
+    )
+
+
+@instruction
+def total(_: Any, vector: Any) -> Any:
+    """Return the sum of the lanes, by adding halves."""
+    return emits(vector.dtype(vector), lambda e: _fold(e.builder, e.values[0], e.builder.fadd))
+
+
+@instruction
+def at_most(_: Any, vector: Any, limit: Any) -> Any:
+    """Return a mask with one bit set for each lane that is ``<= limit``."""
+
+    def write(e: Emitter) -> Any:
+        limits = _spread(e.builder, e.values[1], vector.lanes)
+        flags = e.builder.fcmp_ordered("<=", e.values[0], limits)
+        return e.builder.zext(e.builder.bitcast(flags, ir.IntType(vector.lanes)), ir.IntType(64))
+
+    return emits(types.int64(vector, vector.dtype), write)
+
+
+@instruction
+def without(_: Any, vector: Any, lane: Any) -> Any:
+    """Return the vector with infinity in one lane; unchanged if there is no such lane."""
+
+    def write(e: Emitter) -> Any:
+        numbers = ir.Constant(ir.VectorType(ir.IntType(64), vector.lanes), [*range(vector.lanes)])
+        chosen = e.builder.icmp_signed("==", numbers, _spread(e.builder, e.values[1], vector.lanes))
+        infinity = e.values[0].type.element(float("inf"))
+        return e.builder.select(chosen, _spread(e.builder, infinity, vector.lanes), e.values[0])
+
+    return emits(vector(vector, types.int64), write)

@@ -1,0 +1,80 @@
+"""Reading every input value once: to refuse bad ones, and to choose a scale for the rest."""
+
+import math
+
+import numpy as np
+
+from parallel_upgmc.primitives.arrays import Array, release_pages
+from parallel_upgmc.primitives.magnitudes import Magnitudes, combine, magnitudes_of
+from parallel_upgmc.validation import Data, warn
+
+_BLOCK = 1 << 20
+# The largest value is scaled to about this power of two: as high as sums of squares allow, which
+# leaves the most room below for small distances.
+_TOP_EXPONENT = 480
+# Scaled distances below this lose digits when squared.
+_UNDERFLOW = 2.0**-500
+
+
+def scan(data: Data, threads: int = 1) -> Magnitudes:
+    """Return the range of the input, or raise naming its first bad value."""
+    size = data.values.size
+    if threads == 1 or size <= 4 * _BLOCK:
+        return scan_part(data, 0, size)
+    from concurrent.futures import ThreadPoolExecutor
+
+    # No worker may start before this has passed, so threads share the reading.
+    executor = ThreadPoolExecutor(threads)
+    try:
+        starts = range(0, size, _BLOCK)
+        return combine(list(executor.map(lambda k: scan_part(data, k, k + _BLOCK), starts)))
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def scan_part(data: Data, start: int, stop: int, release: bool = False) -> Magnitudes:
+    """Scan the values ``start:stop``, counted as if the input were flat."""
+    flat, parts = data.values.reshape(-1), []
+    for first in range(start, stop, _BLOCK):
+        block = flat[first : min(first + _BLOCK, stop)]
+        found = magnitudes_of(block)
+        if found.largest == np.inf or (found.negative and not data.d):
+            raise ValueError(_describe_fault(data, block, first))
+        if release:
+            release_pages(block)
+        parts.append(found)
+    return parts[0] if len(parts) == 1 else combine(parts)
+
+
+def scale_for(magnitudes: Magnitudes) -> float:
+    """Return the power of two to multiply the input by. It changes no digit of any result."""
+    return math.ldexp(1.0, min(_TOP_EXPONENT - math.frexp(magnitudes.largest)[1], 1000))
+
+
+def warn_if_underflowed(magnitudes: Magnitudes, heights: Array) -> None:
+    """Warn if the input spans so many orders of magnitude that no one scale served it."""
+    limit = _UNDERFLOW / scale_for(magnitudes)
+    if magnitudes.smallest * 2.0**-52 < limit and heights.min(initial=np.inf) < limit:
+        warn(
+            f"The values range from {magnitudes.smallest:.3g} to {magnitudes.largest:.3g}, more "
+            f"than their squares can in float64. Heights below {limit:.3g} are not reliable.",
+            RuntimeWarning,
+        )
+
+
+def _describe_fault(data: Data, block: Array, offset: int) -> str:
+    block = block.astype(np.float64)
+    at = int(np.flatnonzero(~np.isfinite(block) | ((block < 0) & (data.d == 0)))[0])
+    value, index = block[at], offset + at
+    fault = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"negative ({value})"
+    if data.d:
+        row, column = divmod(index, data.d)
+        return f"y[{row}, {column}] (row {row}, column {column}) is {fault}. Fix or drop that row."
+    from_end = data.n * (data.n - 1) // 2 - 1 - index
+    rows_after = (math.isqrt(8 * from_end + 1) - 1) // 2
+    first = data.n - 2 - rows_after
+    second = data.n - 1 - (from_end - rows_after * (rows_after + 1) // 2)
+    return (
+        f"y[{index}], the distance between points {first} and {second}, is {fault}. "
+        "Distances must be finite and not negative."
+    )

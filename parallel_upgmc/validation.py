@@ -1,0 +1,152 @@
+"""Checks of the caller's input. Each error names the cause and the place."""
+
+import math
+import operator
+import sys
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.primitives.arrays import Array, Floats
+
+METHODS = ("centroid", "median")
+ALGORITHMS = ("auto", "slots", "rows", "kdtree", "triples", "naive")
+_PACKAGE = str(Path(__file__).parent)
+
+
+class Data(NamedTuple):
+    """Input of a valid shape and type. Its values are yet to be scanned."""
+
+    values: Array  # points as float64, or condensed distances as they came
+    n: int
+    d: int  # 0 for condensed distances
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the first line outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def check_method(method: Any, metric: Any = "euclidean") -> None:
+    """Accept the two methods that work on centres, and the one metric in which centres exist."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(
+            f'method must be "centroid" or "median", not {method!r}. For other methods, use '
+            "scipy.cluster.hierarchy.linkage or fastcluster.linkage."
+        )
+    if not isinstance(metric, str) or metric != "euclidean":
+        raise ValueError(
+            f'metric must be "euclidean", not {metric!r}: centroids exist only there. For cosine, '
+            "scale the rows to unit length; for others, pass condensed distances from "
+            "scipy.spatial.distance.pdist."
+        )
+
+
+def check_integer(value: Any, name: str, least: int | None = None) -> int:
+    """Return an argument as an int."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if least is not None and value < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}.")
+    return operator.index(value)
+
+
+def check_data(y: Any) -> Data:
+    """Tell points from condensed distances, and check their type and shape."""
+    values = real_array(y, "y")
+    if values.ndim == 1:
+        n = (1 + math.isqrt(1 + 8 * len(values))) // 2
+        if n * (n - 1) // 2 != len(values):
+            raise ValueError(
+                f"A 1-D y holds the n(n-1)/2 distances of n points, but its length {len(values)} "
+                f"fits no n ({n} points have {n * (n - 1) // 2}, {n + 1} have {n * (n + 1) // 2}). "
+                "For points on a line, pass y.reshape(-1, 1)."
+            )
+        if n == 1:
+            raise ValueError("y is empty: it has no rows and no distances.")
+        return Data(values, n, 0)
+    if values.ndim != 2:
+        raise ValueError(
+            f"y must be points (2-D) or condensed distances (1-D), but has the shape {values.shape}."
+        )
+    n, d = values.shape
+    if n == 0 or d == 0:
+        raise ValueError(f"y has no {'columns' if n else 'rows'}: its shape is {values.shape}.")
+    return Data(np.ascontiguousarray(values, np.float64), n, d)
+
+
+def warn_if_distance_matrix(data: Data) -> None:
+    """Warn of the commonest mistake: a square table of distances passed as points."""
+    square = data.values
+    if data.n != data.d or data.n == 1 or square.diagonal().any():
+        return
+    if all(np.allclose(square[row, row:], square[row:, row], atol=0) for row in range(data.n)):
+        warn(
+            "The input is square and symmetric with a zero diagonal, like a distance matrix, but "
+            "its rows are being clustered as points. If it holds distances, condense it with "
+            "scipy.spatial.distance.squareform, or give the command --distances."
+        )
+
+
+def check_weights(weights: Any, n: int) -> Floats:
+    """Return the masses of the points."""
+    if weights is None:
+        return np.ones(n)
+    masses = real_array(weights, "weights").astype(np.float64)
+    if masses.shape != (n,):
+        raise ValueError(
+            f"weights must have one value for each of the {n} points, but has the shape "
+            f"{masses.shape}."
+        )
+    if len(bad := np.flatnonzero(~((masses > 0) & (masses < np.inf)))):
+        raise ValueError(
+            f"weights must be positive and finite, but weights[{bad[0]}] is {masses[bad[0]]}."
+        )
+    # A power of two changes no ratio, and keeps every sum in range.
+    masses = np.ldexp(masses, -math.frexp(masses.max())[1])
+    if masses.min() < sys.float_info.min:
+        raise ValueError(
+            f"weights[{masses.argmin()}] is too small beside weights[{masses.argmax()}]: their "
+            "ratio is beyond the range of float64."
+        )
+    return masses
+
+
+def real_array(value: Any, name: str) -> Array:
+    """Return an array-like as an array of real numbers, without a copy if it is one."""
+    if type(value) is np.ndarray and value.dtype.kind in "fiub":
+        return value
+    if hasattr(value, "toarray"):
+        raise TypeError(f"{name} is a sparse matrix. Pass {name}.toarray().")
+    if hasattr(value, "mask") and np.ma.is_masked(value):
+        place = np.argwhere(value.mask)[0].tolist()
+        raise ValueError(f"{name}{place} is masked. Fill it in, or drop its row.")
+    try:
+        array = value if isinstance(value, np.memmap) else np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "O":
+        return _from_objects(array, name)
+    if array.dtype.kind not in "fiub":
+        kind = {"c": "complex numbers", "U": "text", "S": "text"}.get(array.dtype.kind, array.dtype)
+        raise TypeError(f"{name} must hold real numbers, not {kind}.")
+    return array
+
+
+def _from_objects(array: Array, name: str) -> Floats:
+    numbers = np.empty(array.shape)
+    for place, item in np.ndenumerate(array):
+        try:
+            if isinstance(item, str | bytes | complex | np.complexfloating):
+                raise TypeError
+            numbers[place] = float(item)
+        except (TypeError, ValueError, OverflowError):
+            raise TypeError(
+                f"{name} must hold real numbers, but {name}{list(place) or ''} is {item!r:.60}."
+            ) from None
+    return numbers
