@@ -32,7 +32,8 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
         team.watch = stopwatch.started()
     kind = store_class(job.algorithm)
     merges = Merges(np.empty(job.n - 1), np.empty((job.n - 1, 2), np.int64))
-    with kind.environment():
+    # Underflow is provided for, whatever the caller has told NumPy to do about it.
+    with kind.environment(), np.errstate(all="ignore"):
         store = kind(job, team)
         stopwatch.book(team.watch, stopwatch.FILLING)
         if store.merges_alone and team.rank != 0:

@@ -1,0 +1,191 @@
+"""A k-d tree with wide nodes, and the exact search for a nearest neighbour in it.
+
+Clusters are *items*, numbered in the tree's order. A leaf holds consecutive items, and a branch the
+bounding boxes of eight children, axis by axis, so one vector instruction serves eight of either.
+The tree's coordinates are rounded, so they only filter: ``squared_distance`` decides.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.primitives.centroids import Centroids, coordinate, squared_distance
+from parallel_upgmc.primitives.jit import kernel
+from parallel_upgmc.primitives.machine import lowest_bit
+from parallel_upgmc.primitives.pair import NOBODY
+from parallel_upgmc.primitives.vectors import (
+    LANES,
+    at_most,
+    larger,
+    least,
+    load,
+    spread,
+    store,
+    without,
+)
+
+LOW, HIGH = range(2)
+_HUGE = np.finfo(np.float64).max
+
+
+class Tree(NamedTuple):
+    """Cell ``i`` of level 0 is a leaf; cell ``i`` of level ``h + 1`` holds cells ``8i ... 8i + 7``.
+
+    Invariant: a cell's box contains every live item in it.
+    """
+
+    leaves: Floats  # [item // 8, axis, item % 8]; infinite where there is no live item
+    boxes: Floats  # [level_starts[h] + i // 8, axis, LOW or HIGH, i % 8]
+    level_starts: Integers  # for each level below the root
+    leaf_shift: int  # a leaf holds 2**leaf_shift items
+    origin: Floats
+
+
+class Workspace(NamedTuple):
+    """One process's room for a search."""
+
+    query: Floats
+    lanes: Floats
+    cells: Integers  # a stack of (level, cell) to visit
+    gaps: Floats  # their squared distances from the query
+    items: Integers  # candidates
+    estimates: Floats  # their squared distances in the tree's coordinates
+
+
+class Progress(NamedTuple):
+    """How far a search has come."""
+
+    limit: float  # nothing with a greater estimate can be the nearest
+    candidates: int
+    error: float  # the most by which an estimated distance, not squared, can be off
+
+
+def new_workspace(n: int, d: int) -> Workspace:
+    """Return room for searches among n items."""
+    depth = LANES * 24
+    stack = np.empty((depth, 2), np.int64), np.empty(depth)
+    return Workspace(np.empty(d), np.empty(LANES), *stack, np.empty(n, np.int64), np.empty(n))
+
+
+@kernel
+def nearest(
+    tree: Tree, centroids: Centroids, ids: Integers, room: Workspace, item: int
+) -> tuple[float, int]:
+    """Return the squared distance and the item nearest to one; among equals, the lowest id."""
+    found = _collect(tree, room, item, _begin(tree, centroids, room, item))
+    best_distance, best = np.inf, NOBODY
+    for k in range(found.candidates):
+        if room.estimates[k] <= found.limit:
+            other = room.items[k]
+            distance = squared_distance(centroids, item, other)
+            if distance < best_distance or (distance == best_distance and ids[other] < ids[best]):
+                best_distance, best = distance, other
+    return best_distance, best
+
+
+@kernel
+def _begin(tree: Tree, centroids: Centroids, room: Workspace, item: int) -> Progress:
+    """Load the query. Rounding moves a centre by a few 2**-53 of its size and of its offset's."""
+    size = np.sqrt(centroids.reach[0])
+    for axis in range(len(room.query)):
+        room.query[axis] = tree.leaves[item >> 3, axis, item & 7]
+        size += abs(room.query[axis])
+    return Progress(_HUGE, 0, size * 2.0**-48 + 2.0**-500)
+
+
+@kernel
+def _collect(tree: Tree, room: Workspace, item: int, found: Progress) -> Progress:
+    """Gather candidates: from the item's own leaf, then from the siblings of each ancestor."""
+    home = item >> tree.leaf_shift
+    found = _scan_leaf(tree, room, home, item, found)
+    for height in range(len(tree.level_starts)):
+        pending = _push_children(tree, room, height, home >> 3, home & 7, found.limit, 0)
+        home >>= 3
+        while pending:
+            pending -= 1
+            level, cell = room.cells[pending, 0], room.cells[pending, 1]
+            if room.gaps[pending] > found.limit:
+                continue
+            if level == 0:
+                found = _scan_leaf(tree, room, cell, item, found)
+            else:
+                pending = _push_children(tree, room, level - 1, cell, -1, found.limit, pending)
+    return found
+
+
+@kernel
+def _push_children(
+    tree: Tree, room: Workspace, level: int, parent: int, skip: int, limit: float, pending: int
+) -> int:
+    """Stack the children whose boxes are within the limit; return the stack's new height."""
+    boxes, sums = tree.boxes[tree.level_starts[level] + parent], spread(0.0)
+    for axis in range(len(room.query)):
+        here = spread(room.query[axis])
+        below, above = load(boxes, 2 * axis * LANES) - here, here - load(boxes, (2 * axis + 1) * LANES)
+        gaps = larger(larger(below, above), spread(0.0))
+        sums = sums + gaps * gaps
+    near = at_most(without(sums, skip), limit)
+    store(room.lanes, 0, sums)
+    while near:
+        lane = lowest_bit(near)
+        near &= near - 1
+        room.cells[pending, 0], room.cells[pending, 1] = level, LANES * parent + lane
+        room.gaps[pending] = room.lanes[lane]
+        pending += 1
+    return pending
+
+
+@kernel
+def _scan_leaf(tree: Tree, room: Workspace, leaf: int, item: int, found: Progress) -> Progress:
+    d = len(room.query)
+    for first in range(leaf << tree.leaf_shift, (leaf + 1) << tree.leaf_shift, 2 * LANES):
+        left = right = spread(0.0)
+        for axis in range(d):
+            here, at = spread(room.query[axis]), first * d + axis * LANES
+            to_left, to_right = load(tree.leaves, at) - here, load(tree.leaves, at + d * LANES) - here
+            left, right = left + to_left * to_left, right + to_right * to_right
+        found = _admit(room, without(left, item - first), first, found)
+        found = _admit(room, without(right, item - first - LANES), first + LANES, found)
+    return found
+
+
+@kernel
+def _admit(room: Workspace, estimates: Floats, first: int, found: Progress) -> Progress:
+    """Tighten the limit by eight estimates, and keep those within it as candidates."""
+    if not at_most(estimates, found.limit):
+        return found
+    reach = np.sqrt(least(estimates)) * (1 + (len(room.query) + 16) * 2.0**-50) + 2 * found.error
+    limit, count = min(found.limit, reach * reach), found.candidates
+    near = at_most(estimates, limit)
+    store(room.lanes, 0, estimates)
+    while near:
+        lane = lowest_bit(near)
+        near &= near - 1
+        room.items[count], room.estimates[count] = first + lane, room.lanes[lane]
+        count += 1
+    return Progress(limit, count, found.error)
+
+
+@kernel
+def relocate(tree: Tree, centroids: Centroids, item: int) -> None:
+    """Move an item to where its centre is now. It stays in its leaf, and the boxes widen."""
+    for axis in range(len(tree.origin)):
+        value = coordinate(centroids, item, axis, tree.origin)
+        tree.leaves[item >> 3, axis, item & 7] = value
+        cell = item >> tree.leaf_shift
+        for start in tree.level_starts:
+            branch, lane = start + (cell >> 3), cell & 7
+            if value < tree.boxes[branch, axis, LOW, lane]:
+                tree.boxes[branch, axis, LOW, lane] = value
+            elif value > tree.boxes[branch, axis, HIGH, lane]:
+                tree.boxes[branch, axis, HIGH, lane] = value
+            else:
+                break
+            cell >>= 3
+
+
+@kernel
+def remove(tree: Tree, item: int) -> None:
+    """Put an item beyond every search."""
+    tree.leaves[item >> 3, 0, item & 7] = np.inf

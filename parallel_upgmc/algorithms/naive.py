@@ -1,0 +1,95 @@
+"""The paper's baseline: keep no distances, and compute them all again at every step."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.algorithms.inputs import input_layout, receive_masses, receive_points
+from parallel_upgmc.algorithms.store import Job, Layout, Store, Team, apply, propose
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.primitives.centroids import (
+    Centroids,
+    merge_centroids,
+    new_centroids,
+    squared_distance,
+)
+from parallel_upgmc.primitives.jit import entry
+from parallel_upgmc.primitives.machine import move
+from parallel_upgmc.primitives.pair import NOBODY, UNREADY, Pair
+
+_LIVE, _FIRST, _SECOND = range(3)
+
+
+class Survey(NamedTuple):
+    """A worker's state. It answers for the pairs whose first id hashes to one of its slots."""
+
+    centroids: Centroids
+    ids: Integers  # the live ones, ascending
+    numbers: Integers  # how many live, and the closest pair found (UNREADY before the search)
+    distance: Floats  # one number: that pair's
+    tally: Integers
+
+
+class NaiveStore(Store):
+    """Searches all of its pairs before each proposal."""
+
+    state: Survey
+
+    def __init__(self, job: Job, team: Team) -> None:
+        super().__init__(job, team)
+        centroids = new_centroids(receive_points(job, team), receive_masses(team), job.median)
+        numbers = np.array([job.n, UNREADY, NOBODY])
+        self.state = Survey(centroids, np.arange(job.n), numbers, np.zeros(1), self.tally)
+        self.step_work = job.n + job.d
+
+    def prepare(self, cluster: int) -> None:
+        job, survey, live = self.job, self.state, int(self.state.numbers[_LIVE])
+        survey.distance[0], survey.numbers[_FIRST:] = np.inf, job.n
+        for piece in self.team.slices(0, live - 1, live * (job.d + 4)):
+            _search(survey, *piece, job.n_slots, *job.slots_of(self.team.rank))
+
+    @staticmethod
+    def layout(job: Job, rank: int | None = None) -> Layout:
+        return input_layout(job)
+
+    @staticmethod
+    def private_bytes(job: Job) -> int:
+        return job.n * (4 * job.d + 64)
+
+    @staticmethod
+    def parallel_seconds(n: int, d: int) -> float:
+        return n**3 * (3e-10 + 4e-11 * d)
+
+
+@entry
+def _search(survey: Survey, start: int, stop: int, n_slots: int, own_start: int, own_stop: int) -> None:
+    """Measure the pairs of the live clusters ``start:stop``, in the order of the tie rule."""
+    ids, lowest, computed = survey.ids[: survey.numbers[_LIVE]], survey.distance[0], 0
+    for k in range(start, stop):
+        if own_start <= ids[k] % n_slots < own_stop:
+            for second in ids[k + 1 :]:
+                distance = squared_distance(survey.centroids, ids[k], second)
+                computed += 1
+                if distance < lowest:
+                    lowest, survey.numbers[_FIRST], survey.numbers[_SECOND] = distance, ids[k], second
+    survey.distance[0] = lowest
+    survey.tally[0] += computed
+
+
+@propose.register(Survey)
+def _propose(survey: Survey) -> Pair:
+    return Pair(survey.distance[0], survey.numbers[_FIRST], survey.numbers[_SECOND])
+
+
+@apply.register(Survey)
+def _apply(survey: Survey, link: Any, pair: Pair) -> None:
+    merge_centroids(survey.centroids, pair.first, pair.second)
+    place = 0
+    while survey.ids[place] != pair.second:
+        place += 1
+    survey.numbers[_LIVE] -= 1
+    move(survey.ids, place, place + 1, survey.numbers[_LIVE] - place)
+    survey.distance[0], survey.numbers[_FIRST], survey.numbers[_SECOND] = 0.0, UNREADY, NOBODY
+
+
+STORE = NaiveStore

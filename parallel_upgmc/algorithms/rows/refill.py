@@ -1,0 +1,116 @@
+"""Choosing the rows to compute on a miss, and storing them.
+
+A product for one row costs nearly as much as one for many, so a miss also fetches the rows likely
+to be needed next. All workers choose the same batch, and so miss together. The choice affects
+speed alone.
+"""
+
+import numpy as np
+
+from parallel_upgmc.algorithms.rows.bounds import scaled
+from parallel_upgmc.algorithms.rows.cache import claim
+from parallel_upgmc.algorithms.rows.columns import NEVER, width
+from parallel_upgmc.algorithms.rows.search import (
+    UNLIMITED,
+    RowRange,
+    add_lengths,
+    is_exact,
+    repair,
+)
+from parallel_upgmc.primitives.arrays import Floats, Integers, Singles
+from parallel_upgmc.primitives.jit import entry, kernel
+from parallel_upgmc.primitives.machine import lowest_bit, move
+from parallel_upgmc.primitives.pair import NOBODY
+from parallel_upgmc.primitives.queue import partner_of, set_distance, top, top_distance
+from parallel_upgmc.primitives.vectors import SINGLE_LANES, at_most, load
+
+# A list of wishes has two rows: the distance at which a cluster should merge, ascending; its id.
+_WHEN, _WHO = range(2)
+
+
+@entry
+def list_wishes(state: RowRange, cluster: int, wishes: Floats, lifted: Floats) -> None:
+    """List the clusters without rows that this worker expects to merge soonest."""
+    _reset(wishes)
+    _wish_from_queue(state, wishes, lifted)
+    if state.cache.of_id[cluster] != NOBODY:
+        _wish_from_row(state, state.cache.rows[state.cache.of_id[cluster]], wishes)
+
+
+@entry
+def choose_batch(everyones: Floats, cluster: int, wishes: Floats, batch: Integers) -> int:
+    """Write the cluster that missed, then the most urgent of all wishes; return how many."""
+    _reset(wishes)
+    _add(wishes, -np.inf, cluster)
+    for rank in range(len(everyones)):
+        for k in range(wishes.shape[1]):
+            _add(wishes, everyones[rank, _WHEN, k], everyones[rank, _WHO, k])
+    count = 0
+    while count < len(batch) and wishes[_WHEN, count] < np.inf:
+        batch[count] = wishes[_WHO, count]
+        count += 1
+    return count
+
+
+@entry
+def store_batch(state: RowRange, batch: Integers, lengths: Floats, products: Singles) -> None:
+    """Cache the rows of a product, and settle the cluster that missed, which is its first."""
+    for k in range(len(batch) - 1, -1, -1):
+        row = state.cache.rows[claim(state.cache, batch[k], state.history.count[0])]
+        add_lengths(products[k], state.columns.lengths, lengths[k], row)
+    repair(state, batch[0], UNLIMITED)
+
+
+@kernel
+def _wish_from_queue(state: RowRange, wishes: Floats, lifted: Floats) -> None:
+    """Look through the top of the queue, by lifting entries out and putting them back."""
+    queue, count = state.queue, 0
+    while count < lifted.shape[1] and scaled(state.frame, top_distance(queue)) < wishes[_WHEN, -1]:
+        cluster, when = top(queue), scaled(state.frame, top_distance(queue))
+        _add_if_uncached(state, wishes, when, cluster)
+        if is_exact(state, cluster):
+            _add_if_uncached(state, wishes, when, partner_of(queue, cluster))
+        lifted[_WHEN, count], lifted[_WHO, count] = top_distance(queue), cluster
+        set_distance(queue, cluster, np.inf)
+        count += 1
+    for k in range(count):
+        set_distance(queue, np.int64(lifted[_WHO, k]), lifted[_WHEN, k])
+
+
+@kernel
+def _wish_from_row(state: RowRange, row: Singles, wishes: Floats) -> None:
+    """Add a cluster's nearest columns: in many dimensions it is about to swallow them."""
+    for start in range(0, width(state.columns), SINGLE_LANES):
+        near = at_most(load(row, start), np.float32(wishes[_WHEN, -1]))
+        while near:
+            column = start + lowest_bit(near)
+            near &= near - 1
+            if state.columns.births[column] != NEVER:
+                _add_if_uncached(state, wishes, row[column], state.columns.ids[column])
+
+
+@kernel
+def _reset(wishes: Floats) -> None:
+    for k in range(wishes.shape[1]):
+        wishes[_WHEN, k], wishes[_WHO, k] = np.inf, NOBODY
+
+
+@kernel
+def _add_if_uncached(state: RowRange, wishes: Floats, when: float, cluster: int) -> None:
+    if state.cache.of_id[cluster] == NOBODY:
+        _add(wishes, np.float64(when), np.float64(cluster))
+
+
+@kernel
+def _add(wishes: Floats, when: float, cluster: float) -> None:
+    """Insert a wish, unless it comes too late or the cluster is on the list already."""
+    if not when < wishes[_WHEN, -1]:
+        return
+    size, place, repeats = wishes.shape[1], 0, 0
+    for k in range(size):
+        place += wishes[_WHEN, k] <= when
+        repeats += wishes[_WHO, k] == cluster
+    if not repeats:
+        move(wishes[_WHEN], place + 1, place, size - place - 1)
+        move(wishes[_WHO], place + 1, place, size - place - 1)
+        wishes[_WHEN, place], wishes[_WHO, place] = when, cluster

@@ -1,0 +1,33 @@
+"""Checking that an array is a linkage matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.validation import real_array
+
+
+def check_linkage(Z: Any) -> tuple[Floats, Integers]:
+    """Return Z as float64 and its first two columns as integers, or raise naming its first fault."""
+    matrix = np.asarray(real_array(Z, "Z"), np.float64)
+    if matrix.ndim != 2 or matrix.shape[1] != 4:
+        raise ValueError(f"A linkage matrix has the shape (n - 1, 4), not {matrix.shape}.")
+    n, ids = len(matrix) + 1, matrix[:, :2]
+    exists = (ids >= 0) & (ids < np.arange(n, 2 * n - 1)[:, None]) & (ids == np.floor(ids))
+    _require(exists.all(axis=1), matrix, "joins a cluster that does not exist yet")
+    children = ids.astype(np.int64)
+    first_use, uses = np.empty(2 * n - 1, np.int64), np.arange(children.size)
+    first_use[children.ravel()[::-1]] = uses[::-1]
+    is_first_use = (first_use[children.ravel()] == uses).reshape(-1, 2)
+    _require(is_first_use.all(axis=1), matrix, "joins a cluster that is already merged")
+    _require((matrix[:, 2] >= 0) & (matrix[:, 2] < np.inf), matrix, "has an impossible height")
+    sizes = np.concatenate([np.ones(n), matrix[:, 3]])
+    _require(sizes[children].sum(axis=1) == matrix[:, 3], matrix, "miscounts its points")
+    return matrix, children
+
+
+def _require(is_good: Any, matrix: Floats, fault: str) -> None:
+    if not is_good.all():
+        step = int(is_good.argmin())
+        raise ValueError(f"Not a linkage matrix: step {step} {fault}: {matrix[step].tolist()}.")
