@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from parallel_upgmc.api import centroid, linkage, median
     from parallel_upgmc.engine.pool import shutdown
+    from parallel_upgmc.slot_table import SlotTable
     from parallel_upgmc.verification import verify
 
 __version__ = "0.1.0"
-__all__ = ["centroid", "linkage", "median", "shutdown", "verify"]
+__all__ = ["SlotTable", "centroid", "linkage", "median", "shutdown", "verify"]
 
 # Each name is imported on first use, so that workers and the command start quickly.
 _MODULES = {
     "api": ("centroid", "linkage", "median"),
     "engine.pool": ("shutdown",),
+    "slot_table": ("SlotTable",),
     "verification": ("verify",),
 }
 

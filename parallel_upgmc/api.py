@@ -38,7 +38,7 @@ def linkage(
     weights : array_like, optional
         Positive masses of the points. They have no effect on "median".
     algorithm : {"auto", "slots", "rows", "kdtree", "triples", "naive"}
-        All are exact. "auto" chooses from the shape of ``y`` alone.
+        All are exact. "auto" chooses from ``y`` alone.
     n_jobs : int, optional
         The number of processes, this one included; negative numbers count as in joblib.
         By default, the usable cores if the job repays them. It never changes the result.

@@ -9,6 +9,9 @@ from parallel_upgmc.engine.protocol import Merges
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.duplicates import first_occurrences
 from parallel_upgmc.primitives.jit import entry
+from parallel_upgmc.primitives.machine import prefetch
+
+_AHEAD = 16
 
 
 class Distinct(NamedTuple):
@@ -45,13 +48,13 @@ def linkage_matrix(merges: Merges, scale: float) -> Floats:
     """Return Z."""
     n = len(merges.distances) + 1
     matrix = np.empty((n - 1, 4))
-    if not _write_rows(merges.distances, merges.pairs, 1 / scale, np.arange(2 * n), matrix):
+    if not write_rows(merges.distances, merges.pairs, 1 / scale, np.arange(2 * n), matrix):
         raise ValueError("Some distances are too large for float64. Scale the input down.")
     return matrix
 
 
 @entry
-def _write_rows(
+def write_rows(
     distances: Floats, pairs: Integers, unscale: float, nodes: Integers, matrix: Floats
 ) -> bool:
     """Number the clusters as SciPy does; return whether all heights are finite.
@@ -61,6 +64,8 @@ def _write_rows(
     """
     n, finite = len(matrix) + 1, True
     for step in range(n - 1):
+        for side in range(2):
+            prefetch(nodes, pairs[min(step + _AHEAD, n - 2), side])
         one, other = nodes[pairs[step, 0]], nodes[pairs[step, 1]]
         nodes[pairs[step, 0]] = n + step
         matrix[step, 0], matrix[step, 1] = min(one, other), max(one, other)

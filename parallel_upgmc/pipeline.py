@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc import planning, scanning, validation
+from parallel_upgmc import planning, scanning, small, validation
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import Job, Source
 from parallel_upgmc.assembly import linkage_matrix, merge_duplicates
+from parallel_upgmc.choice import choose_algorithm
 from parallel_upgmc.engine import coordinator
 from parallel_upgmc.engine.driver import Observer, Outcome
 from parallel_upgmc.engine.protocol import Merges
@@ -38,7 +39,7 @@ class Result(NamedTuple):
 
     matrix: Floats
     job: Job
-    outcome: Outcome
+    outcome: Outcome | None = None  # None if the job was too slight to keep accounts of
 
 
 def check_request(
@@ -56,7 +57,7 @@ def check_request(
     if n_slots is not None:
         n_slots = validation.check_integer(n_slots, "n_slots", least=1)
     data = validation.check_data(y)
-    algorithm = planning.choose_algorithm(algorithm, data, distributed)
+    algorithm = choose_algorithm(algorithm, data, distributed)
     job = Job(algorithm, data.n, data.d, method == "median", scale=1.0)
     return Request(data, validation.check_weights(weights, data.n), job, n_slots, progress)
 
@@ -64,6 +65,8 @@ def check_request(
 def cluster_here(request: Request, n_jobs: int | None = None) -> Result:
     """Cluster on this machine's cores."""
     insisted = planning.requested_processes(n_jobs)
+    if insisted in (None, 1) and (result := _try_small(request)):
+        return result
     processes = insisted or planning.worthwhile_processes(request.job.algorithm, request.data)
     try:
         planning.require_memory(planning.divide(request.job, processes, request.n_slots))
@@ -88,6 +91,17 @@ def cluster_here(request: Request, n_jobs: int | None = None) -> Result:
     return cluster(request, magnitudes, run)
 
 
+def _try_small(request: Request) -> Result | None:
+    data, job = request.data, request.job
+    if job.algorithm != "slots" or request.n_slots or request.progress or not small.is_small(data):
+        return None
+    matrix = small.small_linkage(data, request.masses.copy(), job.median)
+    if matrix is None:
+        return None
+    validation.warn_if_distance_matrix(data)
+    return Result(matrix, job)
+
+
 def cluster(request: Request, magnitudes: Magnitudes, run: Runner) -> Result:
     """Cluster input that has passed every check."""
     try:
@@ -104,19 +118,17 @@ def cluster(request: Request, magnitudes: Magnitudes, run: Runner) -> Result:
 def _cluster(
     request: Request, magnitudes: Magnitudes, run: Runner, report: Observer | None
 ) -> Result:
-    job = request.job._replace(scale=scanning.scale_for(magnitudes))
+    job = request.job._replace(scale=scanning.scale_for(magnitudes.largest))
     source, distinct = Source(request.data.values, request.masses), None
     if store_class(job.algorithm).needs_distinct_points and (distinct := merge_duplicates(source)):
         source, job = distinct.source, job._replace(n=len(distinct.source.masses))
     already = request.data.n - job.n
     if report:
         report(already)
-    if job.n == 1:
-        nothing = Merges(np.empty(0), np.empty((0, 2), np.int64))
-        outcome = Outcome(nothing, np.zeros(1), np.zeros((1, 0)))
-    else:
+    outcome, merges = None, Merges(np.empty(0), np.empty((0, 2), np.int64))
+    if job.n > 1:
         job, outcome = run(job, source, (lambda done: report(already + done)) if report else None)
-    merges = distinct.complete(outcome.merges) if distinct else outcome.merges
-    matrix = linkage_matrix(merges, job.scale)
+        merges = outcome.merges
+    matrix = linkage_matrix(distinct.complete(merges) if distinct else merges, job.scale)
     scanning.warn_if_underflowed(magnitudes, matrix[already:, 2])
     return Result(matrix, job, outcome)

@@ -1,4 +1,4 @@
-"""Choosing the algorithm, the number of processes and the number of slots."""
+"""Choosing the numbers of processes and of slots, and checking that they fit in memory."""
 
 import sys
 from typing import Any
@@ -8,7 +8,7 @@ from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import Job
 from parallel_upgmc.engine import pool
 from parallel_upgmc.engine.segment import layout_bytes
-from parallel_upgmc.validation import ALGORITHMS, Data, check_integer
+from parallel_upgmc.validation import Data, check_integer
 
 # One core's seconds of divisible work that repay the start of workers, and one that is running.
 _WORTH_STARTING = 1.0
@@ -17,26 +17,6 @@ _INTERPRETER_BYTES = 150 << 20
 
 # Work done alone for want of running workers. Many middling jobs repay a start as one large does.
 _seconds_without_workers = 0.0
-
-
-def choose_algorithm(algorithm: Any, data: Data, distributed: bool = False) -> str:
-    """Check or make the choice. It rests on the input's shape alone, never on the machine."""
-    if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
-        raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}.")
-    if algorithm == "auto":
-        return _fastest(data.n, data.d, distributed)
-    if not data.d and not store_class(algorithm).takes_distances:
-        raise ValueError(
-            f'The algorithm "{algorithm}" needs coordinates, but the input is distances. '
-            'Pass the points, or use "slots".'
-        )
-    if distributed and not store_class(algorithm).distributable:
-        raise ValueError(f'The algorithm "{algorithm}" does not run on MPI. Use "slots" or "rows".')
-    return algorithm
-
-
-def _fastest(n: int, d: int, distributed: bool) -> str:
-    return "slots"
 
 
 def requested_processes(n_jobs: Any) -> int | None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from parallel_upgmc.primitives.arrays import Array, release_pages
+from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.magnitudes import Magnitudes, combine, magnitudes_of
 from parallel_upgmc.validation import Data, warn
 
@@ -46,14 +47,15 @@ def scan_part(data: Data, start: int, stop: int, release: bool = False) -> Magni
     return parts[0] if len(parts) == 1 else combine(parts)
 
 
-def scale_for(magnitudes: Magnitudes) -> float:
+@kernel
+def scale_for(largest: float) -> float:
     """Return the power of two to multiply the input by. It changes no digit of any result."""
-    return math.ldexp(1.0, min(_TOP_EXPONENT - math.frexp(magnitudes.largest)[1], 1000))
+    return math.ldexp(1.0, min(_TOP_EXPONENT - math.frexp(largest)[1], 1000))
 
 
 def warn_if_underflowed(magnitudes: Magnitudes, heights: Array) -> None:
     """Warn if the input spans so many orders of magnitude that no one scale served it."""
-    limit = _UNDERFLOW / scale_for(magnitudes)
+    limit = _UNDERFLOW / scale_for(magnitudes.largest)
     if magnitudes.smallest * 2.0**-52 < limit and heights.min(initial=np.inf) < limit:
         warn(
             f"The values range from {magnitudes.smallest:.3g} to {magnitudes.largest:.3g}, more "

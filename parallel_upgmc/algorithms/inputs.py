@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_upgmc.algorithms.store import Job, Layout, Team
-from parallel_upgmc.primitives.arrays import Floats, read_only, release_pages
+from parallel_upgmc.primitives.arrays import Floats, read_only, release_pages, round_up
+from parallel_upgmc.primitives.jit import entry
+from parallel_upgmc.primitives.vectors import LANES, fence, load, stream
 
-# Distances handed over at a time: few enough to stay in the processor's cache on the way.
-_BLOCK = 1 << 17
+# Distances handed over at a time.
+_BLOCK = 1 << 18
 
 
 def input_layout(job: Job) -> Layout:
@@ -17,7 +19,7 @@ def input_layout(job: Job) -> Layout:
     if job.d:
         layout["points"] = ((job.n, job.d), np.float64)
     elif job.workers > 1:
-        layout["handover"] = ((2, max(_BLOCK, job.n)), np.float64)
+        layout["handover"] = ((2, round_up(max(_BLOCK, job.n), LANES)), np.float64)
     return layout
 
 
@@ -55,7 +57,7 @@ def distance_blocks(job: Job, team: Team) -> Iterator[tuple[int, int, Floats]]:
         if team.shares_memory and team.size > 1:
             buffer = team.arrays["handover"][turn % 2, :count]
             if team.source:
-                buffer[:] = block
+                _copy(read_only(block), buffer)
             team.barrier()
             block = buffer
         yield start, stop, read_only(block)
@@ -63,3 +65,14 @@ def distance_blocks(job: Job, team: Team) -> Iterator[tuple[int, int, Floats]]:
             release_pages(block)
         team.tick()
         start, position, turn = stop, position + count, turn + 1
+
+
+@entry
+def _copy(source: Floats, target: Floats) -> None:
+    """Copy past the caches: taking lines back from a distant core can be seven times slower."""
+    whole = len(source) - len(source) % LANES
+    for k in range(0, whole, LANES):
+        stream(target, k, load(source, k))
+    for k in range(whole, len(source)):
+        target[k] = source[k]
+    fence()

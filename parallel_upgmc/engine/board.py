@@ -11,7 +11,7 @@ import numpy as np
 
 from parallel_upgmc.engine.protocol import PENDING, is_posted, post, verdict
 from parallel_upgmc.primitives.arrays import Integers
-from parallel_upgmc.primitives.jit import entry, kernel
+from parallel_upgmc.primitives.jit import allocating, entry, kernel
 from parallel_upgmc.primitives.machine import call_c, load_acquire, store_release
 from parallel_upgmc.primitives.pair import Pair, earlier
 
@@ -35,7 +35,8 @@ class BoardLink(NamedTuple):
     sched_yield: int  # its address; 0 on the portable path
 
 
-def new_link(lines: Integers, rank: int, spins: int = 0, sched_yield: int = 0) -> BoardLink:
+@allocating
+def new_link(lines: Integers, rank: int, spins: int, sched_yield: int) -> BoardLink:
     """Return a link to a board of zeros."""
     return BoardLink(lines, np.zeros(_POSTED + 1, np.int64), rank, spins, sched_yield)
 

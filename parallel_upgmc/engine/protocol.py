@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from parallel_upgmc.algorithms.store import apply, propose
 from parallel_upgmc.engine.stopwatch import PROPOSING, UPDATING, WAITING, Stopwatch, lap
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.primitives.jit import entry, interface
+from parallel_upgmc.primitives.jit import entry, interface, kernel
 from parallel_upgmc.primitives.pair import UNREADY, Pair
 
 #: ``first`` of the verdict when the others are slow: the rest of the wait belongs in Python.
@@ -42,7 +42,8 @@ class Merges(NamedTuple):
     pairs: Integers
 
 
-def _run_steps(
+@kernel
+def run_steps(
     state: Any, link: Any, merges: Merges, watch: Stopwatch, done: int, limit: int
 ) -> tuple[int, int, int]:
     """Merge until ``limit`` or until Python is needed; return the count and the last verdict."""
@@ -66,4 +67,4 @@ def _run_steps(
 @functools.cache
 def merge_loop(state_type: type, link_type: type) -> Callable[..., tuple[int, int, int]]:
     """Return the loop compiled for one kind of store and one kind of link."""
-    return entry(_run_steps, f"-{state_type.__name__}-{link_type.__name__}")
+    return entry(run_steps, f"-{state_type.__name__}-{link_type.__name__}")

@@ -42,12 +42,12 @@ class SoloTeam(RunningTeam):
         pass
 
     def gather(self, values: Floats) -> Floats:
-        return values[np.newaxis]
+        return values[np.newaxis].copy()
 
 
 def solo_link() -> board.BoardLink:
     """Return a link on which every proposal wins at once."""
-    return board.new_link(np.zeros((1, board.LINE), np.int64), 0)
+    return board.new_link(np.zeros((1, board.LINE), np.int64), 0, 0, 0)
 
 
 def segment_layouts(job: Job) -> tuple[Layout, Layout]:

@@ -48,7 +48,7 @@ def _candidates() -> Iterator[Path]:
 
 def _source_digest() -> str:
     digest = hashlib.sha256(sys.version.encode())
-    for layer in ("primitives", "algorithms", "engine"):
-        for file in sorted((_PACKAGE / layer).rglob("*.py")):
-            digest.update(file.read_bytes())
+    for file in sorted(_PACKAGE.rglob("*.py")):
+        if b"parallel_upgmc.primitives.jit" in (source := file.read_bytes()) or "primitives" in file.parts:
+            digest.update(source)
     return digest.hexdigest()[:16]

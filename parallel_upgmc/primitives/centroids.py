@@ -27,24 +27,14 @@ class Centroids(NamedTuple):
     median: bool
 
 
-def offset_rows(n: int) -> int:
-    """Return the rows that ``offsets`` needs: at most n/2 live clusters have two points or more."""
-    return n // 2 + 2
-
-
-def vacant_rows(n: int) -> Integers:
-    """Return the full stack of rows. It hands out low rows first, so few pages are touched."""
-    rows = np.arange(offset_rows(n), 0, -1)
-    rows[0] = len(rows) - 1
-    return rows
-
-
 def new_centroids(points: Floats, masses: Floats, median: bool) -> Centroids:
     """Return one cluster for each point. The points are only read, so they may be shared."""
     n, d = points.shape
-    offsets = np.zeros((offset_rows(n), d))
+    # At most n/2 live clusters have an offset. Low rows go first, so few pages are touched.
+    offsets, vacant = np.zeros((n // 2 + 2, d)), np.arange(n // 2 + 2, 0, -1)
+    vacant[0] = len(vacant) - 1
     places = np.zeros(n, np.int64)
-    return Centroids(points, offsets, places, masses.copy(), vacant_rows(n), np.zeros(1), median)
+    return Centroids(points, offsets, places, masses.copy(), vacant, np.zeros(1), median)
 
 
 def middle_of(points: Floats) -> Floats:

@@ -26,7 +26,17 @@ def kernel(function: Function) -> Function:
     return cast(Function, register_jitable(**INLINED)(function))
 
 
-def entry(function: Function, variant: str = "") -> Function:
+def allocating(function: Function) -> Function:
+    """Like ``kernel``, for a function that creates arrays. Its callers must allocate too."""
+    return cast(Function, register_jitable(**{**INLINED, "_nrt": True})(function))
+
+
+def inlined(function: Function) -> Function:
+    """Return an ``entry`` as a ``kernel``."""
+    return kernel(cast(Any, function).py_func)
+
+
+def entry(function: Function, variant: str = "", allocates: bool = False) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk.
 
     Call it with one set of argument types, or make a named ``variant`` for each set: processes
@@ -38,8 +48,9 @@ def entry(function: Function, variant: str = "") -> Function:
     folder = cache_folder()
     settings: Any = numba.config
     users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    options = {**_OPTIONS, "_nrt": allocates, "nogil": True, "cache": folder is not None}
     try:
-        return cast(Function, numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(named))
+        return cast(Function, numba.njit(**options)(named))
     finally:
         settings.CACHE_DIR = users_folder
 

@@ -23,7 +23,7 @@ class Magnitudes(NamedTuple):
 
 def magnitudes_of(values: Array) -> Magnitudes:
     """Scan a block of real numbers."""
-    smallest, largest, signed = _scan(read_only(values).ravel().view(np.uint64))
+    smallest, largest, signed = scan_bits(read_only(values).ravel().view(np.uint64))
     low, high = struct.unpack("2d", struct.pack("2Q", smallest, largest))
     return Magnitudes(low or np.inf, high if high < np.inf else np.inf, signed > 1 << 63)
 
@@ -35,8 +35,11 @@ def combine(parts: list[Magnitudes]) -> Magnitudes:
 
 
 @entry
-def _scan(values: NDArray[np.uint64]) -> tuple[np.uint64, np.uint64, np.uint64]:
-    # Floats order as their bits do, NaN above infinity, and integer minima are vectorised.
+def scan_bits(values: NDArray[np.uint64]) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """Return the bits of the least nonzero and the greatest magnitude, and the greatest bits.
+
+    Floats order as their bits do, NaN above infinity, and integer minima are vectorised.
+    """
     # Subtracting one sends zero to the far end.
     smallest, largest, signed = ~np.uint64(0), np.uint64(0), np.uint64(0)
     for k in range(len(values)):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.primitives.arrays import Floats, Integers, aligned
-from parallel_upgmc.primitives.jit import entry, kernel
-from parallel_upgmc.primitives.machine import lowest_bit
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.primitives.jit import allocating, entry, kernel
+from parallel_upgmc.primitives.machine import lowest_bit, prefetch
 from parallel_upgmc.primitives.pair import NOBODY
 from parallel_upgmc.primitives.vectors import LANES, at_most, least, load
 
@@ -27,11 +27,14 @@ class Queue(NamedTuple):
     first_leaf: int
 
 
+@allocating
 def new_queue(items: int) -> Queue:
     """Return a queue that must be cleared before use."""
     matches = max(1, (items + LANES - 3) // (LANES - 1))
+    room = np.empty(LANES * (matches + 2))
+    skip = LANES - np.int64(room.ctypes.data) // 8 % LANES  # to the start of a cache line
     return Queue(
-        aligned((LANES * (matches + 1),)),
+        room[skip : skip + LANES * (matches + 1)],
         np.empty(_ROOT + matches, np.int64),
         np.empty((items, 2), np.int64),
         _ROOT + matches,
@@ -71,6 +74,18 @@ def distance_of(queue: Queue, item: int) -> float:
 def partner_of(queue: Queue, item: int) -> int:
     """Return an item's candidate."""
     return queue.entries[item, 1]
+
+
+@kernel
+def prefetch_entry(queue: Queue, item: int) -> None:
+    """Start loading what a change to an item's entry will touch."""
+    prefetch(queue.entries, 2 * item)
+    node = queue.first_leaf + item
+    prefetch(queue.distances, node)
+    for _ in range(2):
+        node = node // LANES + _ROOT - 1
+        prefetch(queue.distances, node)
+        prefetch(queue.winners, node)
 
 
 @kernel

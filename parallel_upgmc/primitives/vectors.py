@@ -93,6 +93,23 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @instruction
+def stream(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a whole cache line straight to memory, past the caches. A ``fence`` must follow."""
+
+    def write(e: Emitter) -> None:
+        written = e.builder.store(e.values[2], _vector_pointer(e), align=64)
+        written.set_metadata("nontemporal", e.builder.module.add_metadata([_INT32(1)]))
+
+    return emits(types.void(array, index, Vector(array.dtype)), write)
+
+
+@instruction
+def fence(_: Any) -> Any:
+    """Finish all earlier writes, streamed ones too."""
+    return emits(types.void(), lambda e: e.builder.fence("seq_cst"))
+
+
+@instruction
 def spread(_: Any, value: Any) -> Any:
     """Return a vector with one value in every lane."""
     vector = Vector(value)

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.kdtree.tree import Tree, Workspace, nearest, relocate, remove
+from parallel_upgmc.algorithms.kdtree.tree import Tree, Workspace, nearest, prefetch_home, relocate, remove
 from parallel_upgmc.algorithms.store import apply, propose
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.centroids import Centroids, merge_centroids, squared_distance
 from parallel_upgmc.primitives.jit import entry, kernel
+from parallel_upgmc.primitives.machine import prefetch
 from parallel_upgmc.primitives.pair import NOBODY, UNREADY, Pair, pair_of
-from parallel_upgmc.primitives.queue import Queue, partner_of, put, set_distance, top, top_distance
+from parallel_upgmc.primitives.queue import Queue, partner_of, prefetch_entry, put, set_distance, top, top_distance
 
 # Searches in one proposal at the most, so that signals do not wait on a long streak.
 _REPAIRS = 64
@@ -56,8 +57,7 @@ def _propose(grove: Grove) -> Pair:
         if partner != NOBODY and ids[partner] != NOBODY:
             if squared_distance(grove.centroids, item, partner) == distance:
                 return pair_of(distance, ids[item], ids[partner])
-        distance, partner = nearest(grove.tree, grove.centroids, ids, grove.room, item)
-        _set_nearest(grove, item, distance, partner)
+        _renew(grove, item)
     return Pair(top_distance(queue), UNREADY, NOBODY)
 
 
@@ -74,8 +74,29 @@ def _apply(grove: Grove, link: Any, pair: Pair) -> None:
     grove.ids[second] = NOBODY
     grove.merges_left[0] -= 1
     set_distance(queue, second, np.inf)
-    distance, partner = nearest(grove.tree, grove.centroids, grove.ids, grove.room, first)
-    _set_nearest(grove, first, distance, partner)
+    _renew(grove, first)
+
+
+@kernel
+def _renew(grove: Grove, item: int) -> None:
+    """Search for the item on top. The runner-up is probably next, so its memory loads meanwhile."""
+    set_distance(grove.queue, item, np.inf)
+    _prefetch_item(grove, top(grove.queue))
+    distance, partner = nearest(grove.tree, grove.centroids, grove.ids, grove.room, item)
+    _set_nearest(grove, item, distance, partner)
+
+
+@kernel
+def _prefetch_item(grove: Grove, item: int) -> None:
+    centroids, d = grove.centroids, len(grove.tree.origin)
+    prefetch_entry(grove.queue, item)
+    prefetch_home(grove.tree, item)
+    prefetch(grove.ids, item)
+    prefetch(centroids.places, item)
+    prefetch(centroids.masses, item)
+    for near in (item - 2, item + 2):  # a partner is usually a few items away
+        prefetch(centroids.anchors, near * d)
+        prefetch(centroids.offsets, (near + 1) * d)
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.centroids import Centroids, coordinate, squared_distance
 from parallel_upgmc.primitives.jit import kernel
-from parallel_upgmc.primitives.machine import lowest_bit
+from parallel_upgmc.primitives.machine import lowest_bit, prefetch
 from parallel_upgmc.primitives.pair import NOBODY
 from parallel_upgmc.primitives.vectors import (
     LANES,
@@ -165,6 +165,15 @@ def _admit(room: Workspace, estimates: Floats, first: int, found: Progress) -> P
         room.items[count], room.estimates[count] = first + lane, room.lanes[lane]
         count += 1
     return Progress(limit, count, found.error)
+
+
+@kernel
+def prefetch_home(tree: Tree, item: int) -> None:
+    """Start loading what a search for an item reads first: its leaf, and the boxes beside it."""
+    d, leaf = len(tree.origin), item >> tree.leaf_shift
+    for line in range(min(2 * d, 8)):
+        prefetch(tree.leaves, (leaf << tree.leaf_shift) * d + line * LANES)
+        prefetch(tree.boxes, ((leaf >> 3) * 2 * d + line) * LANES)
 
 
 @kernel

@@ -11,26 +11,21 @@ import numpy as np
 from parallel_upgmc.algorithms.inputs import input_layout, receive_masses, receive_points
 from parallel_upgmc.algorithms.rows import refill, steps  # noqa: F401 (registers the merge step)
 from parallel_upgmc.algorithms.rows.bounds import Frame, new_frame, widest_coordinate
-from parallel_upgmc.algorithms.rows.cache import keep_columns, new_cache
-from parallel_upgmc.algorithms.rows.columns import (
-    NEVER,
-    keep_only,
-    new_columns,
-    project_columns,
-    project_queries,
-)
+from parallel_upgmc.algorithms.rows.cache import move_columns, new_cache
+from parallel_upgmc.algorithms.rows.columns import PANEL, close_gaps, new_columns, project_columns, width
+from parallel_upgmc.algorithms.rows.products import Multiplier
 from parallel_upgmc.algorithms.rows.search import History, RowRange, search_tile
 from parallel_upgmc.algorithms.store import Job, Layout, Store, Team
-from parallel_upgmc.primitives.arrays import Floats, Integers, Singles, aligned, share
+from parallel_upgmc.primitives.arrays import Floats, Integers, aligned, share
 from parallel_upgmc.primitives.blas import one_blas_thread
 from parallel_upgmc.primitives.centroids import middle_of, new_centroids
 from parallel_upgmc.primitives.queue import clear, new_queue
 
-import os
-_BATCH = int(os.environ.get("B",48))  # rows computed on a miss
-_TILE_ROWS, _TILE_COLUMNS = int(os.environ.get("TR",512)), int(os.environ.get("TC",1024))
-_CACHE_BYTES = int(os.environ.get("CB",64)) << 20  # for all workers together
-_MOST_DEAD = 1 / 16  # of the columns, before they are compacted
+_BATCH = 32  # rows computed on a miss
+_WALK = 4 * _BATCH  # entries of the queue that are searched for them
+_TILE_ROWS, _TILE_PANELS = 240, 8  # a tile's products fit in a core's own cache
+_CACHE_BYTES = 64 << 20  # for all workers together
+_MOST_DEAD = 1 / 32  # of the columns, before they are compacted
 
 
 class RowStore(Store):
@@ -58,11 +53,11 @@ class RowStore(Store):
             scratch=aligned(columns.blank.shape, np.float32),
         )
         self.step_work = 256 + n * (d + 16) // 64
-        self._queries = np.empty((max(_TILE_ROWS, _BATCH), d), np.float32)
-        self._products = aligned((max(_TILE_ROWS * _TILE_COLUMNS, _BATCH * len(columns.ids)),), "f4")
+        entries = max(_TILE_ROWS * _TILE_PANELS * PANEL, _BATCH * width(columns))
+        self._multiplier = Multiplier(state.frame, state.centroids, max(_TILE_ROWS, _BATCH), entries)
+        self._merges_projected = self._merges_compacted = 0
         clear(state.queue)
-        for piece in team.slices(0, len(columns.ids), 4 * d):
-            project_columns(columns, state.frame, state.centroids, *piece)
+        self._project(columns.ids)
         self._find_first_neighbours()
 
     def _fit_frame(self, points: Floats) -> Frame:
@@ -74,39 +69,45 @@ class RowStore(Store):
 
     def _find_first_neighbours(self) -> None:
         """Give each point its nearest earlier column: half of one full product, tile by tile."""
-        # Wide points get small tiles, since every bound in one may need a check in float64.
-        height = max(16, min(_TILE_ROWS, (1 << 19) // self.job.d))
+        columns, multiplier = self.state.columns, self._multiplier
+        # Wide points get low tiles, since every bound in one may need a check in float64.
+        height = min(_TILE_ROWS, 12 * max(1, (1 << 14) // self.job.d))
         for first in range(0, self.job.n, height):
             points = np.arange(first, min(first + height, self.job.n))
-            queries, lengths = self._project(points)
-            older = int(np.searchsorted(self.state.columns.ids, points[-1]))
-            for start in range(0, older, _TILE_COLUMNS):
-                products = self._multiply(queries, start, min(start + _TILE_COLUMNS, older))
-                search_tile(self.state, first, lengths, start, products)
+            multiplier.load(points)
+            older = columns.panels[: -(-int(columns.ids.searchsorted(points[-1])) // PANEL)]
+            for panel in range(0, len(older), _TILE_PANELS):
+                products = multiplier.times(older[panel : panel + _TILE_PANELS])
+                search_tile(self.state, first, multiplier.lengths, panel * PANEL, products)
                 self.team.tick()
 
     def prepare(self, cluster: int) -> None:
         """Compute a cluster's row, and with it the rows likely to be needed next."""
-        state, wishes, batch = self.state, np.empty((2, _BATCH)), np.empty(_BATCH, np.int64)
-        used, live = state.columns.counts
-        if live < (1 - _MOST_DEAD) * used:
-            kept = np.flatnonzero(state.columns.births != NEVER)
-            keep_only(state.columns, kept)
-            keep_columns(state.cache, kept)
-        refill.list_wishes(state, cluster, wishes, np.empty((2, 4 * _BATCH)))
+        state, multiplier = self.state, self._multiplier
+        wishes, batch = np.empty((2, _BATCH)), np.empty(_BATCH, np.int64)
+        refill.list_wishes(state, cluster, wishes, np.empty((2, _WALK)), np.empty_like(wishes))
         everyones = self.team.gather(wishes.ravel()).reshape(-1, *wishes.shape)
         batch = batch[: refill.choose_batch(everyones, cluster, wishes, batch)]
-        queries, lengths = self._project(batch)
-        refill.store_batch(state, batch, lengths, self._multiply(queries, 0, state.columns.counts[0]))
+        self._update_columns()
+        multiplier.load(batch)
+        products = multiplier.times(state.columns.panels[: width(state.columns) // PANEL])
+        refill.store_batch(state, batch, multiplier.lengths, products)
 
-    def _project(self, ids: Integers) -> tuple[Singles, Floats]:
-        queries, lengths = self._queries[: len(ids)], np.empty(len(ids))
-        project_queries(self.state.frame, self.state.centroids, ids, queries, lengths)
-        return queries, lengths
+    def _update_columns(self) -> None:
+        """Project the centres that have moved, and drop dead columns once they are a burden."""
+        state, merges = self.state, int(self.state.history.count[0])
+        moved = state.history.survivors[self._merges_projected : merges]
+        self._project(np.unique(moved) if len(moved) > 256 else moved)
+        self._merges_projected = merges
+        if merges - self._merges_compacted > _MOST_DEAD * (self.job.n - merges):
+            moves = np.empty((merges - self._merges_compacted, 2), np.int64)
+            move_columns(state.cache, moves[: close_gaps(state.columns, moves)])
+            self._merges_compacted = merges
 
-    def _multiply(self, queries: Singles, start: int, stop: int) -> Singles:
-        out = self._products[: len(queries) * (stop - start)].reshape(len(queries), stop - start)
-        return np.matmul(queries, self.state.columns.coordinates[start:stop].T, out=out)
+    def _project(self, ids: Integers) -> None:
+        state = self.state
+        for start, stop in self.team.slices(0, len(ids), 4 * self.job.d):
+            project_columns(state.columns, state.frame, state.centroids, ids[start:stop])
 
     @staticmethod
     def environment() -> AbstractContextManager[None]:

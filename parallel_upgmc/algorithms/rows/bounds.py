@@ -78,5 +78,6 @@ def project(frame: Frame, centroids: Centroids, cluster: int, out: Singles, fact
     anchor, offset = centroids.anchors[cluster], centroids.offsets[centroids.places[cluster]]
     for axis in range(len(out)):
         frame.scratch[axis] = ((anchor[axis] - frame.origin[axis]) + offset[axis]) * frame.scale
+    for axis in range(len(out)):
         out[axis] = frame.scratch[axis] * factor
     return squared_length(frame.scratch) * frame.shrinkage - slack(frame, centroids)

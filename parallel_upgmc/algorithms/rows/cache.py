@@ -6,6 +6,7 @@ import numpy as np
 
 from parallel_upgmc.primitives.arrays import Array, Integers, Singles, aligned
 from parallel_upgmc.primitives.jit import entry, kernel
+from parallel_upgmc.primitives.machine import prefetch
 from parallel_upgmc.primitives.pair import NOBODY
 
 _FREE_COUNT, _HAND = range(2)
@@ -70,10 +71,10 @@ def _evict(cache: RowCache) -> None:
 
 
 @entry
-def keep_columns(cache: RowCache, kept: Integers) -> None:
-    """Move the columns with these ascending positions to the front of every row."""
+def move_columns(cache: RowCache, moves: Integers) -> None:
+    """Repeat moves of columns, each ``(to, from)``, in every row."""
     for row in range(len(cache.rows)):
         if cache.holders[row] != NOBODY:
-            bounds = cache.rows[row]
-            for new in range(len(kept)):
-                bounds[new] = bounds[np.uint64(kept[new])]
+            for k in range(len(moves)):
+                prefetch(cache.rows[row], cache.rows.shape[1] + moves[k, 0])  # the next row's
+                cache.rows[row, moves[k, 0]] = cache.rows[row, moves[k, 1]]

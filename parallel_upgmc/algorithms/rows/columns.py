@@ -5,68 +5,55 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.rows.bounds import Frame, project
-from parallel_upgmc.primitives.arrays import Floats, Integers, Singles, aligned, round_up
+from parallel_upgmc.primitives.arrays import Integers, Singles, aligned, round_up
 from parallel_upgmc.primitives.centroids import Centroids
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.pair import NOBODY
-from parallel_upgmc.primitives.vectors import SINGLE_LANES
 
 #: The birth of a dead cluster: later than any other's.
 NEVER = 1 << 62
+#: Columns whose coordinates are stored together.
+PANEL = 64
 
 
 class Columns(NamedTuple):
-    """Arrays by column, in the order of ids. Dead columns stay until the next compaction."""
+    """Arrays by column, padded with dead ones to whole panels. At first the ids are ascending."""
 
     ids: Integers
     births: Integers
-    coordinates: Singles
-    lengths: Singles  # shrunk squared lengths; infinite if dead
+    panels: Singles  # [column // PANEL, axis, column % PANEL]; as of the last product
+    lengths: Singles  # shrunk squared lengths, likewise; infinite if dead
     blank: Singles  # the row that knows nothing: zero, but infinite if dead
     of_id: Integers  # by id: its column, or NOBODY
-    counts: Integers  # columns in use, and live ones
+    count: Integers  # one number: the columns in use, some of which may have died
 
 
 def new_columns(ids: Integers, n: int, d: int) -> Columns:
-    """Return columns for some points, padded with dead ones to whole vectors."""
-    count, width = len(ids), round_up(len(ids), SINGLE_LANES)
+    """Return columns for some points, yet without coordinates."""
+    count, width = len(ids), round_up(len(ids), PANEL)
     births, of_id = np.full(width, NEVER), np.full(n, NOBODY)
     births[:count], of_id[ids] = ids, np.arange(count)
     lengths, blank = aligned((width,), np.float32), aligned((width,), np.float32)
     lengths[:], blank[:], blank[:count] = np.inf, np.inf, 0
-    coordinates = aligned((count, d), np.float32)
-    return Columns(ids, births, coordinates, lengths, blank, of_id, np.array([count, count]))
+    panels = aligned((width // PANEL, d, PANEL), np.float32)
+    panels[-1:] = 0
+    return Columns(ids, births, panels, lengths, blank, of_id, np.array([count]))
 
 
 @entry
-def project_columns(
-    columns: Columns, frame: Frame, centroids: Centroids, start: int, stop: int
-) -> None:
-    """Give some columns their coordinates."""
-    for column in range(start, stop):
-        project_column(columns, frame, centroids, column)
-
-
-@kernel
-def project_column(columns: Columns, frame: Frame, centroids: Centroids, column: int) -> None:
-    """Bring a column's coordinates up to date with its centre."""
-    coordinates = columns.coordinates[column]
-    columns.lengths[column] = project(frame, centroids, columns.ids[column], coordinates, 1.0)
-
-
-@entry
-def project_queries(
-    frame: Frame, centroids: Centroids, ids: Integers, coordinates: Singles, lengths: Floats
-) -> None:
-    """Prepare the left side of a product: coordinates times -2, and shrunk squared lengths."""
-    for k in range(len(ids)):
-        lengths[k] = project(frame, centroids, ids[k], coordinates[k], -2.0)
+def project_columns(columns: Columns, frame: Frame, centroids: Centroids, ids: Integers) -> None:
+    """Bring the coordinates of some clusters up to date, if they are among the columns."""
+    for cluster in ids:
+        column = columns.of_id[cluster]
+        if column != NOBODY:
+            coordinates = columns.panels[column // PANEL, :, column % PANEL]
+            columns.lengths[column] = project(frame, centroids, cluster, coordinates, 1.0)
 
 
 @kernel
 def width(columns: Columns) -> int:
-    """Return the columns in use, rounded up to whole vectors."""
-    return (columns.counts[0] + SINGLE_LANES - 1) // SINGLE_LANES * SINGLE_LANES
+    """Return the columns in use, rounded up to whole panels."""
+    return (columns.count[0] + PANEL - 1) // PANEL * PANEL
 
 
 @kernel
@@ -77,16 +64,28 @@ def blot(columns: Columns, column: int) -> None:
 
 
 @entry
-def keep_only(columns: Columns, kept: Integers) -> None:
-    """Move the columns with these ascending positions to the front."""
-    for new in range(len(kept)):
-        old = kept[new]
-        columns.ids[new], columns.births[new] = columns.ids[old], columns.births[old]
-        columns.lengths[new], columns.blank[new] = columns.lengths[old], 0
-        columns.of_id[columns.ids[new]] = new
-        source, target = columns.coordinates[old], columns.coordinates[new]
-        for axis in range(len(source)):
-            target[axis] = source[axis]
-    for column in range(len(kept), columns.counts[0]):
-        blot(columns, column)
-    columns.counts[0] = len(kept)
+def close_gaps(columns: Columns, moves: Integers) -> int:
+    """Fill dead columns with the last live ones. Write each ``(to, from)``; return how many."""
+    gap, last, count = 0, columns.count[0] - 1, 0
+    while gap <= last:
+        if columns.births[last] == NEVER:
+            last -= 1
+        elif columns.births[gap] != NEVER:
+            gap += 1
+        else:
+            _move_column(columns, gap, last)
+            moves[count, 0], moves[count, 1] = gap, last
+            count += 1
+    columns.count[0] = gap
+    return count
+
+
+@kernel
+def _move_column(columns: Columns, new: int, old: int) -> None:
+    columns.ids[new], columns.births[new] = columns.ids[old], columns.births[old]
+    columns.lengths[new], columns.blank[new] = columns.lengths[old], 0
+    columns.of_id[columns.ids[new]] = new
+    source, target = columns.panels[old // PANEL], columns.panels[new // PANEL]
+    for axis in range(len(source)):
+        target[axis, new % PANEL] = source[axis, old % PANEL]
+    blot(columns, old)

@@ -7,7 +7,6 @@ speed alone.
 
 import numpy as np
 
-from parallel_upgmc.algorithms.rows.bounds import scaled
 from parallel_upgmc.algorithms.rows.cache import claim
 from parallel_upgmc.algorithms.rows.columns import NEVER, width
 from parallel_upgmc.algorithms.rows.search import (
@@ -18,6 +17,7 @@ from parallel_upgmc.algorithms.rows.search import (
     repair,
 )
 from parallel_upgmc.primitives.arrays import Floats, Integers, Singles
+from parallel_upgmc.primitives.centroids import squared_distance
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import lowest_bit, move
 from parallel_upgmc.primitives.pair import NOBODY
@@ -29,12 +29,19 @@ _WHEN, _WHO = range(2)
 
 
 @entry
-def list_wishes(state: RowRange, cluster: int, wishes: Floats, lifted: Floats) -> None:
+def list_wishes(state: RowRange, cluster: int, wishes: Floats, lifted: Floats, nearest: Floats) -> None:
     """List the clusters without rows that this worker expects to merge soonest."""
     _reset(wishes)
-    _wish_from_queue(state, wishes, lifted)
-    if state.cache.of_id[cluster] != NOBODY:
-        _wish_from_row(state, state.cache.rows[state.cache.of_id[cluster]], wishes)
+    horizon = _wish_from_queue(state, wishes, lifted)
+    if state.cache.of_id[cluster] == NOBODY:
+        return
+    # In many dimensions a cluster goes on to swallow its nearest columns, one after another.
+    _list_lowest(state, state.cache.rows[state.cache.of_id[cluster]], nearest)
+    for other in nearest[_WHO]:
+        if other != NOBODY:
+            distance = squared_distance(state.centroids, cluster, np.int64(other))
+            if distance <= horizon:
+                _add(wishes, distance, other)
 
 
 @entry
@@ -62,31 +69,34 @@ def store_batch(state: RowRange, batch: Integers, lengths: Floats, products: Sin
 
 
 @kernel
-def _wish_from_queue(state: RowRange, wishes: Floats, lifted: Floats) -> None:
-    """Look through the top of the queue, by lifting entries out and putting them back."""
+def _wish_from_queue(state: RowRange, wishes: Floats, lifted: Floats) -> float:
+    """Look through the top of the queue, lifting entries out and back; return how far it got."""
     queue, count = state.queue, 0
-    while count < lifted.shape[1] and scaled(state.frame, top_distance(queue)) < wishes[_WHEN, -1]:
-        cluster, when = top(queue), scaled(state.frame, top_distance(queue))
+    while count < lifted.shape[1] and top_distance(queue) < wishes[_WHEN, -1]:
+        cluster, when = top(queue), top_distance(queue)
         _add_if_uncached(state, wishes, when, cluster)
         if is_exact(state, cluster):
             _add_if_uncached(state, wishes, when, partner_of(queue, cluster))
-        lifted[_WHEN, count], lifted[_WHO, count] = top_distance(queue), cluster
+        lifted[_WHEN, count], lifted[_WHO, count] = when, cluster
         set_distance(queue, cluster, np.inf)
         count += 1
+    horizon = top_distance(queue)
     for k in range(count):
         set_distance(queue, np.int64(lifted[_WHO, k]), lifted[_WHEN, k])
+    return horizon
 
 
 @kernel
-def _wish_from_row(state: RowRange, row: Singles, wishes: Floats) -> None:
-    """Add a cluster's nearest columns: in many dimensions it is about to swallow them."""
+def _list_lowest(state: RowRange, row: Singles, lowest: Floats) -> None:
+    """List the uncached columns with the lowest bounds in a row."""
+    _reset(lowest)
     for start in range(0, width(state.columns), SINGLE_LANES):
-        near = at_most(load(row, start), np.float32(wishes[_WHEN, -1]))
+        near = at_most(load(row, start), np.float32(lowest[_WHEN, -1]))
         while near:
             column = start + lowest_bit(near)
             near &= near - 1
             if state.columns.births[column] != NEVER:
-                _add_if_uncached(state, wishes, row[column], state.columns.ids[column])
+                _add_if_uncached(state, lowest, row[column], state.columns.ids[column])
 
 
 @kernel

@@ -75,7 +75,7 @@ def set_nearest(queue: Queue, cluster: int, nearest: Neighbour) -> None:
 @kernel
 def patience(columns: Columns) -> int:
     """Return the number of float64 checks in one search beyond which a fresh row is cheaper."""
-    return 32 + columns.counts[0] // 16
+    return 32 + columns.count[0] // 32
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.rows.bounds import MARGIN, bound_of, lowered, scaled, slack
 from parallel_upgmc.algorithms.rows.cache import claim, release
-from parallel_upgmc.algorithms.rows.columns import NEVER, blot, project_column, width
+from parallel_upgmc.algorithms.rows.columns import NEVER, blot, width
 from parallel_upgmc.algorithms.rows.search import (
     Neighbour,
     RowRange,
@@ -97,11 +97,9 @@ def _record(state: RowRange, pair: Pair, shares: Shares) -> None:
     state.births[pair.first], state.births[pair.second] = len(state.births) + merge, NEVER
     if columns.of_id[pair.first] != NOBODY:
         columns.births[columns.of_id[pair.first]] = state.births[pair.first]
-        project_column(columns, state.frame, state.centroids, columns.of_id[pair.first])
     if columns.of_id[pair.second] != NOBODY:
         blot(columns, columns.of_id[pair.second])
         columns.of_id[pair.second] = NOBODY
-        columns.counts[1] -= 1
 
 
 @kernel
