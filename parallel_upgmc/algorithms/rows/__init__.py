@@ -50,6 +50,7 @@ class RowStore(Store):
             cache=new_cache(_cache_rows(n), len(columns.blank), n),
             history=History(np.empty(n, np.int64), np.empty(n, np.float32), np.zeros(1, np.int64)),
             queue=new_queue(n),
+            checks=np.zeros(2, np.int64),
             scratch=aligned(columns.blank.shape, np.float32),
         )
         self.step_work = 256 + n * (d + 16) // 64

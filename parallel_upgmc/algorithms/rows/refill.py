@@ -10,7 +10,9 @@ import numpy as np
 from parallel_upgmc.algorithms.rows.cache import claim
 from parallel_upgmc.algorithms.rows.columns import NEVER, width
 from parallel_upgmc.algorithms.rows.search import (
+    SO_FAR,
     UNLIMITED,
+    WHEN_FRESH,
     RowRange,
     add_lengths,
     is_exact,
@@ -65,7 +67,9 @@ def store_batch(state: RowRange, batch: Integers, lengths: Floats, products: Sin
     for k in range(len(batch) - 1, -1, -1):
         row = state.cache.rows[claim(state.cache, batch[k], state.history.count[0])]
         add_lengths(products[k], state.columns.lengths, lengths[k], row)
+    checks, before = state.checks, state.checks[SO_FAR]
     repair(state, batch[0], UNLIMITED)
+    checks[WHEN_FRESH] = max(checks[SO_FAR] - before, checks[WHEN_FRESH] * 7 // 8)
 
 
 @kernel

@@ -25,6 +25,8 @@ from parallel_upgmc.primitives.vectors import (
 
 #: A search that may check any number of candidates.
 UNLIMITED = 1 << 62
+#: Counts of float64 checks: all of them, and those typical of a search in a fresh row.
+SO_FAR, WHEN_FRESH = range(2)
 
 
 class History(NamedTuple):
@@ -49,6 +51,7 @@ class RowRange(NamedTuple):
     cache: RowCache
     history: History
     queue: Queue
+    checks: Integers
     scratch: Singles  # room for one row
 
 
@@ -73,9 +76,12 @@ def set_nearest(queue: Queue, cluster: int, nearest: Neighbour) -> None:
 
 
 @kernel
-def patience(columns: Columns) -> int:
-    """Return the number of float64 checks in one search beyond which a fresh row is cheaper."""
-    return 32 + columns.count[0] // 32
+def patience(state: RowRange) -> int:
+    """Return the number of float64 checks in one search beyond which a fresh row is cheaper.
+
+    In tight groups far apart even a fresh row rules little out, and is not worth its price.
+    """
+    return 32 + state.columns.count[0] // 32 + 2 * state.checks[WHEN_FRESH]
 
 
 @kernel
@@ -117,6 +123,7 @@ def _check(
     state: RowRange, cluster: int, ids: Integers, bounds: Singles, column: int, best: Neighbour
 ) -> Neighbour:
     distance = squared_distance(state.centroids, cluster, ids[column])
+    state.checks[SO_FAR] += 1
     bounds[column] = bound_of(state.frame, state.centroids, distance)
     if distance < best.distance or (distance == best.distance and ids[column] < best.cluster):
         return Neighbour(distance, ids[column])

@@ -45,7 +45,7 @@ def _propose(state: RowRange) -> Pair:
         # A negative key marks a row already found too loose.
         if state.cache.of_id[cluster] == NOBODY or top_distance(queue) < 0:
             return Pair(top_distance(queue), UNREADY, cluster)
-        if not repair(state, cluster, patience(state.columns)):
+        if not repair(state, cluster, patience(state)):
             release(state.cache, cluster)
     return Pair(np.inf, len(state.births), len(state.births))
 
@@ -64,7 +64,7 @@ def _apply(state: RowRange, link: Any, pair: Pair) -> None:
         row = cache.rows[claim(cache, pair.first, state.history.count[0]), : width(columns)]
         lowest = _combine_rows(state, pair, shares, first_row, second_row, row)
         nobody = Neighbour(np.inf, NOBODY)
-        nearest = search(state, pair.first, columns.ids, row, lowest, nobody, patience(columns))
+        nearest = search(state, pair.first, columns.ids, row, lowest, nobody, patience(state))
     set_nearest(state.queue, pair.first, nearest)
     set_distance(state.queue, pair.second, np.inf)
 
