@@ -1,37 +1,74 @@
 """Exact centroid-linkage (UPGMC) clustering on all your cores.
 
->>> from parallel_upgmc import linkage
->>> linkage([[0, 0], [0, 2], [4, 1]])[:, 2]
-array([2., 4.])
+>>> from parallel_upgmc import cut, linkage
+>>> cut(linkage([[0, 0], [0, 2], [4, 1]]), n_clusters=2)
+array([0, 0, 1])
 """
 
 import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from parallel_upgmc import mpi as mpi
     from parallel_upgmc.api import centroid, linkage, median
     from parallel_upgmc.engine.pool import shutdown
+    from parallel_upgmc.estimator import UPGMC
+    from parallel_upgmc.plotting import plot_dendrogram, plot_scatter
     from parallel_upgmc.slot_table import SlotTable
+    from parallel_upgmc.tree.cutting import cut
+    from parallel_upgmc.tree.newick import to_newick
+    from parallel_upgmc.tree.shape import inversions, leaf_order, monotone
     from parallel_upgmc.verification import verify
 
 __version__ = "0.1.0"
-__all__ = ["SlotTable", "centroid", "linkage", "median", "shutdown", "verify"]
+__all__ = [
+    "UPGMC",
+    "SlotTable",
+    "centroid",
+    "cut",
+    "inversions",
+    "leaf_order",
+    "linkage",
+    "median",
+    "monotone",
+    "plot_dendrogram",
+    "plot_scatter",
+    "shutdown",
+    "to_newick",
+    "verify",
+]
 
-# Each name is imported on first use, so that workers and the command start quickly.
+# Each name is imported on first use, so that workers and the command start quickly and no
+# optional dependency is loaded unasked.
 _MODULES = {
     "api": ("centroid", "linkage", "median"),
     "engine.pool": ("shutdown",),
+    "estimator": ("UPGMC",),
+    "plotting": ("plot_dendrogram", "plot_scatter"),
     "slot_table": ("SlotTable",),
+    "tree.cutting": ("cut",),
+    "tree.newick": ("to_newick",),
+    "tree.shape": ("inversions", "leaf_order", "monotone"),
     "verification": ("verify",),
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "mpi":
+        return importlib.import_module(f"{__name__}.mpi")
+    if name == "UPGMC" and not importlib.util.find_spec("sklearn"):
+        return _estimator_without_sklearn
     for module, names in _MODULES.items():
         if name in names:
             value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
             return value
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def _estimator_without_sklearn(*arguments: Any, **options: Any) -> Any:
+    """Fail on use and not on look-up, so that ``import *`` and ``help`` work without the extra."""
+    return importlib.import_module(f"{__name__}.estimator").UPGMC(*arguments, **options)
 
 
 def __dir__() -> list[str]:

@@ -41,7 +41,9 @@ def merge_duplicates(source: Source) -> Distinct | None:
     rows, repeats = np.flatnonzero(is_first), np.flatnonzero(~is_first)
     repeats = repeats[np.argsort(firsts[repeats], kind="stable")]
     masses = np.bincount(firsts, source.masses).astype(np.float64, copy=False)[rows]
-    return Distinct(Source(source.values, masses, rows), np.column_stack([firsts[repeats], repeats]))
+    return Distinct(
+        Source(source.values, masses, rows), np.column_stack([firsts[repeats], repeats])
+    )
 
 
 def linkage_matrix(merges: Merges, scale: float) -> Floats:

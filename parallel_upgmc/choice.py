@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.algorithms import store_class
+from parallel_upgmc.options import ALGORITHMS
 from parallel_upgmc.primitives.arrays import Floats
-from parallel_upgmc.validation import ALGORITHMS, Data
+from parallel_upgmc.validation import Data
 
 # A k-d tree always wins up to the first number of dimensions, and seldom beyond the second.
 _FEW_DIMENSIONS, _MANY_DIMENSIONS = 8, 32

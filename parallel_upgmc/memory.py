@@ -10,7 +10,11 @@ NEGLIGIBLE = 64 << 20
 # within that usage, which the kernel gives back under pressure. Versions 2 and 1.
 _CGROUP_FILES = (
     ("memory.max", "memory.current", ("active_file", "inactive_file")),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
+    (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
 )
 
 

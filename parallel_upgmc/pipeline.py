@@ -15,7 +15,7 @@ from parallel_upgmc.engine import coordinator
 from parallel_upgmc.engine.driver import Observer, Outcome
 from parallel_upgmc.engine.protocol import Merges
 from parallel_upgmc.engine.segment import SharedMemoryFull
-from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.magnitudes import Magnitudes
 from parallel_upgmc.progress import Callback, check_progress, reporting
 from parallel_upgmc.validation import Data
@@ -40,6 +40,7 @@ class Result(NamedTuple):
     matrix: Floats
     job: Job
     outcome: Outcome | None = None  # None if the job was too slight to keep accounts of
+    traffic: Integers | None = None  # under MPI, what this rank sent
 
 
 def check_request(

@@ -78,9 +78,9 @@ def require_memory(job: Job, ranks_here: list[int] | None = None) -> None:
     advice = "Use fewer processes, fewer points, or a machine with more memory."
     if store.takes_distances:
         advice = (
-            f'{"Use" if job.d else "Pass the points instead of their distances, with"} '
+            f"{'Use' if job.d else 'Pass the points instead of their distances, with'} "
             'algorithm="rows" or "kdtree", which need no table; or spread the table over '
-            f'{"more" if ranks_here else "several"} machines with MPI.'
+            f"{'more' if ranks_here else 'several'} machines with MPI."
         )
     what = f'Clustering {job.n:,} points with "{job.algorithm}"'
     memory.require(needed, what + (" on this node" if ranks_here else ""), advice)

@@ -42,7 +42,9 @@ def small_linkage(data: Data, masses: Floats, median: bool) -> Floats | None:
 
 
 @allocating
-def _filled_table(values: Floats, n: int, d: int, masses: Floats, median: bool, scale: float) -> SlotRange:
+def _filled_table(
+    values: Floats, n: int, d: int, masses: Floats, median: bool, scale: float
+) -> SlotRange:
     slots = Slots(np.empty(n * (n - 1) // 2), np.empty(1, np.int64), n, 1, 0, 1)
     living = Living(np.empty((1, n), np.uint32), np.empty(1, np.int64), masses)
     queue, tally, room = new_queue(n), np.zeros(1, np.int64), np.empty(n + fill.PANEL)

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.options import METHODS
 from parallel_upgmc.primitives.arrays import Array, Floats
 
-METHODS = ("centroid", "median")
-ALGORITHMS = ("auto", "slots", "rows", "kdtree", "triples", "naive")
 _PACKAGE = str(Path(__file__).parent)
 
 
@@ -72,7 +71,7 @@ def check_data(y: Any) -> Data:
         return Data(values, n, 0)
     if values.ndim != 2:
         raise ValueError(
-            f"y must be points (2-D) or condensed distances (1-D), but has the shape {values.shape}."
+            f"y must be points (2-D) or condensed distances (1-D), not of shape {values.shape}."
         )
     n, d = values.shape
     if n == 0 or d == 0:

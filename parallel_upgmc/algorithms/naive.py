@@ -62,7 +62,9 @@ class NaiveStore(Store):
 
 
 @entry
-def _search(survey: Survey, start: int, stop: int, n_slots: int, own_start: int, own_stop: int) -> None:
+def _search(
+    survey: Survey, start: int, stop: int, n_slots: int, own_start: int, own_stop: int
+) -> None:
     """Measure the pairs of the live clusters ``start:stop``, in the order of the tie rule."""
     ids, lowest, computed = survey.ids[: survey.numbers[_LIVE]], survey.distance[0], 0
     for k in range(start, stop):
@@ -71,7 +73,11 @@ def _search(survey: Survey, start: int, stop: int, n_slots: int, own_start: int,
                 distance = squared_distance(survey.centroids, ids[k], second)
                 computed += 1
                 if distance < lowest:
-                    lowest, survey.numbers[_FIRST], survey.numbers[_SECOND] = distance, ids[k], second
+                    lowest, survey.numbers[_FIRST], survey.numbers[_SECOND] = (
+                        distance,
+                        ids[k],
+                        second,
+                    )
     survey.distance[0] = lowest
     survey.tally[0] += computed
 

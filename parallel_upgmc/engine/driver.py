@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
             store.assist()
         else:
             _merge_all(store, team, merges, observe)
-    report = team.watch.cells[: len(stopwatch.PHASES) + 1] * 1e-9
+    report: Any = team.watch.cells[: len(stopwatch.PHASES) + 1] * 1e-9
     report[-1] = store.tally[0]
     reports = team.gather(report)
     return Outcome(merges, reports[:, -1], reports[:, :-1])
@@ -48,7 +48,7 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
 
 def _merge_all(store: Store, team: RunningTeam, merges: Merges, observe: Observer | None) -> None:
     link = solo_link() if store.merges_alone else team.link
-    run_steps = merge_loop(type(store.state), type(link))
+    run_steps = merge_loop(store.state.__class__, link.__class__)
     done, total = 0, len(merges.distances)
     while done < total:
         limit = min(total, done + max(1, SLICE_WORK // store.step_work))

@@ -14,8 +14,7 @@ from typing import Any
 # A plain subprocess never imports the caller's main module, so it needs no guard, and it may be
 # started from a daemonic process, which ``multiprocessing`` forbids.
 _PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[1:]; "
-    "from parallel_upgmc.engine.worker import main; main()"
+    "import sys; sys.path[:] = sys.argv[1:]; from parallel_upgmc.engine.worker import main; main()"
 )
 _BLAS_THREADS = (
     "OMP_NUM_THREADS",
@@ -86,7 +85,7 @@ class WorkerProcess:
         self._reader.join(0.5)
 
     def disown(self) -> None:
-        """In a forked child, let go of the parent's worker, whose pipe must close with the parent."""
+        """In a forked child, let go of the worker: its pipe must close with the parent."""
         self._process.stdin.close()
         self._process.stdout.close()
         self._process.returncode = 0

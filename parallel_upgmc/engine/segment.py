@@ -121,20 +121,23 @@ class Segment:
         """Map it at a huge-page boundary, inside a private mapping that unmaps both when freed."""
         room = np.frombuffer(mmap.mmap(-1, self.size + HUGE_PAGE, mmap.MAP_PRIVATE), np.uint8)
         window = room[-room.ctypes.data % HUGE_PAGE :][: self.size]
-        failed = -1 == libc().mmap(
-            ctypes.c_void_p(window.ctypes.data),
-            ctypes.c_size_t(self.size),
-            mmap.PROT_READ | mmap.PROT_WRITE,
-            mmap.MAP_SHARED | _MAP_FIXED,
-            self._memory._fd,
-            ctypes.c_int64(0),
+        failed = (
+            libc().mmap(
+                ctypes.c_void_p(window.ctypes.data),
+                ctypes.c_size_t(self.size),
+                mmap.PROT_READ | mmap.PROT_WRITE,
+                mmap.MAP_SHARED | _MAP_FIXED,
+                self._memory._fd,
+                ctypes.c_int64(0),
+            )
+            == -1
         )
         if failed:
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
         return window
 
     def _carve(self, layout: Layout, start: int) -> dict[str, Array]:
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for name, (shape, dtype) in layout.items():
             arrays[name] = self._bytes[start:].view(dtype)[: math.prod(shape)].reshape(shape)
             start += layout_bytes({name: (shape, dtype)})

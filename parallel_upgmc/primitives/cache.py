@@ -49,6 +49,7 @@ def _candidates() -> Iterator[Path]:
 def _source_digest() -> str:
     digest = hashlib.sha256(sys.version.encode())
     for file in sorted(_PACKAGE.rglob("*.py")):
-        if b"parallel_upgmc.primitives.jit" in (source := file.read_bytes()) or "primitives" in file.parts:
+        source = file.read_bytes()
+        if file.parent.name == "primitives" or b"primitives.jit" in source:
             digest.update(source)
     return digest.hexdigest()[:16]

@@ -18,7 +18,7 @@ from parallel_upgmc.primitives.cache import cache_folder
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-INLINED = {**_OPTIONS, "forceinline": True}
+INLINED: Any = {**_OPTIONS, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
@@ -48,7 +48,7 @@ def entry(function: Function, variant: str = "", allocates: bool = False) -> Fun
     folder = cache_folder()
     settings: Any = numba.config
     users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
-    options = {**_OPTIONS, "_nrt": allocates, "nogil": True, "cache": folder is not None}
+    options: Any = {**_OPTIONS, "_nrt": allocates, "nogil": True, "cache": folder is not None}
     try:
         return cast(Function, numba.njit(**options)(named))
     finally:

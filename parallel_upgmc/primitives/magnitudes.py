@@ -25,7 +25,7 @@ def magnitudes_of(values: Array) -> Magnitudes:
     """Scan a block of real numbers."""
     smallest, largest, signed = scan_bits(read_only(values).ravel().view(np.uint64))
     low, high = struct.unpack("2d", struct.pack("2Q", smallest, largest))
-    return Magnitudes(low or np.inf, high if high < np.inf else np.inf, signed > 1 << 63)
+    return Magnitudes(low or np.inf, high if high < np.inf else np.inf, int(signed) > 1 << 63)
 
 
 def combine(parts: list[Magnitudes]) -> Magnitudes:

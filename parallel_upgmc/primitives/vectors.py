@@ -36,9 +36,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _define_operator(operation: Any, opcode: str) -> None:
-    type_callable(operation)(
-        lambda _: lambda a, b: a if isinstance(a, Vector) and a == b else None
-    )
+    type_callable(operation)(lambda _: lambda a, b: a if isinstance(a, Vector) and a == b else None)
     lower_builtin(operation, Vector, Vector)(
         lambda _, builder, __, values: getattr(builder, opcode)(*values)
     )

@@ -43,7 +43,9 @@ class PointReplay:
         """Sweep along the widest axis: only nodes near on that axis can be near at all."""
         nodes = np.flatnonzero((self._lives.births <= step) & (step <= self._lives.deaths))
         centres, slack = self._rough_centres(nodes)
-        axis = np.diff(np.percentile(centres[:: len(nodes) // 500 + 1], [25, 75], axis=0), axis=0).argmax()
+        axis = np.diff(
+            np.percentile(centres[:: len(nodes) // 500 + 1], [25, 75], axis=0), axis=0
+        ).argmax()
         order = np.argsort(centres[:, axis])
         nodes, centres, slack = nodes[order], centres[order], slack[order]
         along, rival = centres[:, axis].copy(), None
@@ -51,7 +53,9 @@ class PointReplay:
             block = slice(start, start + _BLOCK)
             reach = np.sqrt(floor) * (1 + 1e-9) + 1e-14 * np.sqrt(slack[block].max())
             window = slice(start, np.searchsorted(along, along[block][-1] + reach, side="right"))
-            for i, j in _maybe_close(centres[block], slack[block], centres[window], slack[window], floor):
+            for i, j in _maybe_close(
+                centres[block], slack[block], centres[window], slack[window], floor
+            ):
                 one, other = nodes[block][i[i < j]], nodes[window][j[i < j]]
                 distances = self._distances(one, other)
                 if distances.min(initial=np.inf) < floor:
@@ -76,7 +80,9 @@ class PointReplay:
             ]
             old = np.flatnonzero(lives.deaths[nodes[: block.stop]] >= lives.births[young[0]])
             limits = np.array([ceiling[-1] for ceiling in ceilings])[:, None]
-            for i, j in _maybe_close(centres[block], slack[block], centres[old], slack[old], limits):
+            for i, j in _maybe_close(
+                centres[block], slack[block], centres[old], slack[old], limits
+            ):
                 one, other = young[i], nodes[old[j]]
                 keep = (other < one) & (lives.deaths[other] >= lives.births[one])
                 i, other = i[keep], other[keep]

@@ -97,7 +97,7 @@ class TreeStore(Store):
                 enqueue(self.state, *items, distances, partners)
 
     def _sort_items(self) -> None:
-        """Renumber the items in the order of a k-d tree, splitting cells in halves level by level."""
+        """Renumber the items in a k-d tree's order, by halving cells level after level."""
         order, keys = self.team.arrays["order"][: self._count], self.team.arrays["keys"]
         for power in range((self._count - 1).bit_length(), _leaf_shift(self.job.d), -1):
             if power == _CACHED_POWER and self._count == self.job.n > 8 << power:

@@ -1,5 +1,7 @@
 """Building the tree: ordering the items by repeated splits, then filling leaves and boxes."""
 
+from typing import Any
+
 import numpy as np
 
 from parallel_upgmc.algorithms.kdtree.tree import HIGH, LOW, Tree
@@ -13,7 +15,13 @@ _SAMPLE = 32  # items that decide which axis to split
 
 @entry
 def split_cells(
-    centroids: Centroids, origin: Floats, order: Integers, keys: Floats, start: int, stop: int, span: int
+    centroids: Centroids,
+    origin: Floats,
+    order: Integers,
+    keys: Floats,
+    start: int,
+    stop: int,
+    span: int,
 ) -> None:
     """Reorder the cells ``start:stop``, of ``span`` items each, so that their halves lie apart."""
     for cell in range(start, stop):
@@ -62,7 +70,7 @@ def _select(keys: Floats, items: Integers, middle: int) -> None:
 
 
 @kernel
-def _partition(keys: Floats, items: Integers, pivot: float) -> int:
+def _partition(keys: Floats, items: Integers, pivot: float) -> Any:
     """Move the keys below the pivot to the front, without a branch; return their number."""
     count = np.uint64(0)
     for k in range(len(keys)):
@@ -100,6 +108,9 @@ def fill_branches(tree: Tree) -> None:
                 lows, highs = spread(np.inf), spread(-np.inf)
                 if cell < cells:
                     children = tree.boxes[starts[level - 1] + cell, axis]
-                    lows, highs = smaller(load(children, 0), lows), larger(load(children, LANES), highs)
+                    lows, highs = (
+                        smaller(load(children, 0), lows),
+                        larger(load(children, LANES), highs),
+                    )
                 box = tree.boxes[starts[level] + (cell >> 3), axis]
                 box[LOW, cell & 7], box[HIGH, cell & 7] = least(lows), -least(spread(0.0) - highs)

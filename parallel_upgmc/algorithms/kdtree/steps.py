@@ -4,14 +4,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.kdtree.tree import Tree, Workspace, nearest, prefetch_home, relocate, remove
+from parallel_upgmc.algorithms.kdtree.tree import (
+    Tree,
+    Workspace,
+    nearest,
+    prefetch_home,
+    relocate,
+    remove,
+)
 from parallel_upgmc.algorithms.store import apply, propose
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.centroids import Centroids, merge_centroids, squared_distance
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import prefetch
 from parallel_upgmc.primitives.pair import NOBODY, UNREADY, Pair, pair_of
-from parallel_upgmc.primitives.queue import Queue, partner_of, prefetch_entry, put, set_distance, top, top_distance
+from parallel_upgmc.primitives.queue import (
+    Queue,
+    partner_of,
+    prefetch_entry,
+    put,
+    set_distance,
+    top,
+    top_distance,
+)
 
 # Searches in one proposal at the most, so that signals do not wait on a long streak.
 _REPAIRS = 64
@@ -33,7 +48,9 @@ class Grove(NamedTuple):
 
 
 @entry
-def find_neighbours(grove: Grove, start: int, stop: int, distances: Floats, partners: Integers) -> None:
+def find_neighbours(
+    grove: Grove, start: int, stop: int, distances: Floats, partners: Integers
+) -> None:
     """Search for the items ``start:stop``. It writes nothing else, so workers can share the job."""
     for item in range(start, stop):
         found = nearest(grove.tree, grove.centroids, grove.ids, grove.room, item)
@@ -54,9 +71,9 @@ def _propose(grove: Grove) -> Pair:
     for _ in range(_REPAIRS if grove.merges_left[0] else 0):
         item, distance = top(queue), top_distance(queue)
         partner = partner_of(queue, item)
-        if partner != NOBODY and ids[partner] != NOBODY:
-            if squared_distance(grove.centroids, item, partner) == distance:
-                return pair_of(distance, ids[item], ids[partner])
+        is_alive = partner != NOBODY and ids[partner] != NOBODY
+        if is_alive and squared_distance(grove.centroids, item, partner) == distance:
+            return pair_of(distance, ids[item], ids[partner])
         _renew(grove, item)
     return Pair(top_distance(queue), UNREADY, NOBODY)
 

@@ -12,7 +12,13 @@ from parallel_upgmc.algorithms.inputs import input_layout, receive_masses, recei
 from parallel_upgmc.algorithms.rows import refill, steps  # noqa: F401 (registers the merge step)
 from parallel_upgmc.algorithms.rows.bounds import Frame, new_frame, widest_coordinate
 from parallel_upgmc.algorithms.rows.cache import move_columns, new_cache
-from parallel_upgmc.algorithms.rows.columns import PANEL, close_gaps, new_columns, project_columns, width
+from parallel_upgmc.algorithms.rows.columns import (
+    PANEL,
+    close_gaps,
+    new_columns,
+    project_columns,
+    width,
+)
 from parallel_upgmc.algorithms.rows.products import Multiplier
 from parallel_upgmc.algorithms.rows.search import History, RowRange, search_tile
 from parallel_upgmc.algorithms.store import Job, Layout, Store, Team
@@ -55,7 +61,9 @@ class RowStore(Store):
         )
         self.step_work = 256 + n * (d + 16) // 64
         entries = max(_TILE_ROWS * _TILE_PANELS * PANEL, _BATCH * width(columns))
-        self._multiplier = Multiplier(state.frame, state.centroids, max(_TILE_ROWS, _BATCH), entries)
+        self._multiplier = Multiplier(
+            state.frame, state.centroids, max(_TILE_ROWS, _BATCH), entries
+        )
         self._merges_projected = self._merges_compacted = 0
         clear(state.queue)
         self._project(columns.ids)
@@ -96,7 +104,7 @@ class RowStore(Store):
 
     def _update_columns(self) -> None:
         """Project the centres that have moved, and drop dead columns once they are a burden."""
-        state, merges = self.state, int(self.state.history.count[0])
+        state, merges = self.state, int(self.state.history.length[0])
         moved = state.history.survivors[self._merges_projected : merges]
         self._project(np.unique(moved) if len(moved) > 256 else moved)
         self._merges_projected = merges

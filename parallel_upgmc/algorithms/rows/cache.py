@@ -49,7 +49,7 @@ def release(cache: RowCache, cluster: int) -> None:
 
 @kernel
 def claim(cache: RowCache, cluster: int, stamp: int) -> int:
-    """Return the row that a cluster is about to write: its own, a free one, or a long unused one."""
+    """Return the row for a cluster to write: its own, a free one, or a long unused one."""
     if cache.of_id[cluster] == NOBODY:
         if cache.cursors[_FREE_COUNT] == 0:
             _evict(cache)

@@ -25,7 +25,7 @@ class Columns(NamedTuple):
     lengths: Singles  # shrunk squared lengths, likewise; infinite if dead
     blank: Singles  # the row that knows nothing: zero, but infinite if dead
     of_id: Integers  # by id: its column, or NOBODY
-    count: Integers  # one number: the columns in use, some of which may have died
+    used: Integers  # one number: the columns in use, some of which may have died
 
 
 def new_columns(ids: Integers, n: int, d: int) -> Columns:
@@ -53,7 +53,7 @@ def project_columns(columns: Columns, frame: Frame, centroids: Centroids, ids: I
 @kernel
 def width(columns: Columns) -> int:
     """Return the columns in use, rounded up to whole panels."""
-    return (columns.count[0] + PANEL - 1) // PANEL * PANEL
+    return (columns.used[0] + PANEL - 1) // PANEL * PANEL
 
 
 @kernel
@@ -66,7 +66,7 @@ def blot(columns: Columns, column: int) -> None:
 @entry
 def close_gaps(columns: Columns, moves: Integers) -> int:
     """Fill dead columns with the last live ones. Write each ``(to, from)``; return how many."""
-    gap, last, count = 0, columns.count[0] - 1, 0
+    gap, last, count = 0, columns.used[0] - 1, 0
     while gap <= last:
         if columns.births[last] == NEVER:
             last -= 1
@@ -76,7 +76,7 @@ def close_gaps(columns: Columns, moves: Integers) -> int:
             _move_column(columns, gap, last)
             moves[count, 0], moves[count, 1] = gap, last
             count += 1
-    columns.count[0] = gap
+    columns.used[0] = gap
     return count
 
 

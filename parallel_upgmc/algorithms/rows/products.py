@@ -21,7 +21,9 @@ _KERNEL_ROWS = 6  # rows that its kernel takes at once
 class Multiplier:
     """Holds the left side of a product, and the room for its result."""
 
-    def __init__(self, frame: Frame, centroids: Centroids, most_rows: int, most_entries: int) -> None:
+    def __init__(
+        self, frame: Frame, centroids: Centroids, most_rows: int, most_entries: int
+    ) -> None:
         self._frame, self._centroids, d = frame, centroids, len(frame.origin)
         self._queries = aligned((most_rows, d), np.float32)
         self._products = aligned((most_entries,), np.float32)

@@ -31,7 +31,9 @@ _WHEN, _WHO = range(2)
 
 
 @entry
-def list_wishes(state: RowRange, cluster: int, wishes: Floats, lifted: Floats, nearest: Floats) -> None:
+def list_wishes(
+    state: RowRange, cluster: int, wishes: Floats, lifted: Floats, nearest: Floats
+) -> None:
     """List the clusters without rows that this worker expects to merge soonest."""
     _reset(wishes)
     horizon = _wish_from_queue(state, wishes, lifted)
@@ -41,7 +43,7 @@ def list_wishes(state: RowRange, cluster: int, wishes: Floats, lifted: Floats, n
     _list_lowest(state, state.cache.rows[state.cache.of_id[cluster]], nearest)
     for other in nearest[_WHO]:
         if other != NOBODY:
-            distance = squared_distance(state.centroids, cluster, np.int64(other))
+            distance = squared_distance(state.centroids, cluster, int(other))
             if distance <= horizon:
                 _add(wishes, distance, other)
 
@@ -65,7 +67,7 @@ def choose_batch(everyones: Floats, cluster: int, wishes: Floats, batch: Integer
 def store_batch(state: RowRange, batch: Integers, lengths: Floats, products: Singles) -> None:
     """Cache the rows of a product, and settle the cluster that missed, which is its first."""
     for k in range(len(batch) - 1, -1, -1):
-        row = state.cache.rows[claim(state.cache, batch[k], state.history.count[0])]
+        row = state.cache.rows[claim(state.cache, batch[k], state.history.length[0])]
         add_lengths(products[k], state.columns.lengths, lengths[k], row)
     checks, before = state.checks, state.checks[SO_FAR]
     repair(state, batch[0], UNLIMITED)
@@ -86,7 +88,7 @@ def _wish_from_queue(state: RowRange, wishes: Floats, lifted: Floats) -> float:
         count += 1
     horizon = top_distance(queue)
     for k in range(count):
-        set_distance(queue, np.int64(lifted[_WHO, k]), lifted[_WHEN, k])
+        set_distance(queue, int(lifted[_WHO, k]), lifted[_WHEN, k])
     return horizon
 
 

@@ -34,7 +34,7 @@ class History(NamedTuple):
 
     survivors: Integers  # by merge
     shares: Singles  # by merge: the survivor's, rounded down
-    count: Integers  # one number
+    length: Integers  # one number
 
 
 class RowRange(NamedTuple):
@@ -81,7 +81,7 @@ def patience(state: RowRange) -> int:
 
     In tight groups far apart even a fresh row rules little out, and is not worth its price.
     """
-    return 32 + state.columns.count[0] // 32 + 2 * state.checks[WHEN_FRESH]
+    return 32 + state.columns.used[0] // 32 + 2 * state.checks[WHEN_FRESH]
 
 
 @kernel

@@ -61,7 +61,7 @@ def _apply(state: RowRange, link: Any, pair: Pair) -> None:
     if first != NOBODY or second != NOBODY:
         first_row = columns.blank if first == NOBODY else cache.rows[first]
         second_row = columns.blank if second == NOBODY else cache.rows[second]
-        row = cache.rows[claim(cache, pair.first, state.history.count[0]), : width(columns)]
+        row = cache.rows[claim(cache, pair.first, state.history.length[0]), : width(columns)]
         lowest = _combine_rows(state, pair, shares, first_row, second_row, row)
         nobody = Neighbour(np.inf, NOBODY)
         nearest = search(state, pair.first, columns.ids, row, lowest, nobody, patience(state))
@@ -80,7 +80,7 @@ def _catch_up(state: RowRange, cluster: int) -> int:
         return NOBODY
     bounds, history = state.cache.rows[row], state.history
     allowance = np.float32(slack(state.frame, state.centroids))
-    for merge in range(state.cache.stamps[row], history.count[0]):
+    for merge in range(state.cache.stamps[row], history.length[0]):
         column = state.columns.of_id[history.survivors[merge]]
         if column != NOBODY:
             bounds[column] = bounds[column] * history.shares[merge] - allowance
@@ -91,9 +91,9 @@ def _catch_up(state: RowRange, cluster: int) -> int:
 def _record(state: RowRange, pair: Pair, shares: Shares) -> None:
     """Enter a merge in the history, the births and the columns."""
     history, columns = state.history, state.columns
-    merge = history.count[0]
+    merge = history.length[0]
     history.survivors[merge], history.shares[merge] = pair.first, lowered(shares.first)
-    history.count[0] += 1
+    history.length[0] += 1
     state.births[pair.first], state.births[pair.second] = len(state.births) + merge, NEVER
     if columns.of_id[pair.first] != NOBODY:
         columns.births[columns.of_id[pair.first]] = state.births[pair.first]
@@ -120,7 +120,9 @@ def _combine_rows(
         blank[own] = np.inf  # a cluster is not its own neighbour
     lows = spread(np.float32(np.inf))
     for k in range(0, len(out), SINGLE_LANES):
-        bounds = of_first * larger(load(first, k), floor) + of_second * larger(load(second, k), floor)
+        bounds = of_first * larger(load(first, k), floor) + of_second * larger(
+            load(second, k), floor
+        )
         bounds = larger(bounds - pulls, load(blank, k))
         store(out, k, bounds)
         lows = smaller(bounds, lows)

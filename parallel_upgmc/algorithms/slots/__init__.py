@@ -25,7 +25,9 @@ class SlotStore(Store):
     def __init__(self, job: Job, team: Team) -> None:
         super().__init__(job, team)
         own = job.slots_of(team.rank)
-        slots = Slots(team.arrays["table"], np.empty(job.n_slots, np.int64), job.n, job.n_slots, *own)
+        slots = Slots(
+            team.arrays["table"], np.empty(job.n_slots, np.int64), job.n, job.n_slots, *own
+        )
         levels = np.empty((job.n_slots, -(-job.n // job.n_slots)), np.uint32)
         living = Living(levels, np.empty(job.n_slots, np.int64), receive_masses(team))
         fill.lay_out(slots, living, *((0, job.n_slots) if team.shares_memory else own))

@@ -2,8 +2,8 @@
 
 The pair ``(m, s)``, ``m < s``, is in slot ``(m + s) mod l``, and a slot is sorted by ``(m, s)``.
 Write an id as ``residue + l * level``. Within a slot, the residue of ``m`` fixes that of ``s``, so
-the *run* of pairs with one ``m`` has consecutive levels of ``s``, and ``l`` ids later it is one pair
-shorter. The paper's two binary searches therefore have a closed form, and no ids are stored.
+the *run* of pairs with one ``m`` has consecutive levels of ``s``, and ``l`` ids later it is one
+pair shorter. The paper's two binary searches therefore have a closed form, and no ids are stored.
 """
 
 from typing import NamedTuple

@@ -32,9 +32,9 @@ def lay_out(slots: Slots, living: Living, held_start: int, held_stop: int) -> No
     start = 0
     for slot in range(held_start, held_stop):
         slots.starts[slot] = start
-        start += slot_length(slots.n, slots.count, slot)
-    for residue in range(slots.count):
-        living.counts[residue] = first_level_above(slots.n - 1, residue, slots.count)
+        start += slot_length(slots.n, slots.l, slot)
+    for residue in range(slots.l):
+        living.counts[residue] = first_level_above(slots.n - 1, residue, slots.l)
         for level in range(living.counts[residue]):
             living.levels[residue, level] = level
 
@@ -48,9 +48,12 @@ def fill_from_distances(
     for first in range(start, stop):
         for slot in range(slots.own_start, slots.own_stop):
             run = _run_of(slots, slot, first)
-            source, target = rows[row_start + run.second - first - 1 :], slots.distances[run.start :]
+            source, target = (
+                rows[row_start + run.second - first - 1 :],
+                slots.distances[run.start :],
+            )
             for k in range(run.length):
-                distance = source[np.uint64(k * slots.count)] * scale
+                distance = source[np.uint64(k * slots.l)] * scale
                 target[k] = distance * distance
             _note_nearest(slots, queue, run)
             tally[0] += run.length
@@ -85,7 +88,7 @@ def fill_from_points(
             run = _run_of(slots, slot, first)
             if run.length == 0:
                 continue
-            residue, level = run.second % slots.count, run.second // slots.count
+            residue, level = run.second % slots.l, run.second // slots.l
             for panel in range(level // width, (level + run.length - 1) // width + 1):
                 _sum_squares(points[first], panels[residue, panel], sums[panel * width :])
             source, target = sums[level:], slots.distances[run.start :]
@@ -123,11 +126,11 @@ def _square(vector: Floats) -> Floats:
 
 @kernel
 def _run_of(slots: Slots, slot: int, first: int) -> Run:
-    residue = (slot - first) % slots.count
-    level = first_level_above(first, residue, slots.count)
-    start = position(runs_in(slots, slot, first % slots.count), first // slots.count, level)
-    length = first_level_above(slots.n - 1, residue, slots.count) - level
-    return Run(first, residue + slots.count * level, start, length)
+    residue = (slot - first) % slots.l
+    level = first_level_above(first, residue, slots.l)
+    start = position(runs_in(slots, slot, first % slots.l), first // slots.l, level)
+    length = first_level_above(slots.n - 1, residue, slots.l) - level
+    return Run(first, residue + slots.l * level, start, length)
 
 
 @kernel
@@ -136,8 +139,10 @@ def _note_nearest(slots: Slots, queue: Queue, run: Run) -> None:
     if run.length == 0:
         return
     at = _first_minimum(slots.distances[run.start : run.start + run.length])
-    nearest = Pair(slots.distances[run.start + at], run.first, run.second + slots.count * at)
-    if precedes(nearest, Pair(distance_of(queue, run.first), run.first, partner_of(queue, run.first))):
+    nearest = Pair(slots.distances[run.start + at], run.first, run.second + slots.l * at)
+    if precedes(
+        nearest, Pair(distance_of(queue, run.first), run.first, partner_of(queue, run.first))
+    ):
         set_nearest(queue, nearest)
 
 

@@ -21,7 +21,7 @@ class Slots(NamedTuple):
     distances: Floats
     starts: Integers  # by slot: its first index in ``distances``
     n: int
-    count: int
+    l: int  # noqa: E741 (the paper's name for the number of slots)
     own_start: int
     own_stop: int
 
@@ -60,7 +60,7 @@ class SlotRange(NamedTuple):
 @kernel
 def runs_in(slots: Slots, slot: int, residue: int) -> Runs:
     """Return the addressing of a slot's runs whose first ids have this residue."""
-    return runs_of(slots.n, slots.count, slot, slots.starts[slot], residue)
+    return runs_of(slots.n, slots.l, slot, slots.starts[slot], residue)
 
 
 @kernel
@@ -100,8 +100,8 @@ def _propose(table: SlotRange) -> Pair:
 def _is_attained(slots: Slots, living: Living, pair: Pair) -> bool:
     if living.masses[pair.second] == 0:
         return False
-    runs = runs_in(slots, (pair.first + pair.second) % slots.count, pair.first % slots.count)
-    index = position(runs, pair.first // slots.count, pair.second // slots.count)
+    runs = runs_in(slots, (pair.first + pair.second) % slots.l, pair.first % slots.l)
+    index = position(runs, pair.first // slots.l, pair.second // slots.l)
     return slots.distances[index] == pair.distance
 
 
@@ -110,13 +110,13 @@ def _rescan(slots: Slots, living: Living, first: int) -> Pair:
     """Return the closest live pair with this first id in the worker's slots."""
     best = Pair(np.inf, first, NOBODY)
     for slot in range(slots.own_start, slots.own_stop):
-        residue = (slot - first) % slots.count
-        run = position(runs_in(slots, slot, first % slots.count), first // slots.count, 0)
-        above = live_below(living, residue, first_level_above(first, residue, slots.count))
+        residue = (slot - first) % slots.l
+        run = position(runs_in(slots, slot, first % slots.l), first // slots.l, 0)
+        above = live_below(living, residue, first_level_above(first, residue, slots.l))
         lowest, at = np.inf, 0
         for level in living.levels[residue, above : living.counts[residue]]:
             distance = slots.distances[np.uint64(run + level)]
             if distance < lowest:
                 lowest, at = distance, level
-        best = earlier(best, Pair(lowest, first, residue + slots.count * at))
+        best = earlier(best, Pair(lowest, first, residue + slots.l * at))
     return best

@@ -34,18 +34,18 @@ _AHEAD = 48
 def _apply(table: SlotRange, link: Any, pair: Pair) -> None:
     slots, living = table.slots, table.living
     shares = join_masses(living.masses, pair.first, pair.second, table.median)
-    _bury(living, pair.second, slots.count)
+    _bury(living, pair.second, slots.l)
     set_distance(table.queue, pair.second, np.inf)
     _fetch_dying(slots, living, table.mail, link, pair, table.dying)
     best, done = Pair(np.inf, pair.first, NOBODY), 0
     for slot in range(slots.own_start, slots.own_stop):
-        residue = (slot - pair.first) % slots.count
+        residue = (slot - pair.first) % slots.l
         if living.counts[residue]:
             _update_below(table, slot, pair, shares, table.dying[done:])
             nearest = _update_above(slots, living, slot, pair, shares, table.dying[done:])
             best = earlier(best, nearest)
             done += living.counts[residue]
-            table.tally[0] += living.counts[residue] - (residue == pair.first % slots.count)
+            table.tally[0] += living.counts[residue] - (residue == pair.first % slots.l)
     set_nearest(table.queue, best)
 
 
@@ -66,7 +66,7 @@ def _fetch_dying(
     if mail is None:
         done = 0
         for slot in range(slots.own_start, slots.own_stop):
-            residue = (slot - pair.first) % slots.count
+            residue = (slot - pair.first) % slots.l
             done += _read_distances(slots, living, pair.second, residue, dying[done:])
     else:
         _pack(slots, living, mail, pair)
@@ -84,9 +84,9 @@ def _pack(slots: Slots, living: Living, mail: Mail, pair: Pair) -> None:
     for rank in range(len(outgoing.counts)):
         outgoing.counts[rank] = incoming.counts[rank] = 0
     sent = received = 0
-    for slot in range(slots.count):
-        residue = (slot - pair.first) % slots.count
-        holding = (pair.second + residue) % slots.count
+    for slot in range(slots.l):
+        residue = (slot - pair.first) % slots.l
+        holding = (pair.second + residue) % slots.l
         if slots.own_start <= holding < slots.own_stop:
             count = _read_distances(slots, living, pair.second, residue, outgoing.values[sent:])
             sent += count
@@ -105,14 +105,14 @@ def _read_distances(slots: Slots, living: Living, cluster: int, residue: int, ou
     count = living.counts[residue]
     if count == 0:
         return 0
-    slot, own_level = (cluster + residue) % slots.count, cluster // slots.count
+    slot, own_level = (cluster + residue) % slots.l, cluster // slots.l
     levels = living.levels[residue]
-    below = live_below(living, residue, first_level_above(cluster, residue, slots.count))
+    below = live_below(living, residue, first_level_above(cluster, residue, slots.l))
     runs = runs_in(slots, slot, residue)
     for k in range(below):
         prefetch(slots.distances, position(runs, levels[min(k + _AHEAD, below - 1)], own_level))
         out[k] = slots.distances[np.uint64(position(runs, levels[k], own_level))]
-    run = position(runs_in(slots, slot, cluster % slots.count), own_level, 0)
+    run = position(runs_in(slots, slot, cluster % slots.l), own_level, 0)
     for k in range(np.uint64(below), np.uint64(count)):
         out[k] = slots.distances[np.uint64(run + levels[k])]
     return count
@@ -122,16 +122,16 @@ def _read_distances(slots: Slots, living: Living, cluster: int, residue: int, ou
 def _update_below(table: SlotRange, slot: int, pair: Pair, shares: Shares, dying: Floats) -> None:
     """Update a slot's pairs in which the survivor is the second id, and lower their bounds."""
     slots, queue = table.slots, table.queue
-    residue, own_level = (slot - pair.first) % slots.count, pair.first // slots.count
+    residue, own_level = (slot - pair.first) % slots.l, pair.first // slots.l
     levels = table.living.levels[residue]
-    below = live_below(table.living, residue, first_level_above(pair.first - 1, residue, slots.count))
+    below = live_below(table.living, residue, first_level_above(pair.first - 1, residue, slots.l))
     runs = runs_in(slots, slot, residue)
     for k in range(below):
         prefetch(slots.distances, position(runs, levels[min(k + _AHEAD, below - 1)], own_level))
         index = np.uint64(position(runs, levels[k], own_level))
         distance = lance_williams(shares, slots.distances[index], dying[k], pair.distance)
         slots.distances[index] = distance
-        other = residue + slots.count * levels[k]
+        other = residue + slots.l * levels[k]
         bound = distance_of(queue, other)
         if distance <= bound and (distance < bound or pair.first < partner_of(queue, other)):
             set_nearest(queue, Pair(distance, other, pair.first))
@@ -142,10 +142,10 @@ def _update_above(
     slots: Slots, living: Living, slot: int, pair: Pair, shares: Shares, dying: Floats
 ) -> Pair:
     """Update the survivor's own run in a slot, and return the closest pair in it."""
-    residue = (slot - pair.first) % slots.count
+    residue = (slot - pair.first) % slots.l
     levels = living.levels[residue]
-    above = live_below(living, residue, first_level_above(pair.first, residue, slots.count))
-    run = position(runs_in(slots, slot, pair.first % slots.count), pair.first // slots.count, 0)
+    above = live_below(living, residue, first_level_above(pair.first, residue, slots.l))
+    run = position(runs_in(slots, slot, pair.first % slots.l), pair.first // slots.l, 0)
     lowest, at = np.inf, 0
     for k in range(np.uint64(above), np.uint64(living.counts[residue])):
         index = np.uint64(run + levels[k])
@@ -153,4 +153,4 @@ def _update_above(
         slots.distances[index] = distance
         if distance < lowest:
             lowest, at = distance, levels[k]
-    return Pair(lowest, pair.first, residue + slots.count * at)
+    return Pair(lowest, pair.first, residue + slots.l * at)

@@ -113,7 +113,9 @@ def christen(table: TripleRange) -> tuple[float, float]:
 
 
 @entry
-def insert_child(table: TripleRange, of_first: float, of_second: float, start: int, stop: int) -> None:
+def insert_child(
+    table: TripleRange, of_first: float, of_second: float, start: int, stop: int
+) -> None:
     """Compute and insert this worker's pairs of the newest cluster with the ids ``start:stop``."""
     child, shares, posted = table.merge[ID_COUNT] - 1, Shares(of_first, of_second), table.posted
     for other in range(start, stop):

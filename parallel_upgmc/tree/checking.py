@@ -1,5 +1,6 @@
 """Checking that an array is a linkage matrix."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from parallel_upgmc.validation import real_array
 
 
 def check_linkage(Z: Any) -> tuple[Floats, Integers]:
-    """Return Z as float64 and its first two columns as integers, or raise naming its first fault."""
+    """Return Z as float64 and its two columns of ids as integers, or raise naming a fault."""
     matrix = np.asarray(real_array(Z, "Z"), np.float64)
     if matrix.ndim != 2 or matrix.shape[1] != 4:
         raise ValueError(f"A linkage matrix has the shape (n - 1, 4), not {matrix.shape}.")
@@ -31,3 +32,13 @@ def _require(is_good: Any, matrix: Floats, fault: str) -> None:
     if not is_good.all():
         step = int(is_good.argmin())
         raise ValueError(f"Not a linkage matrix: step {step} {fault}: {matrix[step].tolist()}.")
+
+
+def check_names(names: Iterable[Any] | None, n: int) -> list[str]:
+    """Return the points' names as text; by default, their numbers."""
+    if isinstance(names, str):
+        raise TypeError("names must be a sequence of names, not one string.")
+    texts = list(map(str, range(n) if names is None else names))
+    if len(texts) != n:
+        raise ValueError(f"There are {len(texts)} names for a tree of {n} points.")
+    return texts

@@ -1,0 +1,34 @@
+"""The ``parallel-upgmc`` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from parallel_upgmc.cli import messages
+from parallel_upgmc.cli.arguments import build_parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status. A user's mistake is one line on standard error."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    messages.silence_other_ranks("--mpi" in arguments)
+    options = build_parser().parse_args(arguments)
+    try:
+        from parallel_upgmc.cli import commands  # after parsing, so that --help is instant
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: messages.say(f"warning: {message}")
+            getattr(commands, options.command)(options)
+    except BrokenPipeError:  # the reader has seen enough, as ``head`` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        messages.say("interrupted")
+        return 130
+    except (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError) as error:
+        has_file = isinstance(error, OSError) and error.filename
+        cause = f"{error.filename}: {error.strerror}." if has_file else str(error)  # type: ignore[union-attr]
+        messages.say(f"error: {' '.join(cause.split()) or type(error).__name__}")
+        return 1
+    return 0

@@ -1,0 +1,148 @@
+"""The command's options and help."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from parallel_upgmc import __version__
+from parallel_upgmc.cli.messages import PROGRAM, say
+from parallel_upgmc.options import ALGORITHMS, METHODS
+
+_EXAMPLES = {
+    "cluster": [
+        "cluster cities.csv -k 5 --standardize --plot tree.png",
+        "cluster voices.npy --normalize --height 0.6 --labels speakers.csv --linkage tree.npy",
+        "cluster roads.csv --distances --newick roads.nwk",
+    ],
+    "cut": ["cut tree.npy -k 8 --data cities.csv"],
+    "plot": ["plot tree.npy tree.png -k 8"],
+    "verify": ["verify cities.csv tree.npy --standardize"],
+    "demo": ["demo"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say(f"error: {message}. See {self.prog} --help.")
+        self.exit(2)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    everything = [line for lines in _EXAMPLES.values() for line in lines]
+    parser = _Parser(PROGRAM, **_help("Exact centroid-linkage (UPGMC) clustering.", everything))
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *groups: Callable[[Any], None]) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, **_help(summary, _EXAMPLES[name]))
+        sub.add_argument(
+            "-q", "--quiet", action="store_true", help="print only warnings and errors"
+        )
+        for add in groups:
+            add(sub)
+        return sub
+
+    cluster = command("cluster", "cluster the rows of a file", _cut, _outputs, _run, _reading)
+    cluster.add_argument(
+        "data", metavar="FILE", help="a table, .npy, .npz, .parquet or .xlsx; - is stdin"
+    )
+    cluster.add_argument("--linkage", metavar="OUT", help="save the tree, as .npy or else as CSV")
+    cut = command("cut", "cut a saved linkage into clusters", _saved, _cut, _outputs, _reading)
+    plot = command("plot", "draw a saved linkage", _saved, _cut, _reading)
+    plot.add_argument("plot", metavar="OUT", help="the dendrogram: .png, .svg, .pdf, ...")
+    plot.add_argument("--scatter", metavar="OUT", help="also draw the points of --data")
+    verify = command("verify", "check that a saved linkage is exact", _method, _reading)
+    verify.add_argument(
+        "data", metavar="FILE", help="the data, read with the same options as before"
+    )
+    verify.add_argument("tree", metavar="LINKAGE", help="the saved linkage")
+    verify.add_argument("--sample", type=_positive, metavar="N", help="search only N of the steps")
+    demo = command("demo", "cluster built-in data on several processes, and verify the tree")
+    demo.add_argument("--plot", metavar="OUT", help="the dendrogram (demo-dendrogram.png)")
+    for sub in (cut, plot):
+        sub.set_defaults(linkage=None)
+    plot.set_defaults(labels=None, newick=None)
+    return parser
+
+
+def _help(description: str, examples: list[str]) -> dict[str, Any]:
+    return {
+        "description": description,
+        "epilog": "examples:\n" + "\n".join(f"  {PROGRAM} {line}" for line in examples),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,  # or a later option could break a script
+    }
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def _saved(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("tree", metavar="LINKAGE", help="a linkage saved as .npy or CSV")
+    parser.add_argument("--data", metavar="FILE", help="the file that was clustered, for its names")
+
+
+def _cut(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the cut")
+    either = group.add_mutually_exclusive_group().add_argument
+    either("-k", dest="n_clusters", type=_positive, metavar="K", help="make exactly K clusters")
+    either("--height", type=float, metavar="H", help="keep subtrees with no merge above H")
+    group.add_argument(
+        "--min-cluster-size", type=_positive, metavar="N", help="label smaller clusters -1"
+    )
+
+
+def _outputs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("outputs (- is stdout)").add_argument
+    add("--labels", metavar="OUT", help="each row's name and cluster, as CSV (default: stdout)")
+    add("--newick", metavar="OUT", help="the tree in Newick format")
+    add("--plot", metavar="OUT", help="the dendrogram: .png, .svg, .pdf, ...")
+    add("--scatter", metavar="OUT", help="the points, coloured by cluster")
+
+
+def _method(parser: Any) -> None:
+    parser.add_argument("--method", choices=METHODS, default="centroid", help="default: centroid")
+
+
+def _run(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the run")
+    _method(group)
+    group.add_argument("--algorithm", choices=ALGORITHMS, default="auto", help="all are exact")
+    group.add_argument("--slots", type=_positive, metavar="L", help="the number of hash slots")
+    either = group.add_mutually_exclusive_group().add_argument
+    either(
+        "--jobs", type=int, metavar="N", help="processes (default: as many as help; -1: all cores)"
+    )
+    either("--mpi", action="store_true", help="run on the ranks that mpiexec started")
+
+
+def _reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what to cluster").add_argument
+    add("--columns", metavar="LIST", help="names, or numbers from 1: lat,lon or 2-5,8 or 3-")
+    add("--id-column", metavar="COLUMN", help="the column with the rows' names")
+    add("--weights", metavar="COLUMN", help="the column with the rows' masses")
+    for flag, summary in {
+        "--transpose": "cluster the columns instead of the rows",
+        "--drop-missing": "leave out rows with missing values",
+        "--standardize": "scale each column to mean 0 and deviation 1",
+        "--normalize": "scale each row to length 1",
+        "--distances": "the file holds distances: condensed, or a square table",
+        "--squared": "the file holds squared distances",
+    }.items():
+        add(flag, action="store_true", help=summary)
+    add = parser.add_argument_group("how to read it, if detection fails").add_argument
+    add("--delimiter", metavar="CHAR", help="one character, tab or space")
+    add("--decimal", choices=list(".,"), metavar="CHAR", help="the decimal mark: . or ,")
+    add("--thousands", choices=list(".,' "), metavar="CHAR", help="the thousands separator")
+    add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether the first row names the columns",
+    )
+    add("--skip-rows", type=_positive, default=0, metavar="N", help="ignore the first N lines")
+    add("--sheet", "--array", metavar="NAME", help="the sheet of an .xlsx, or the array of an .npz")

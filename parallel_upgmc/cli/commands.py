@@ -1,0 +1,127 @@
+"""What each command does. The engine is imported only by those that need it."""
+
+import contextlib
+import dataclasses
+import sys
+import time
+from argparse import Namespace
+from typing import Any
+
+from parallel_upgmc.cli import messages
+from parallel_upgmc.cli.delivery import Delivery
+from parallel_upgmc.cli.messages import counted, say
+from parallel_upgmc.io.dataset import Dataset, load_dataset
+from parallel_upgmc.io.formats import STANDARD_STREAM
+from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.io.linkages import read_linkage
+from parallel_upgmc.primitives.arrays import Integers
+from parallel_upgmc.tree.shape import inversions
+from parallel_upgmc.validation import check_data
+
+
+def cluster(options: Namespace) -> None:
+    """Cluster a file."""
+    from parallel_upgmc import distributed, pipeline, small
+
+    comm: Any = distributed.communicator() if options.mpi else None
+    is_lead = comm is None or comm.rank == 0
+    messages.silence_other_ranks(options.mpi, 0 if is_lead else comm.rank)
+    with distributed.together(comm) if options.mpi else contextlib.nullcontext():
+        if options.mpi and options.data == STANDARD_STREAM:
+            raise ValueError(
+                "with --mpi every rank reads the file, so it cannot be standard input."
+            )
+        delivery = Delivery(options, [options.data]) if is_lead else None
+        dataset = _load(options)
+        request = pipeline.check_request(
+            dataset.values,
+            options.method,
+            dataset.weights,
+            options.algorithm,
+            options.slots,
+            distributed=options.mpi,
+        )
+        if delivery:
+            delivery.check_size(request.data.n)
+    if not options.quiet:
+        _describe(dataset, request.data.n)
+        request = request._replace(
+            progress=sys.stderr.isatty() and not small.is_small(request.data)
+        )
+    start = time.perf_counter()
+    with messages.announcing_compilation(options.quiet):
+        if options.mpi:
+            result = distributed.cluster_on_ranks(request, comm)
+        else:
+            result = pipeline.cluster_here(request, options.jobs)
+    if not options.quiet:
+        workers = counted(result.job.workers, "MPI rank" if options.mpi else "process")
+        inverted = counted(len(inversions(result.matrix)), "inversion")
+        say(
+            f'{options.method} linkage, algorithm "{result.job.algorithm}", {workers}, '
+            f"{time.perf_counter() - start:.2f} s, {inverted}"
+        )
+    if delivery:
+        _describe_cut(delivery.deliver(result.matrix, dataset), options)
+
+
+def cut(options: Namespace) -> None:
+    """Cut or draw a saved linkage."""
+    delivery = Delivery(options, [options.tree, *filter(None, [options.data])])
+    matrix = read_linkage(options.tree)
+    delivery.check_size(len(matrix) + 1)
+    dataset = _load(options) if options.data else None
+    if dataset and (n := check_data(dataset.values).n) != len(matrix) + 1:
+        raise ValueError(
+            f"{options.data} gives {n} points, but the tree has {len(matrix) + 1}. Read it with "
+            "the options that it was clustered with."
+        )
+    _describe_cut(delivery.deliver(matrix, dataset), options)
+
+
+plot = cut
+
+
+def verify(options: Namespace) -> None:
+    """Check a saved linkage against its data."""
+    from parallel_upgmc import verification
+
+    matrix, dataset = read_linkage(options.tree), _load(options)
+    verification.verify(
+        dataset.values, matrix, options.method, weights=dataset.weights, sample=options.sample
+    )
+    if not options.quiet:
+        steps = min(len(matrix), options.sample or len(matrix))
+        print(f"Verified: every height, and a closest pair at {steps:,} of {len(matrix):,} steps.")
+
+
+def demo(options: Namespace) -> None:
+    """Show the whole product at work."""
+    from parallel_upgmc.cli.demo import run_demo
+
+    run_demo(options.plot, options.quiet)
+
+
+def _load(options: Namespace) -> Dataset:
+    reading = {
+        field.name: getattr(options, field.name) for field in dataclasses.fields(ReadOptions)
+    }
+    return load_dataset(options.data, ReadOptions(**reading))
+
+
+def _describe(dataset: Dataset, n: int) -> None:
+    if dataset.values.ndim == 1:
+        say(f"read the distances of {counted(n, 'point')}")
+    else:
+        named = 0 < len(dataset.features) <= 8 and not "".join(dataset.features).isdecimal()
+        columns = counted(dataset.values.shape[1], "column")
+        say(f"read {counted(n, 'row')} and {columns}" + f" ({', '.join(dataset.features)})" * named)
+    for note in dataset.notes:
+        say(note)
+
+
+def _describe_cut(labels: Integers | None, options: Namespace) -> None:
+    if labels is not None and not options.quiet:
+        outside = int((labels < 0).sum())
+        rest = f", and {counted(outside, 'row')} in smaller ones" * bool(outside)
+        say(counted(int(labels.max()) + 1, "cluster") + rest)

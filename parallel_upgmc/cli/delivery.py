@@ -1,0 +1,106 @@
+"""The outputs that a command was asked for: checked first, written last."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from parallel_upgmc import extras
+from parallel_upgmc.io.dataset import Dataset
+from parallel_upgmc.io.formats import STANDARD_STREAM
+from parallel_upgmc.io.linkages import write_linkage
+from parallel_upgmc.io.outputs import check_outputs, write_labels, writing
+from parallel_upgmc.plotting import plot_dendrogram, plot_scatter
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.tree.cutting import check_cut, cut
+from parallel_upgmc.tree.newick import to_newick
+
+_KINDS = ("linkage", "labels", "newick", "plot", "scatter")
+_NOT_TEXT = (".npy", ".npz", ".xlsx", ".parquet", ".gz")
+
+
+class Delivery:
+    """Where each result goes. Constructing it checks all that can be checked without the data."""
+
+    def __init__(self, options: Namespace, inputs: list[str]) -> None:
+        self._cut = {
+            name: getattr(options, name) for name in ("n_clusters", "height", "min_cluster_size")
+        }
+        self._is_cut = options.n_clusters is not None or options.height is not None
+        paths = {kind: path for kind in _KINDS if (path := getattr(options, kind)) is not None}
+        if not self._is_cut and (
+            "labels" in paths or options.min_cluster_size or options.command == "cut"
+        ):
+            raise ValueError("say where to cut the tree, with -k or --height.")
+        if self._is_cut and options.command != "plot" and STANDARD_STREAM not in paths.values():
+            paths.setdefault("labels", STANDARD_STREAM)
+        self._paths = paths or {"linkage": STANDARD_STREAM}
+        if "scatter" in paths and (options.data is None or options.distances or options.squared):
+            raise ValueError("--scatter needs the points: a file of coordinates, not of distances.")
+        check_outputs([*self._paths.values()], inputs)
+        for kind, path in paths.items():
+            _check_format(kind, path)
+
+    def check_size(self, n: int) -> None:
+        """Refuse a cut that the tree will not allow."""
+        if self._is_cut:
+            check_cut(n, **self._cut)
+
+    def deliver(self, matrix: Floats, dataset: Dataset | None) -> Integers | None:
+        """Write everything, the costly tree first. Return the labels, if there is a cut."""
+        paths, names = self._paths, dataset.names if dataset else None
+        if path := paths.get("linkage"):
+            with writing(path) as file:
+                write_linkage(file, matrix, as_npy=path.lower().endswith(".npy"))
+        labels = cut(matrix, **self._cut) if self._is_cut else None
+        if path := paths.get("newick"):
+            with writing(path) as file:
+                file.write(to_newick(matrix, names).encode() + b"\n")
+        if path := paths.get("plot"):
+            with picture(path) as axes:
+                plot_dendrogram(matrix, **self._cut, names=names, ax=axes)
+        if dataset and (path := paths.get("scatter")):
+            with picture(path) as axes:
+                plot_scatter(dataset.values, labels, ax=axes)
+                if len(dataset.features) == 2:
+                    axes.set_xlabel(dataset.features[0], parse_math=False)
+                    axes.set_ylabel(dataset.features[1], parse_math=False)
+        # Last, because a reader that closes the pipe early ends the command.
+        if labels is not None and (path := paths.get("labels")):
+            with writing(path) as file:
+                write_labels(file, names or range(len(labels)), labels)
+        return labels
+
+
+@contextmanager
+def picture(path: str) -> Iterator[Any]:
+    """Yield axes to draw on, and save them. No window is opened."""
+    figure = _new_figure()
+    yield figure.subplots()
+    with writing(path) as file:
+        figure.savefig(file, format=_suffix(path)[1:] or "png", dpi=130)
+
+
+def _new_figure() -> Any:
+    figures = extras.require("matplotlib.figure", "plot", "Plotting")
+    return figures.Figure(figsize=(10, 5), layout="constrained")
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower()
+
+
+def check_picture(path: str) -> None:
+    """Refuse a picture that matplotlib cannot write."""
+    known = sorted(set(_new_figure().canvas.get_supported_filetypes()) - {"pgf"})  # that needs TeX
+    if (_suffix(path)[1:] or "png") not in known:
+        raise ValueError(f"cannot draw {path}: its ending must be one of {', '.join(known)}.")
+
+
+def _check_format(kind: str, path: str) -> None:
+    if kind in ("plot", "scatter"):
+        check_picture(path)
+    elif _suffix(path) in _NOT_TEXT and (kind, _suffix(path)) != ("linkage", ".npy"):
+        forms = {"linkage": ".npy or CSV", "labels": "CSV", "newick": "plain text"}
+        raise ValueError(f"--{kind} writes {forms[kind]}, so {path} would be misnamed.")

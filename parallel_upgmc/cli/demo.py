@@ -1,0 +1,53 @@
+"""The demonstration."""
+
+import time
+
+import numpy as np
+
+from parallel_upgmc import pipeline, planning
+from parallel_upgmc.cli.delivery import check_picture, picture
+from parallel_upgmc.cli.messages import announcing_compilation
+from parallel_upgmc.io.outputs import check_outputs
+from parallel_upgmc.plotting import plot_dendrogram
+from parallel_upgmc.tree.cutting import cut
+from parallel_upgmc.tree.shape import inversions
+from parallel_upgmc.verification import verify
+
+_POINTS, _DIMENSIONS, _GROUPS = 2500, 3, 6
+
+
+def run_demo(plot: str | None, quiet: bool) -> None:
+    """Cluster some groups of points on the slot table, verify the tree, and draw it."""
+    report = (lambda _: None) if quiet else print
+    path, obstacle = plot or "demo-dendrogram.png", None
+    try:
+        check_outputs([path], [])
+        check_picture(path)
+    except (ImportError, ValueError) as error:
+        if plot:
+            raise
+        obstacle = error
+    random = np.random.default_rng(0)
+    centres = 9 * random.normal(size=(_GROUPS, _DIMENSIONS))
+    points = centres[random.integers(_GROUPS, size=_POINTS)] + random.normal(
+        size=(_POINTS, _DIMENSIONS)
+    )
+    processes = min(4, max(2, planning.usable_cores()))
+    with announcing_compilation(quiet):
+        pipeline.cluster_here(pipeline.check_request(points[:50], algorithm="slots"), processes)
+        start = time.perf_counter()
+        result = pipeline.cluster_here(pipeline.check_request(points, algorithm="slots"), processes)
+    report(
+        f"Clustered {_POINTS:,} points in {time.perf_counter() - start:.3f} s on "
+        f"{result.job.workers} processes, each with its own slots of the table."
+    )
+    verify(points, result.matrix)
+    report(f"Verified: each of the {_POINTS - 1:,} merges joined a closest pair.")
+    sizes = ", ".join(map(str, np.bincount(cut(result.matrix, _GROUPS))))
+    report(f"Inversions: {len(inversions(result.matrix))}. Sizes of {_GROUPS} clusters: {sizes}.")
+    if obstacle:
+        report(f"No dendrogram was saved: {obstacle}")
+        return
+    with picture(path) as axes:
+        plot_dendrogram(result.matrix, _GROUPS, ax=axes)
+    report(f"Saved the dendrogram as {path}.")

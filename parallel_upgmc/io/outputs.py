@@ -1,0 +1,108 @@
+"""Writing results: checked before the long work, and all or nothing."""
+
+import contextlib
+import csv
+import io
+import os
+import re
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from parallel_upgmc.io.formats import STANDARD_STREAM
+from parallel_upgmc.primitives.arrays import Integers
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+def check_outputs(outputs: Sequence[str], inputs: Sequence[str]) -> None:
+    """Refuse an output that cannot be written, or that would replace an input or another output."""
+    for k, path in enumerate(outputs):
+        if any(_is_same(path, earlier) for earlier in outputs[:k]):
+            raise ValueError(f"{path} is named for two outputs. Give each its own file.")
+        if path == STANDARD_STREAM or _is_stream(path):
+            continue
+        if any(_is_same(path, source) for source in inputs) or _is_redirected_input(path, inputs):
+            raise ValueError(f"{path} is an input, and will not be replaced. Name another file.")
+        if os.path.isdir(path) or path.endswith(os.sep) or not path:
+            raise ValueError(f'"{path}" is a folder. Name a file in it.')
+        try:
+            if os.path.exists(path):
+                open(path, "ab").close()
+            (probe := _temporary_beside(Path(path).resolve())).touch(exist_ok=False)
+            probe.unlink()
+        except OSError as error:
+            cause = (
+                "its folder does not exist"
+                if isinstance(error, FileNotFoundError)
+                else error.strerror
+            )
+            raise ValueError(f"cannot write {path}: {cause}.") from None
+
+
+@contextlib.contextmanager
+def writing(path: str) -> Iterator[BinaryIO]:
+    """Open an output. A file appears under its name only once it is complete."""
+    if path == STANDARD_STREAM:
+        # Buffered whatever the interpreter's options: a raw write may take only part of the data.
+        with open(sys.stdout.fileno(), "wb", closefd=False) as file:
+            yield file
+        return
+    if _is_stream(path):
+        with open(path, "ab") as file:
+            yield file
+        return
+    target = Path(path).resolve()
+    temporary = _temporary_beside(target)
+    try:
+        with open(temporary, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), path) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_labels(file: BinaryIO, names: Iterable[object], labels: Integers) -> None:
+    """Write each row's name and cluster as CSV."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["name", "cluster"])
+    writer.writerows(zip(map(_as_text, names), labels.tolist(), strict=True))
+    file.write(text.getvalue().encode())
+
+
+def _as_text(name: object) -> str:
+    """Keep a spreadsheet from running a name as a formula, by its own mark for text."""
+    text = str(name)
+    return "'" + text if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def _temporary_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
+
+
+def _is_stream(path: str) -> bool:
+    """Tell whether a path is a pipe or a device, which must be written to and not replaced."""
+    special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    return special or path in ("/dev/stdout", "/dev/stderr")
+
+
+def _is_same(one: str, other: str) -> bool:
+    with contextlib.suppress(OSError):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _is_redirected_input(path: str, inputs: Sequence[str]) -> bool:
+    with contextlib.suppress(OSError):
+        return STANDARD_STREAM in inputs and os.path.samestat(os.fstat(0), os.stat(path))
+    return False

@@ -1,0 +1,130 @@
+"""From the bytes of a text file to rows of cells: its encoding, and its delimiter."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from parallel_upgmc.io.cells import is_amount, is_blank
+
+WHITESPACE = " "
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_EXCEL_HINT = re.compile(rb'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.I)
+_SNIFFED_ROWS, _SNIFFED_CELLS = 60, 200
+
+
+class Row(NamedTuple):
+    """The cells of one record, and the line on which it starts."""
+
+    line: int
+    cells: list[str]
+
+
+def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """Return a file's text as UTF-8, without a byte-order mark."""
+    encoding = encoding or _marked_encoding(data)
+    try:
+        if encoding:
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            data = _utf8_or_windows(data, notes)
+    except LookupError:
+        raise ValueError(f'there is no encoding "{encoding}".') from None
+    except UnicodeError as error:
+        raise ValueError(f"cannot read it as text ({error}). Name the right --encoding.") from None
+    if b"\0" in data:
+        raise ValueError("not a text table, nor a .npy, .npz, .parquet or .xlsx file.")
+    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for zeros, others, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(zeros) / 2 and not others.count(0):
+            return encoding
+    return None
+
+
+def _utf8_or_windows(data: bytes, notes: list[str]) -> bytes:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        notes.append("not UTF-8, so read as Windows-1252; if names look wrong, pass --encoding")
+        return data if b"\0" in data else data.decode("cp1252").encode()
+    return data
+
+
+def split_rows(data: bytes, delimiter: str, skip: int = 0) -> Iterator[Row]:
+    """Yield the records after the first ``skip`` lines."""
+    stream = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
+    lines: Iterator[str] = itertools.islice(stream, skip, None)
+    if delimiter == WHITESPACE:
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    # A quote in a comment must not swallow the lines after it.
+    lines = (
+        line.replace('"', "") if line[:1] == "#" and line.count('"') % 2 else line for line in lines
+    )
+    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), skip + 1
+    try:
+        for cells in reader:
+            if skip + reader.line_num > line and _swallowed_rows(cells, delimiter):
+                raise csv.Error("a quote is opened and not closed")
+            yield Row(line, cells)
+            line = skip + reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"line {line}: {error}.") from None
+
+
+def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
+    """Tell whether a cell of several lines holds what look like further rows."""
+    later_lines = (line for cell in cells for line in cell.splitlines()[1:])
+    return delimiter == WHITESPACE or any(
+        delimiter in line and any(map(is_amount, line.split(delimiter))) for line in later_lines
+    )
+
+
+def detect_delimiter(data: bytes, chosen: str | None, skip: int) -> tuple[str, int]:
+    """Return the delimiter, and the number of lines to skip, which includes Excel's ``sep=``."""
+    if hint := _EXCEL_HINT.match(data):
+        chosen, skip = chosen or hint[1].decode(), max(skip, 1)
+    if chosen:
+        if len(delimiter := _DELIMITER_NAMES.get(chosen, chosen)) != 1:
+            raise ValueError(f'--delimiter takes one character, "tab" or "space", not "{chosen}".')
+        return delimiter, skip
+    scores = {delimiter: _score(data, delimiter, skip) for delimiter in "\t;|, "}
+    # Spaces occur in names, and commas in numbers; the other marks seldom occur but to delimit.
+    best = max("\t;|,", key=lambda delimiter: scores[delimiter])
+    if scores[WHITESPACE] > scores[best] and (best == "," or not scores[best]):
+        best = WHITESPACE
+    return best if scores[best] else ",", skip
+
+
+def _score(data: bytes, delimiter: str, skip: int) -> float:
+    """Return the fraction of cells that are numbers, if the delimiter splits most rows."""
+    rows: list[list[str]] = []
+    try:
+        filled = (
+            row.cells for row in split_rows(data, delimiter, skip) if "".join(row.cells).strip()
+        )
+        rows += itertools.islice((cells for cells in filled if cells[0][:1] != "#"), _SNIFFED_ROWS)
+    except ValueError:
+        pass  # the rows before the fault still count
+    if 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
+        return 0.0
+    cells = [cell for row in rows for cell in row[:_SNIFFED_CELLS] if not is_blank(cell)]
+    return sum(map(is_amount, cells)) / max(1, len(cells))

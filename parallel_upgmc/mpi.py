@@ -1,0 +1,54 @@
+"""The same engine across machines. Start the program with ``mpiexec``; it needs mpi4py."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from parallel_upgmc import distributed, pipeline, validation
+from parallel_upgmc.api import leaf_reorderer
+from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.progress import Callback
+
+__all__ = ["linkage"]
+
+
+def linkage(
+    y: ArrayLike,
+    method: str = "centroid",
+    metric: str = "euclidean",
+    optimal_ordering: bool = False,
+    *,
+    weights: ArrayLike | None = None,
+    algorithm: str = "auto",
+    n_slots: int | None = None,
+    progress: bool | Callback = False,
+    comm: Any = None,
+) -> Floats:
+    """Cluster on all ranks of a communicator, and return Z on each.
+
+    Every rank must call it with the same arguments, which are those of ``parallel_upgmc.linkage``.
+    For large input, give each ``numpy.load(path, mmap_mode="r")``. Z has the same bits as a run of
+    the same algorithm in one process.
+
+    Parameters
+    ----------
+    algorithm : {"auto", "slots", "rows"}
+    n_slots : int, optional
+        At least the number of ranks, which is the default.
+    progress : bool or callable
+        Used on rank 0 alone.
+    comm : mpi4py.MPI.Intracomm, optional
+        By default, ``MPI.COMM_WORLD``.
+
+    Raises
+    ------
+    ValueError, TypeError, MemoryError
+        On every rank, if any has bad input or too little memory. A later failure cannot reach
+        ranks that are waiting inside MPI: it is printed once, and the job is aborted.
+    """
+    comm = distributed.communicator(comm)
+    with distributed.together(comm):
+        validation.check_method(method, metric)
+        request = pipeline.check_request(y, method, weights, algorithm, n_slots, progress, True)
+        reorder = leaf_reorderer(optimal_ordering)
+    return reorder(distributed.cluster_on_ranks(request, comm).matrix, request.data)

@@ -1,0 +1,53 @@
+"""The Newick format of phylogenetics."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_upgmc.tree.checking import check_linkage, check_names
+from parallel_upgmc.tree.shape import leftmost_places, node_heights, node_sizes
+
+_PLAIN = re.compile(r"[A-Za-z0-9.\\-]+")  # not "_", which unquoted stands for a space
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]")
+
+
+def to_newick(Z: ArrayLike, names: Iterable[Any] | None = None) -> str:
+    """Return the tree in Newick format.
+
+    A branch's length is its parent's height less its own, so an inversion makes it negative;
+    pass ``monotone(Z)`` for programs that refuse that. The format cannot hold line breaks in
+    names: they become spaces. A space also goes between a backslash and a quote.
+
+    Examples
+    --------
+    >>> to_newick([[0, 1, 1.0, 2], [2, 3, 4.0, 3]], ["ant", "bee", "St John's wort"])
+    "('St John''s wort':4.0,(ant:1.0,bee:1.0):3.0);"
+    """
+    matrix, children = check_linkage(Z)
+    n, heights = len(matrix) + 1, node_heights(matrix)
+    lengths = np.zeros(2 * n - 1)
+    lengths[children] = matrix[:, 2:3] - heights[children]
+    starts = leftmost_places(matrix, children)
+    ends = starts + node_sizes(matrix) - 1
+    # A node opens before its first leaf and closes after its last, later than any node within it.
+    openings = np.bincount(starts[n:], minlength=n)[starts[:n]].tolist()
+    texts = [
+        ("," if start else "") + "(" * count + _quoted(name)
+        for start, count, name in zip(
+            starts[:n].tolist(), openings, check_names(names, n), strict=True
+        )
+    ]
+    texts += [")"] * (n - 1)
+    order = np.argsort(ends, kind="stable")[:-1]
+    pieces = np.array(texts, object)[order].tolist(), lengths[order].tolist()
+    return "".join(map("{}:{!r}".format, *pieces)) + texts[-1] + ";"
+
+
+def _quoted(name: str) -> str:
+    if _PLAIN.fullmatch(name):
+        return name
+    quoted = "'" + _CONTROL.sub(" ", name).replace("'", "''") + "'"
+    return quoted.replace("\\'", "\\ '")  # some readers take that for an escaped quote

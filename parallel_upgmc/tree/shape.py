@@ -1,0 +1,78 @@
+"""The order of a tree's leaves, and its inversions."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.tree.checking import check_linkage
+
+
+def leaf_order(Z: ArrayLike) -> Integers:
+    """Return the points from left to right in the dendrogram, as SciPy's ``leaves_list`` does.
+
+    Examples
+    --------
+    >>> leaf_order([[0, 2, 1, 2], [1, 3, 4, 3]])
+    array([1, 0, 2])
+    """
+    matrix, children = check_linkage(Z)
+    n = len(matrix) + 1
+    order = np.empty(n, np.int64)
+    order[leftmost_places(matrix, children)[:n]] = np.arange(n)
+    return order
+
+
+def inversions(Z: ArrayLike) -> Integers:
+    """Return the rows of Z whose merge is lower than that of one of its two children.
+
+    Examples
+    --------
+    >>> inversions([[0, 1, 2.0, 2], [2, 3, 1.8, 3]])
+    array([1])
+    """
+    matrix, children = check_linkage(Z)
+    return np.flatnonzero(matrix[:, 2] < node_heights(matrix)[children].max(axis=1))
+
+
+def monotone(Z: ArrayLike) -> Floats:
+    """Return a copy of Z with heights raised so that none is below its children's.
+
+    Examples
+    --------
+    >>> monotone([[0, 1, 2.0, 2], [2, 3, 1.8, 3]])[:, 2]
+    array([2., 2.])
+    """
+    matrix, children = check_linkage(Z)
+    raised = matrix.copy()
+    raised[:, 2] = subtree_heights(matrix, children)
+    return raised
+
+
+def node_heights(matrix: Floats) -> Floats:
+    """Return the height of every node; a point's is zero."""
+    return np.concatenate([np.zeros(len(matrix) + 1), matrix[:, 2]])
+
+
+def node_sizes(matrix: Floats) -> Integers:
+    """Return the number of points under every node."""
+    return np.concatenate([np.ones(len(matrix) + 1), matrix[:, 3]]).astype(np.int64)
+
+
+def subtree_heights(matrix: Floats, children: Integers) -> Floats:
+    """Return, for each merge, the greatest height at or below it."""
+    n, heights = len(matrix) + 1, node_heights(matrix).tolist()
+    for node, (left, right) in enumerate(zip(*children.T.tolist(), strict=True), start=n):
+        heights[node] = max(heights[node], heights[left], heights[right])
+    return np.array(heights[n:])
+
+
+def leftmost_places(matrix: Floats, children: Integers) -> Integers:
+    """Return, for every node, the place of its first point in the order of the leaves."""
+    n, places = len(matrix) + 1, [0] * (2 * len(matrix) + 1)
+    lefts, rights = children[::-1].T.tolist()
+    widths = node_sizes(matrix)[children[::-1, 0]].tolist()
+    for node, left, right, width in zip(
+        range(2 * n - 2, n - 1, -1), lefts, rights, widths, strict=True
+    ):
+        places[left], places[right] = places[node], places[node] + width
+    return np.array(places)
