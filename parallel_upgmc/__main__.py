@@ -1,8 +1,6 @@
 """``python -m parallel_upgmc``."""
 
-import sys
-
-from parallel_upgmc.cli import main
+from parallel_upgmc.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

@@ -135,10 +135,11 @@ def _check_sample_weight(sample_weight: ArrayLike | None, n: int) -> Floats:
         raise ValueError(f"sample_weight[{bad[0]}] is {weights[bad[0]]}: not a finite mass.")
     if not weights.any():
         raise ValueError("Every sample_weight is zero: at least one weight must be above zero.")
-    return weights / weights.max()
+    return weights
 
 
 def _centres(points: Floats, weights: Floats, labels: Integers) -> Floats:
+    weights = weights / weights.max()
     shares = weights / np.bincount(labels, weights)[labels]
     return np.column_stack([np.bincount(labels, shares * column) for column in points.T])
 

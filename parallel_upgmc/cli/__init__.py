@@ -1,12 +1,23 @@
 """The ``parallel-upgmc`` command."""
 
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
 from parallel_upgmc.cli import messages
 from parallel_upgmc.cli.arguments import build_parser
+
+
+def run() -> NoReturn:
+    """Be the program."""
+    # Imports make a million objects that last to the end: collecting among them is all waste.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

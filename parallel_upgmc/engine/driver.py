@@ -47,7 +47,7 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
 
 
 def _merge_all(store: Store, team: RunningTeam, merges: Merges, observe: Observer | None) -> None:
-    link = solo_link() if store.merges_alone else team.link
+    link: Any = solo_link() if store.merges_alone else team.link
     run_steps = merge_loop(store.state.__class__, link.__class__)
     done, total = 0, len(merges.distances)
     while done < total:

@@ -1,5 +1,6 @@
 """The main program of a worker process. Its orders come as lines of JSON on standard input."""
 
+import gc
 import json
 import os
 import queue
@@ -16,6 +17,7 @@ from parallel_upgmc.engine import names
 def main() -> None:
     """Serve jobs until the caller closes the pipe or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller decides what Ctrl-C ends
+    gc.set_threshold(200_000)  # imports are quicker without collections
     orders: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
     try:

@@ -14,6 +14,7 @@ import numba
 from numba.extending import overload, register_jitable
 
 from parallel_upgmc.primitives.cache import cache_folder
+from parallel_upgmc.primitives.dispatchers import compile_aside, load_lightly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,9 +51,12 @@ def entry(function: Function, variant: str = "", allocates: bool = False) -> Fun
     users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
     options: Any = {**_OPTIONS, "_nrt": allocates, "nogil": True, "cache": folder is not None}
     try:
-        return cast(Function, numba.njit(**options)(named))
+        compiled = numba.njit(**options)(named)
     finally:
         settings.CACHE_DIR = users_folder
+    load_lightly(compiled)
+    compile_aside(compiled)
+    return cast(Function, compiled)
 
 
 def interface(declaration: Callable[..., Any]) -> Any:

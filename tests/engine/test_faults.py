@@ -1,0 +1,263 @@
+"""Faults that really happen, in every algorithm. Deadlines here are promises, not benchmarks."""
+
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from parallel_upgmc import linkage, shutdown
+from parallel_upgmc.engine import pool, process
+from tests.support import (
+    ALGORITHMS,
+    gaussian,
+    is_running,
+    linux_only,
+    run_python,
+    segments,
+    wait_until,
+    workers_of,
+)
+
+pytestmark = [linux_only, pytest.mark.usefixtures("compiled")]
+algorithms = pytest.mark.parametrize("algorithm", ALGORITHMS)
+# Shapes that take some tenths of a second, and some seconds.
+SHORT = {
+    "slots": (5000, 4),
+    "rows": (6000, 32),
+    "kdtree": (90_000, 3),
+    "triples": (600, 2),
+    "naive": (400, 2),
+}
+LONG = {
+    "slots": (16_000, 64),
+    "rows": (40_000, 128),
+    "kdtree": (40_000, 14),
+    "triples": (3000, 2),
+    "naive": (9000, 64),
+}
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_left():
+    shutdown()
+    before = segments()
+    yield
+    shutdown()
+    assert not workers_of()
+    assert segments() <= before
+    with open("/proc/self/maps") as maps:
+        assert "upgmc_" not in maps.read().replace("parallel_upgmc", "")
+
+
+def once_merging(action):
+    """Return a progress callback that acts once, after the first merges."""
+    pending = [action]
+    return lambda done, _: pending.pop()() if done and pending else None
+
+
+def assert_next_call_works(algorithm):
+    points = gaussian(100, 3)
+    Z = linkage(points, algorithm=algorithm, n_jobs=2)
+    np.testing.assert_array_equal(Z, linkage(points, algorithm=algorithm, n_jobs=1))
+
+
+def start_caller(code, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.PIPE}
+    command = [sys.executable, "-u", "-c", textwrap.dedent(code)]
+    return psutil.Popen(command, text=True, start_new_session=True, **pipes, **options)
+
+
+@algorithms
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+def test_ctrl_c_in_every_phase(algorithm, send):
+    caller = start_caller(f"""
+        import signal, sys, numpy as np
+        from parallel_upgmc import linkage
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        points = np.random.default_rng(0).normal(size={LONG[algorithm]})
+        for line in sys.stdin:
+            n_jobs, warm = map(int, line.split())
+            linkage(points[:99], algorithm="{algorithm}", n_jobs=n_jobs if warm else 1)
+            try:
+                print("started")
+                while True:
+                    linkage(points, algorithm="{algorithm}", n_jobs=n_jobs)
+            except KeyboardInterrupt:
+                print("interrupted")
+    """)
+    # While workers start, while the store fills, while it merges; and in one process.
+    for order, delay in [("2 0", 0.1), ("2 1", 0.03), ("2 1", 0.9), ("1 1", 0.2)]:
+        print(order, file=caller.stdin, flush=True)
+        assert caller.stdout.readline() == "started\n"
+        time.sleep(delay)
+        send(caller.pid, signal.SIGINT)
+        sent = time.monotonic()
+        assert caller.stdout.readline() == "interrupted\n"
+        assert time.monotonic() - sent < 1
+    assert caller.communicate() == ("", "")
+    assert caller.returncode == 0
+
+
+def test_ctrl_c_while_compiling(tmp_path):
+    code = """
+        import signal, numpy as np
+        from parallel_upgmc import linkage
+        import parallel_upgmc.algorithms.naive
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            print("started")
+            linkage([[0], [1], [3]], algorithm="naive")
+        except KeyboardInterrupt:
+            print("interrupted")
+        print(linkage([[0], [1], [3]], algorithm="naive")[:, 2])
+    """
+    caller = start_caller(code, env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})
+    assert caller.stdout.readline() == "started\n"
+    time.sleep(0.7)
+    caller.send_signal(signal.SIGINT)
+    sent = time.monotonic()
+    assert caller.stdout.readline() == "interrupted\n"
+    assert time.monotonic() - sent < 1
+    assert caller.communicate() == ("[1.  2.5]\n", "")
+
+
+@algorithms
+def test_a_killed_worker(algorithm):
+    killed = []
+
+    def kill():
+        workers_of()[0].kill()
+        killed.append(time.monotonic())
+
+    with pytest.raises(RuntimeError, match="SIGKILL"):
+        linkage(
+            gaussian(*SHORT[algorithm]), algorithm=algorithm, n_jobs=3, progress=once_merging(kill)
+        )
+    assert time.monotonic() - killed[0] < 2
+    assert not workers_of()
+    assert_next_call_works(algorithm)
+
+
+@algorithms
+def test_a_worker_that_raises(algorithm, monkeypatch):
+    sabotage = "from parallel_upgmc.engine import driver; driver._merge_all = lambda *_: 1 / 0; "
+    sabotage += "from parallel_upgmc.algorithms import kdtree; "
+    sabotage += "kdtree.STORE.assist = lambda _: 1 / 0; main()"
+    with monkeypatch.context() as patch:
+        patch.setattr(process, "_PROGRAM", process._PROGRAM.removesuffix("main()") + sabotage)
+        with pytest.raises(RuntimeError, match=r"(?s)Traceback.*ZeroDivisionError"):
+            linkage(gaussian(300, 3), algorithm=algorithm, n_jobs=2)
+    assert_next_call_works(algorithm)
+
+
+@algorithms
+def test_a_worker_that_dies_while_starting(algorithm, monkeypatch, tmp_path):
+    (tmp_path / "numba.py").write_text("raise ImportError('a broken install')")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        start = time.monotonic()
+        with pytest.raises(RuntimeError, match="ImportError: a broken install"):
+            linkage(gaussian(300, 3), algorithm=algorithm, n_jobs=2)
+        assert time.monotonic() - start < 2
+    assert_next_call_works(algorithm)
+
+
+def test_a_worker_that_dies_while_idle_is_replaced():
+    assert_next_call_works("slots")
+    worker = workers_of()[0]
+    worker.kill()
+    wait_until(lambda: not is_running(worker) and worker.num_threads() == 1, 2)
+    assert_next_call_works("slots")
+
+
+@algorithms
+def test_an_exception_from_the_progress_callback(algorithm):
+    progress = once_merging(lambda: {}["enough"])
+    with pytest.raises(KeyError, match="enough") as kept:
+        linkage(gaussian(*SHORT[algorithm]), algorithm=algorithm, n_jobs=2, progress=progress)
+    assert not workers_of()
+    mapped = [region.path for region in psutil.Process().memory_maps() if "/upgmc_" in region.path]
+    assert not mapped, f"{kept} must not keep the table alive"
+    assert_next_call_works(algorithm)
+
+
+@algorithms
+@pytest.mark.parametrize(
+    ("death", "delay"), [(signal.SIGTERM, 1.5), (signal.SIGKILL, 1.5), (signal.SIGKILL, 0)]
+)
+def test_workers_do_not_outlive_the_caller(algorithm, death, delay):
+    before = segments()
+    caller = start_caller(f"""
+        import numpy as np
+        from parallel_upgmc import linkage
+        while True:
+            linkage(np.random.default_rng(0).normal(size={LONG[algorithm]}), algorithm="{algorithm}", n_jobs=3)
+    """)
+    # The segment has its name for as long as the workers are starting.
+    (segment,) = wait_until(lambda: segments() - before, 60)
+    assert segment.stat().st_mode & 0o777 == 0o600
+    workers = caller.children()
+    time.sleep(delay)
+    caller.send_signal(death)
+    wait_until(lambda: not any(map(is_running, workers)), 2)
+    assert len(workers) == 2
+    assert caller.communicate() == ("", "")
+
+
+def test_a_normal_exit_leaves_nothing_and_says_nothing():
+    done = run_python(
+        """
+        import psutil
+        from parallel_upgmc import linkage
+        linkage([[0], [1], [3]], n_jobs=3)
+        print(*(child.pid for child in psutil.Process().children()))
+        """,
+        env={"PYTHONDEVMODE": "1"},
+    )
+    assert done.stderr == ""
+    assert [psutil.pid_exists(int(pid)) for pid in done.stdout.split()] == [False, False]
+
+
+def cpu_seconds(processes):
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+@algorithms
+def test_a_stopped_worker_only_delays_the_result(algorithm):
+    points, burnt = gaussian(*SHORT[algorithm]), []
+
+    def resume_later(stopped, others):
+        time.sleep(0.6)
+        before = cpu_seconds(others)
+        time.sleep(0.6)
+        burnt.append(cpu_seconds(others) - before)
+        stopped.resume()
+
+    def stop():
+        stopped, other = workers_of()
+        stopped.suspend()
+        threading.Thread(target=resume_later, args=(stopped, [other, psutil.Process()])).start()
+
+    Z = linkage(points, algorithm=algorithm, n_jobs=3, progress=once_merging(stop))
+    np.testing.assert_array_equal(Z, linkage(points, algorithm=algorithm, n_jobs=1))
+    assert wait_until(lambda: burnt, 2)[0] < 0.2
+
+
+def test_idle_workers_are_reused_use_no_cpu_and_then_leave(monkeypatch):
+    monkeypatch.setattr(pool, "IDLE_SECONDS", 1.5)
+    assert_next_call_works("slots")
+    workers = workers_of()
+    assert_next_call_works("rows")
+    assert workers_of() == workers
+    time.sleep(0.2)
+    before = cpu_seconds(workers)
+    time.sleep(0.5)
+    assert cpu_seconds(workers) == before
+    wait_until(lambda: not workers[0].is_running(), 5)

@@ -1,0 +1,134 @@
+"""Under a real mpiexec, on this machine alone."""
+
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from parallel_upgmc import linkage
+from tests.support import gaussian, linux_only
+
+pytestmark = [linux_only, pytest.mark.usefixtures("compiled")]
+MPIEXEC = [
+    Path(sys.executable).with_name("mpiexec"),
+    "-launcher",
+    "fork",
+    "-hosts",
+    "127.0.0.1",
+    "-iface",
+    "lo",
+]
+PRELUDE = """
+import numpy as np, pytest
+from mpi4py import MPI
+from scipy.spatial.distance import pdist
+from parallel_upgmc import linkage, mpi
+rank, size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
+points = np.random.default_rng(0).normal(size=(120, 5))
+"""
+
+
+def launch(ranks, *arguments, **options):
+    command = [*MPIEXEC, "-n", str(ranks), sys.executable, *arguments]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=400, stdin=subprocess.DEVNULL, **options
+    )
+
+
+def run_on(ranks, code):
+    done = launch(ranks, "-m", "mpi4py", "-c", PRELUDE + textwrap.dedent(code))
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_the_same_bits_as_one_process(ranks):
+    code = """
+        tied, weights = np.round(points), np.arange(1, 121)
+        for y, options in [
+            (pdist(points), dict(algorithm="slots")),
+            (pdist(tied), dict(algorithm="slots", n_slots=4, weights=weights)),
+            (tied[:40], dict(algorithm="slots", n_slots=999, method="median")),
+            (points, dict(algorithm="rows", weights=weights)),
+            (tied, dict(algorithm="rows", n_slots=7, method="median")),
+            (points[:2], dict(algorithm="slots")),
+            (points[:2], dict(algorithm="rows")),
+            (points[:1], dict()),
+            (np.ones((5, 2)), dict(algorithm="rows")),
+        ]:
+            np.testing.assert_array_equal(mpi.linkage(y, **options), linkage(y, n_jobs=1, **options))
+        calls = []
+        mpi.linkage(points[:9], progress=lambda *call: calls.append(call))
+        assert calls[-1:] == ([(8, 8)] if rank == 0 else [])
+        alone = mpi.linkage(points[rank:], comm=MPI.COMM_SELF)
+        np.testing.assert_array_equal(alone, linkage(points[rank:]))
+        print(end="+")
+    """
+    assert run_on(ranks, code) == "+" * ranks
+
+
+def test_a_rank_holds_only_its_share_and_exchanges_once_a_step():
+    code = """
+        import tracemalloc
+        from parallel_upgmc import distributed, pipeline
+        y = pdist(np.random.default_rng(0).normal(size=(3000, 2)))
+        mpi.linkage(y[:45])
+        tracemalloc.start()
+        result = distributed.cluster_on_ranks(pipeline.check_request(y), MPI.COMM_WORLD)
+        assert 0.5 < tracemalloc.get_traced_memory()[1] / y.nbytes < 0.55
+        assert 2 * 2999 <= result.traffic[0] < 2 * 2999 + 10
+        print(end="+")
+    """
+    assert run_on(2, code) == "++"
+
+
+def test_bad_input_on_one_rank_is_raised_on_all():
+    code = """
+        with pytest.raises(ValueError, match="fits no n"):
+            mpi.linkage(np.ones(3 + rank))
+        with pytest.raises(ValueError, match="differ in their input"):
+            mpi.linkage(points + rank)
+        with pytest.raises(ValueError, match="does not run on MPI"):
+            mpi.linkage(points, algorithm="kdtree")
+        with pytest.raises(ValueError, match="needs a slot"):
+            mpi.linkage(points, n_slots=1)
+        with pytest.raises(MemoryError, match="on this node needs 36,"):
+            mpi.linkage(np.zeros((3_000_000, 1)), algorithm="slots")
+        points[-1, 0] = np.nan
+        with pytest.raises(ValueError, match="119, 0.* NaN"):
+            mpi.linkage(points)
+        print(end="+")
+    """
+    assert run_on(2, code) == "++"
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "words"),
+    [
+        ("1 / 0", "error on rank 1: ZeroDivisionError"),
+        ("__import__('os').kill(__import__('os').getpid(), 9)", "signal 9"),
+    ],
+)
+def test_a_failure_during_the_run_ends_the_job(sabotage, words):
+    code = "from parallel_upgmc.engine.ranks import MpiTeam\n"
+    code += f"if rank == 1: MpiTeam.tick = lambda _: {sabotage}\nmpi.linkage(points)\nprint('done')"
+    done = launch(2, "-c", PRELUDE + code)
+    assert done.returncode != 0
+    assert (done.stdout + done.stderr).count(words) == 1
+    assert "done" not in done.stdout
+
+
+def test_the_command(tmp_path):
+    points = gaussian(1500, 2)
+    np.save(tmp_path / "points.npy", points)
+    command = ["-m", "parallel_upgmc", "cluster", "points.npy", "--mpi"]
+    done = launch(2, *command, "--linkage", "tree.npy", "-k", "2", cwd=tmp_path)
+    assert done.stderr.count('algorithm "rows", 2 MPI ranks') == done.stdout.count("name,") == 1
+    np.testing.assert_array_equal(np.load(tmp_path / "tree.npy"), linkage(points, algorithm="rows"))
+    for mistake in (["--linkage", "no/tree.npy"], ["--columns", "9"], ["--nonsense"]):
+        done = launch(2, *command, *mistake, cwd=tmp_path)
+        assert done.returncode != 0
+        assert len(done.stderr.splitlines()) == 1

@@ -1,0 +1,203 @@
+"""One small table, as people and their programs save it."""
+
+import gzip
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import pdist, squareform
+
+from parallel_upgmc.io import arrow, formats
+from parallel_upgmc.io.dataset import load_dataset
+from parallel_upgmc.io.frame import ReadOptions
+from tests.support import gaussian
+
+NAMES = ["Zürich", "St Ives", "Malmö", "Nice"]
+VALUES = [[1.5, 20, -3], [0.25, 10, 4e-3], [7, 30.5, 2], [2, 15, 1]]
+CLEAN = "town,x,y,z\nZürich,1.5,20,-3\nSt Ives,0.25,10,4e-3\nMalmö,7,30.5,2\nNice,2,15,1\n"
+BARE = "1.5,20,-3\n0.25,10,4e-3\n7,30.5,2\n2,15,1\n"
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+FRAME = pd.DataFrame(VALUES, index=NAMES, columns=list("xyz"))
+
+
+@pytest.fixture(params=["careful", "quick"])
+def load(request, tmp_path, monkeypatch):
+    """Read some content, as a small file is read and as a large one is."""
+    monkeypatch.setattr(formats, "_LARGE", 0 if request.param == "quick" else 10**9)
+
+    def read(content, **options):
+        path = tmp_path / "table"
+        if callable(content):
+            with open(path, "wb") as file:
+                content(file)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_dataset(str(path), ReadOptions(**options))
+
+    return read
+
+
+NAMED = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 unmarked": CLEAN.encode("utf-16-be"),
+    "Windows-1252": CLEAN.encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "tabs": CLEAN.replace(",", "\t"),
+    "semicolons": CLEAN.replace(",", ";"),
+    "decimal commas": EUROPEAN,
+    "quoted decimal commas": re.sub(r"([^;\n]+)", r'"\1"', EUROPEAN).replace(";", ","),
+    "sep=": "sep=|\n" + CLEAN.replace(",", "|"),
+    "title": "Towns, 2024\n\n" + CLEAN,
+    "padded title": "Towns,,,\n,,,\n" + CLEAN,
+    "comments": '# 5" disk, 1,2,3\n#\n' + CLEAN.replace("Nice", "# note\nNice"),
+    "units": CLEAN.replace("z\n", "z\n,km,km,m\n"),
+    "no header": CLEAN.partition("\n")[2],
+    "empty rows": CLEAN.replace("Nice", "\n,,,\nNice") + ",,,\n\n",
+    "empty columns": CLEAN.replace("\n", ",,\n"),
+    "stray commas": EUROPEAN.replace("\n", ";;,,\n") + ";;;;;,,\n",
+    "padded": CLEAN.replace(",", " ,  "),
+    "typographic minus": CLEAN.replace("-3", "\u22123"),
+    "R write.csv": FRAME.to_csv(quoting=2),
+    "R write.table": FRAME.to_csv(sep=" ", index_label=False),
+    "pandas": FRAME.to_csv(),
+    "pandas, unnamed columns": FRAME.set_axis(range(3), axis=1).to_csv(),
+    "names last": FRAME.assign(town=NAMES).to_csv(index=False),
+    "Parquet": FRAME.to_parquet,
+    "Parquet lists": pd.DataFrame({"name": NAMES, "embedding": VALUES}).to_parquet,
+    "xlsx": lambda file: FRAME.to_excel(file, startrow=2, startcol=1),
+}
+UNNAMED = {
+    "bare": BARE,
+    "aligned": "  1.5   20\t-3\n 0.25  10 4e-3 \n7 30.5   2\n2 15 1\n",
+    "spaces and decimal commas": BARE.replace(",", " ").replace(".", ","),
+    "savetxt": lambda file: np.savetxt(file, VALUES, header="x y z"),
+    "pandas without names": pd.DataFrame(VALUES).to_csv(index=False),
+    "npy": lambda file: np.save(file, VALUES),
+    "npz": lambda file: np.savez(file, X=VALUES, other=[1]),
+}
+
+
+@pytest.mark.parametrize("kind", [*NAMED, *UNNAMED])
+def test_the_same_values(load, kind):
+    dataset = load({**NAMED, **UNNAMED}[kind])
+    assert dataset.values.tolist() == VALUES
+    assert dataset.names == (NAMES if kind in NAMED else None)
+
+
+def test_a_regular_table_takes_the_quick_way(tmp_path, monkeypatch):
+    values = gaussian(30_000, 5)
+    pd.DataFrame(values).to_csv(tmp_path / "large.csv", sep=";", decimal=",")
+    monkeypatch.setattr(arrow.Records, "read", None)
+    dataset = load_dataset(str(tmp_path / "large.csv"), ReadOptions())
+    np.testing.assert_array_equal(dataset.values, values)
+    assert dataset.names[-1] == "29999"
+
+
+def test_an_array_is_mapped_and_not_copied(load):
+    assert isinstance(load(UNNAMED["npy"]).values, np.memmap)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (CLEAN.replace("10", "1O"), 'line 3, column "y": "1O" is not a number'),
+        (CLEAN.replace("20", "n.d."), 'line 2, column "y": "n.d." is not'),
+        (CLEAN.replace("1.5", "1_5"), 'line 2, column "x": "1_5" is not'),
+        (BARE.replace("1.5", "oops"), 'line 1, column 1: "oops" .* --header'),
+        (BARE.replace("7", "oops"), 'line 3, column 1: "oops"'),
+        (CLEAN.replace("30.5", ""), 'line 4, column "y": missing .* --drop-missing'),
+        ("\n\n" + CLEAN.replace("30.5", "NA"), 'line 6, column "y": missing'),
+        (CLEAN.replace("1.5,20,-3", ",,"), 'line 2, column "x": missing'),
+        (BARE.replace("1.5,20,", ",,"), "line 1, column 1: missing"),
+        (CLEAN.replace(",15,1", ",15"), 'line 5, column "z": missing'),
+        (CLEAN.replace("30.5", "30,5"), "line 4 has 5 cells"),
+        (CLEAN.replace("30.5", "1e999"), 'line 4, column "y": .* infinite'),
+        (CLEAN.replace("Malmö", '"Malmö'), "line 4: a quote"),
+        ("a;b\n1,234;5\n2,500;7\n", 'line 2: "1,234" .* --decimal'),
+        ("a,b\n5%,1\n7%,2\n", 'line 2, column "a": "5%"'),
+        ("x\n1,5\n2,5\n", "decimal commas"),
+        ("land,2001,2002\nPeru,5,3\nChad,9,1\n", "--header or --no-header"),
+        ("", "empty"),
+        ("a,b\n", "no numbers"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0", "not a text table"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
+        (lambda file: np.save(file, np.array([{}])), "never loaded"),
+        (lambda file: np.save(file, np.ones(3)), "--distances"),
+        (lambda file: np.save(file, [[1, 2], [np.nan, 3]]), "row 2, column 1: missing"),
+        (lambda file: np.savez(file, a=VALUES, b=VALUES), "a, b. Choose one with --array"),
+        (FRAME.assign(y=["1", "2", "x", "4"]).to_parquet, 'row 3, column "y": "x"'),
+        (FRAME.assign(y=[1, None, 2, 3]).to_parquet, 'row 2, column "y": missing'),
+        (FRAME.assign(y=[1, "=A1", 2, 3]).to_excel, 'line 3, column "y": "=A1"'),
+    ],
+)
+def test_nothing_is_misread_in_silence(load, content, words):
+    with pytest.raises(ValueError, match=words):
+        load(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "values"),
+    [
+        ("a;b\n1,234;5\n2,500;7\n", {"decimal": ","}, [[1.234, 5], [2.5, 7]]),
+        ("a;b\n1,234;5\n2,500;7\n", {"thousands": ","}, [[1234, 5], [2500, 7]]),
+        ("x\n1,5\n2,5\n", {"delimiter": ";"}, [[1.5], [2.5]]),
+        ("land,2001,2002\nPeru,5,3\nChad,9,1\n", {"header": True}, [[5, 3], [9, 1]]),
+        ("land,2001,2002\nChad,9,1\n", {"header": False}, [[2001, 2002], [9, 1]]),
+        ("9,9\n1,2\n5,3\n", {"skip_rows": 1}, [[1, 2], [5, 3]]),
+        (CLEAN, {"columns": "z,2"}, [[z, x] for x, _, z in VALUES]),
+        (CLEAN, {"columns": "3-"}, [row[1:] for row in VALUES]),
+        (CLEAN, {"id_column": "y"}, [row[::2] for row in VALUES]),
+        (CLEAN, {"transpose": True}, np.transpose(VALUES)),
+        (CLEAN, {"standardize": True}, (FRAME - FRAME.mean()) / FRAME.std()),
+        ("3e200,4e200\n0,2\n", {"normalize": True}, [[0.6, 0.8], [0, 1]]),
+        (
+            "a,b\n.1,1\n.1,4\n.1,1\n.1,-2\n",
+            {"standardize": True},
+            np.outer([0, 1, 0, -1], [0, 1.5**0.5]),
+        ),
+    ],
+)
+def test_options(load, content, options, values):
+    np.testing.assert_allclose(load(content, **options).values, values, rtol=1e-12)
+
+
+def test_names_and_weights_follow_dropped_rows(load):
+    dataset = load(CLEAN.replace("0.25", "NA").replace("15", ""), drop_missing=True, weights="y")
+    assert (dataset.names, dataset.weights.tolist()) == (["Zürich", "Malmö"], [20, 30.5])
+    assert dataset.values.tolist() == [[1.5, -3], [7, 2]]
+    assert load(BARE.replace("0.25", "NA"), drop_missing=True).names == [0, 2, 3]
+
+
+def test_names_stay_as_they_were_written(load):
+    assert load("id,x\n007,1.5\n008,2\n").names == ["007", "008"]
+    assert load("code,x\nNA,1.5\n#2,2\n12,3\nB,4\n").names == ["NA", "#2", "12", "B"]
+
+
+def test_a_column_that_counts_rows_is_not_clustered_without_a_word(load):
+    with pytest.warns(UserWarning, match="--id-column 1"):
+        assert load("k,x\n1,.5\n2,.1\n3,.7\n").values.shape == (3, 2)
+    assert load("k,x\n1,.5\n2,.1\n3,.7\n", columns="k,x").values.shape == (3, 2)
+
+
+def test_tables_of_distances(load):
+    condensed = pdist(VALUES)
+    square = pd.DataFrame(squareform(condensed), NAMES, NAMES)
+    for table in (square, square.where(np.tri(4) > 0), square.where(np.tri(4, k=-1) > 0)):
+        dataset = load(table.to_csv(), distances=True)
+        assert (dataset.values.tolist(), dataset.names) == (condensed.tolist(), NAMES)
+    column = load(lambda file: np.savetxt(file, condensed**2), squared=True)
+    np.testing.assert_allclose(column.values, condensed)
+    for table, words in [
+        (square + np.tri(4, k=-1), "'Zürich' and 'St Ives' .* symmetric"),
+        (square + 1, "to itself"),
+        (square[::-1], "different orders"),
+        (square[1:], "square"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            load(table.to_csv(), distances=True)

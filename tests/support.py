@@ -1,0 +1,83 @@
+"""What several test files share: an oracle, inputs, and ways to run the product from outside."""
+
+import itertools
+import os
+import subprocess
+import sys
+import textwrap
+import time
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+ROOT = Path(__file__).parent.parent
+ALGORITHMS = ("slots", "rows", "kdtree", "triples", "naive")
+FAST_ALGORITHMS = ALGORITHMS[:3]
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+
+
+def gaussian(n, d, seed=0):
+    return np.random.default_rng(seed).normal(size=(n, d))
+
+
+def exact_replay(points, Z, method="centroid", weights=None):
+    """Yield (merged distance, least distance) of each step, squared, in rational arithmetic."""
+    n = len(points)
+    centres = {k: [Fraction(x) for x in point] for k, point in enumerate(points.tolist())}
+    masses = [Fraction(1 if weights is None else float(weights[k])) for k in range(n)]
+
+    def distance(a, b):
+        return sum((x - y) ** 2 for x, y in zip(centres[a], centres[b], strict=True))
+
+    for node, (a, b) in enumerate(Z[:, :2].astype(int).tolist(), start=n):
+        yield distance(a, b), min(itertools.starmap(distance, itertools.combinations(centres, 2)))
+        masses.append(masses[a] + masses[b])
+        share = Fraction(1, 2) if method == "median" else masses[b] / masses[node]
+        pairs = zip(centres.pop(a), centres.pop(b), strict=True)
+        centres[node] = [x + share * (y - x) for x, y in pairs]
+
+
+def assert_same_tree(Z, expected, rtol=1e-9):
+    np.testing.assert_array_equal(Z[:, [0, 1, 3]], expected[:, [0, 1, 3]])
+    np.testing.assert_allclose(Z[:, 2], expected[:, 2], rtol=rtol, atol=0)
+
+
+def run_python(code, *, prefix=(), env=None, **options):
+    """Run code with ``python -c``; it must succeed."""
+    command = [*prefix, sys.executable, "-c", textwrap.dedent(code)]
+    done = subprocess.run(
+        command, capture_output=True, text=True, env={**os.environ, **(env or {})}, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def workers_of(process=None):
+    """Return the worker processes that a process has started."""
+    children = (process or psutil.Process()).children()
+    return [
+        child for child in children if is_running(child) and "worker" in "".join(child.cmdline())
+    ]
+
+
+def is_running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def segments():
+    return set(Path("/dev/shm").glob("upgmc_*"))
+
+
+def wait_until(condition, seconds):
+    """Return the condition's first true value, or fail."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"not within {seconds} s"
+        time.sleep(0.005)
+    return value

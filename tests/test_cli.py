@@ -1,0 +1,165 @@
+import io
+import os
+import pty
+import subprocess
+import sys
+import termios
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from parallel_upgmc import __version__, linkage, pipeline
+from parallel_upgmc.io import outputs
+from tests.support import gaussian
+
+TABLE = "town,x,y,note\n=1+1,0,0,a\n$x$,0,1.5,b\nSt Ives,9,9,c\n-4,9,7,d\n"
+POINTS = [[0, 0], [0, 1.5], [9, 9], [9, 7]]
+LABELS = "name,cluster\n'=1+1,0\n$x$,0\nSt Ives,1\n-4,1\n"
+PROGRAM = [sys.executable, "-m", "parallel_upgmc"]
+
+
+@pytest.fixture(autouse=True)
+def table(command):
+    Path("t.csv").write_text(TABLE)
+
+
+def test_a_cut_prints_labels_and_a_summary(command):
+    status, output, summary = command("cluster", "t.csv", "-k", 2, "--jobs", 2)
+    assert (status, output) == (0, LABELS)
+    for words in ("4 rows and 2 columns", '"note": text', '"slots", 2 processes', "0 inversions"):
+        assert words in summary
+    assert command("cluster", "t.csv", "--height", 3, "--quiet") == (0, LABELS, "")
+
+
+def test_no_cut_prints_the_linkage_to_the_last_bit(command):
+    output = command("cluster", "t.csv", "--method", "median")[1]
+    printed = np.loadtxt(io.StringIO(output), delimiter=",", skiprows=1)
+    np.testing.assert_array_equal(printed, linkage(POINTS, "median"))
+
+
+@pytest.mark.parametrize("saved", ["z.npy", "z.csv"])
+def test_nobody_clusters_twice(command, saved):
+    assert command("cluster", "t.csv", "--linkage", saved, "-q") == (0, "", "")
+    assert command("cut", saved, "-k", 2, "--data", "t.csv")[:2] == (0, LABELS)
+    assert command("cut", saved, "-k", 3, "--min-cluster-size", 2)[1].split()[1:] == [
+        "0,0",
+        "1,0",
+        "2,-1",
+        "3,-1",
+    ]
+    assert command("plot", saved, "z.svg", "-k", 2, "--data", "t.csv", "--scatter", "s.png")[0] == 0
+    assert "<!-- $x$ -->" in Path("z.svg").read_text()
+    assert Path("s.png").read_bytes().startswith(b"\x89PNG")
+    assert "3 of 3 steps" in command("verify", "t.csv", saved)[1]
+    status, _, message = command("verify", "t.csv", saved, "--standardize")
+    assert status == 1
+    assert "wrong at step 0" in message
+
+
+def test_a_linkage_in_the_first_format_opens(command):
+    Path("z.csv").write_text("first,second,height,size\n0,1,1.5,2\n2,3,2.0,2\n4,5,11.55,4\n")
+    assert command("cut", "z.csv", "-k", 2)[1] == "name,cluster\n0,0\n1,0\n2,1\n3,1\n"
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+@pytest.mark.parametrize("saved", ["z.npy", "z.csv"])
+def test_the_smallest_trees_can_be_saved(command, rows, saved):
+    np.save("p.npy", np.arange(rows * 3.0).reshape(rows, 3))
+    assert (
+        command("cluster", "p.npy", "--linkage", saved, "--plot", "p.png", "--scatter", "s.png")[0]
+        == 0
+    )
+    assert command("cut", saved, "-k", 1)[1].count(",0\n") == rows
+
+
+def test_distances_and_newick(command):
+    np.save("d.npy", pdist([[0], [1], [4.5]]) ** 2)
+    assert (
+        command("cluster", "d.npy", "--squared", "--newick", "-")[1]
+        == "(2:4.0,(0:1.0,1:1.0):3.0);\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("cluster gone.csv", "gone.csv: No such file"),
+        ("cluster .", "directory"),
+        ("cluster t.csv -k 5", "5 clusters of 4"),
+        ("cluster t.csv -k 0", "at least 1"),
+        ("cluster t.csv -k 2 --height 1", "not allowed"),
+        ("cluster t.csv --labels l.csv", "-k or --height"),
+        ("cluster t.csv --linkage ./t.csv", "is an input"),
+        ("cluster t.csv --linkage link.csv", "is an input"),
+        ("cluster t.csv --linkage a --newick a", "two outputs"),
+        ("cluster t.csv --linkage no/z.npy", "folder does not exist"),
+        ("cluster t.csv --plot p.doc", "png"),
+        ("cluster t.csv -k 2 --labels l.xlsx", "writes CSV"),
+        ("cluster t.csv --columns x,w", 'no column "w"'),
+        ("cluster t.csv --columns note", "holds text"),
+        ("cluster t.csv --weights x", 'line 2, column "x": a weight'),
+        ("cluster t.csv --normalize", "all zeros"),
+        ("cluster t.csv --distances --scatter s.png", "needs the points"),
+        ("cluster t.csv --encoding klingon", "no encoding"),
+        ("cut t.csv -k 2", "t.csv"),
+        ("", "required"),
+    ],
+)
+def test_a_mistake_is_one_line_before_the_long_work(command, monkeypatch, arguments, words):
+    os.symlink("t.csv", "link.csv")
+    monkeypatch.setattr(pipeline, "cluster_here", lambda *_: pytest.fail("the work started"))
+    status, output, message = command(*arguments.split())
+    assert (status != 0, output, len(message.splitlines())) == (True, "", 1)
+    assert words in message
+    assert sorted(os.listdir()) == ["link.csv", "t.csv"]
+    assert Path("t.csv").read_text() == TABLE
+
+
+def test_a_failed_write_leaves_the_old_file():
+    def fail_halfway():
+        with outputs.writing("t.csv") as file:
+            file.write(b"half")
+            raise OSError(28, "No space left on device")
+
+    with pytest.raises(OSError, match=r"No space.*t\.csv"):
+        fail_halfway()
+    assert (os.listdir(), Path("t.csv").read_text()) == (["t.csv"], TABLE)
+
+
+def test_version_help_and_demo(command):
+    assert command("--version")[:2] == (0, f"parallel-upgmc {__version__}\n")
+    assert "examples:" in command("cluster", "--help")[1]
+    assert "Verified" in command("demo")[1]
+    assert Path("demo-dendrogram.png").stat().st_size > 10_000
+
+
+def test_standard_input():
+    done = subprocess.run(
+        [*PROGRAM, "cluster", "-", "-k2"], input=TABLE, capture_output=True, text=True
+    )
+    assert done.stdout == LABELS
+
+
+def test_the_first_run_says_that_it_compiles(tmp_path):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [*PROGRAM, "cluster", "t.csv", "--algorithm", "naive"]
+    runs = [subprocess.run(command, env=environment, capture_output=True, text=True) for _ in "12"]
+    assert [run.stderr.count("compiling") for run in runs] == [1, 0]
+
+
+def test_a_bar_on_a_terminal_and_a_reader_that_leaves_early():
+    np.save("p.npy", gaussian(30_000, 2))
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    with subprocess.Popen(
+        [*PROGRAM, "cluster", "p.npy"], stdout=subprocess.PIPE, stderr=theirs
+    ) as child:
+        child.stdout.close()
+    shown = os.read(ours, 65536).decode()
+    os.close(ours)
+    os.close(theirs)
+    assert "29999/29999" in shown
+    assert "Error" not in shown
+    assert child.returncode == 141
