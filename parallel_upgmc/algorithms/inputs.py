@@ -13,12 +13,12 @@ from parallel_upgmc.primitives.vectors import LANES, fence, load, stream
 _BLOCK = 1 << 18
 
 
-def input_layout(job: Job) -> Layout:
+def input_layout(job: Job, rank: int | None = None) -> Layout:
     """Describe the common arrays that ``receive_points`` or ``distance_blocks`` need."""
     layout: Layout = {"masses": ((job.n,), np.float64)}
     if job.d:
         layout["points"] = ((job.n, job.d), np.float64)
-    elif job.workers > 1:
+    elif job.workers > 1 and rank is None:
         layout["handover"] = ((2, round_up(max(_BLOCK, job.n), LANES)), np.float64)
     return layout
 

@@ -1,8 +1,11 @@
 """Reading with pyarrow: Parquet files, and large text tables in a fraction of the usual time."""
 
 import contextlib
+import functools
 import io
+import itertools
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ from parallel_upgmc import extras
 from parallel_upgmc.io.cells import MISSING, Notation, is_amount
 from parallel_upgmc.io.frame import Column, Frame
 from parallel_upgmc.io.records import Records
+from parallel_upgmc.primitives.arrays import Floats
 
 _PANDAS_INDEX = "__index_level_0__"
 _LINE_END = re.compile(rb"\r\n?|\n")
@@ -18,7 +22,12 @@ _LINE_END = re.compile(rb"\r\n?|\n")
 
 def read_quickly(data: bytes, delimiter: str, records: Records) -> Frame | None:
     """Return what ``records.read`` would, or None if the table is at all irregular."""
-    if delimiter == " " or not delimiter.isascii() or records.notation.thousands:
+    if (
+        delimiter == " "
+        or not delimiter.isascii()
+        or records.notation.thousands
+        or not records.numeric
+    ):
         return None
     with contextlib.suppress(ImportError, ValueError):  # pyarrow's complaints are ValueErrors
         return _read_regular(data, delimiter, records)
@@ -26,42 +35,63 @@ def read_quickly(data: bytes, delimiter: str, records: Records) -> Frame | None:
 
 
 def _read_regular(data: bytes, delimiter: str, records: Records) -> Frame | None:
-    import pyarrow
+    numeric, (start, stop) = records.numeric, _body_span(data, records.heading.first_line)
+    parse = functools.partial(_parse, memoryview(data)[start:stop], delimiter, records)
+    # The first text column probably holds the names, so it is read in the same pass.
+    table = parse(numeric, [k for k in range(records.heading.width) if k not in numeric][:1])
+    matrix, row = np.empty((len(table), len(numeric))), 0
+    for batch in table.to_batches():
+        for place in range(len(numeric)):
+            matrix[row : row + len(batch), place] = _chunk_floats(batch.column(place))
+        row += len(batch)
+    # Blank rows and cells of several lines are for the careful reader to judge.
+    if np.isnan(matrix[np.isnan(matrix[:, 0])]).all(axis=1).any():
+        return None
+    has_quotes = data.find(b'"', start, stop) >= 0
+    if has_quotes and len(table) != 1 + max(data.count(end, start, stop) for end in b"\r\n"):
+        return None
+    frame = records.frame(dict(zip(numeric, matrix.T, strict=True)), len(table))
+    frame.matrix, frame.matrix_columns = matrix, numeric
+    careful_texts, words = frame.texts, table.drop_columns(table.column_names[: len(numeric)])
+
+    def texts(k: int) -> Sequence[str]:
+        cells = (words if str(k) in words.column_names else parse([], [k]))[0].to_pylist()
+        if data.find(b" ", start, stop) >= 0 or data.find(b"\t", start, stop) >= 0:
+            cells = [*map(str.strip, cells)]
+        # pyarrow keeps the quotes of a padded cell.
+        return careful_texts(k) if has_quotes and '"' in "".join(cells) else cells
+
+    frame.texts = texts
+    return frame
+
+
+def _body_span(data: bytes, first_line: int) -> tuple[int, int]:
+    """Return where the data begins, and where the last line with any content ends."""
+    ends = itertools.islice(_LINE_END.finditer(data), first_line - 1)
+    tail = data[-65536:]
+    last = _LINE_END.search(data, len(data) - len(tail) + len(tail.rstrip(b"\r\n\t ,;")))
+    return max((end.end() for end in ends), default=0), last.start() if last else len(data)
+
+
+def _parse(
+    body: memoryview, delimiter: str, records: Records, numbers: list[int], texts: list[int]
+) -> Any:
+    """Return some columns as numbers, and then some as text, each named by its place."""
     import pyarrow.csv
 
-    start, stop = 0, len(data) - (len(tail := data[-65536:]) - len(tail.rstrip(b"\r\n\t ,;")))
-    for _, end in zip(
-        range(records.heading.first_line - 1), _LINE_END.finditer(data), strict=False
-    ):
-        start = end.end()
-    stop = last.start() if (last := _LINE_END.search(data, stop)) else len(data)
+    kinds = {str(k): "float64" if k in numbers else "string" for k in numbers + texts}
     names = [str(k) for k in range(records.heading.width)]
-
-    def read(columns: list[int], kind: Any) -> Any:
-        return pyarrow.csv.read_csv(
-            pyarrow.py_buffer(memoryview(data)[start:stop]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 22),
-            pyarrow.csv.ParseOptions(delimiter=delimiter),
-            pyarrow.csv.ConvertOptions(
-                include_columns=[names[k] for k in columns],
-                column_types=dict.fromkeys(names, kind),
-                null_values=MISSING,
-                decimal_point=records.notation.decimal,
-            ),
-        )
-
-    table = read(records.numeric, pyarrow.float64())
-    numbers = {k: _as_floats(table[names[k]]) for k in records.numeric}
-    # Blank rows, comments and cells of several lines are for the careful reader to judge.
-    lines = 1 + (data.count(b"\n", start, stop) or data.count(b"\r", start, stop))
-    if lines != len(table) or np.logical_and.reduce([np.isnan(x) for x in numbers.values()]).any():
-        return None
-    frame = records.frame(numbers, len(table))
-    if data.find(b' "', start, stop) < 0:  # pyarrow keeps the quotes of a padded cell
-        frame.texts = lambda k: [
-            text.strip() for text in read([k], pyarrow.string())[0].to_pylist()
-        ]
-    return frame
+    return pyarrow.csv.read_csv(
+        pyarrow.py_buffer(body),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=max(1 << 20, 4096 * len(names))),
+        pyarrow.csv.ParseOptions(delimiter=delimiter),
+        pyarrow.csv.ConvertOptions(
+            include_columns=list(kinds),
+            column_types=kinds,
+            null_values=MISSING,
+            decimal_point=records.notation.decimal,
+        ),
+    )
 
 
 def read_parquet(data: bytes) -> Frame:
@@ -113,18 +143,17 @@ def _parquet_columns(name: str, values: Any) -> list[Column]:
     return [Column(name)]
 
 
-def _as_floats(values: Any) -> Any:
-    """Return a column with NaN for its nulls. Arrow's own conversion would import pandas."""
-    parts = [np.empty(0)]
-    for chunk in (
-        values.cast("float64", safe=False).chunks if values.type != "double" else values.chunks
-    ):
-        if len(chunk):
-            valid, numbers = chunk.buffers()
-            window = slice(chunk.offset, chunk.offset + len(chunk))
-            part = np.frombuffer(numbers, np.float64, window.stop)[window]
-            if chunk.null_count:
-                present = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[window]
-                part = np.where(present, part, np.nan)
-            parts.append(part)
-    return np.concatenate(parts)
+def _as_floats(values: Any) -> Floats:
+    doubles = values if values.type == "double" else values.cast("float64", safe=False)
+    return np.concatenate([np.empty(0), *(_chunk_floats(c) for c in doubles.chunks if len(c))])
+
+
+def _chunk_floats(chunk: Any) -> Floats:
+    """Return doubles with NaN for the nulls. Arrow's own conversion would import pandas."""
+    valid, numbers = chunk.buffers()
+    window = slice(chunk.offset, chunk.offset + len(chunk))
+    values = np.frombuffer(numbers, np.float64, window.stop)[window]
+    if not chunk.null_count:
+        return values
+    present = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[window]
+    return np.where(present, values, np.nan)

@@ -1,5 +1,6 @@
 """What the text of one cell means."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -33,6 +34,7 @@ def is_missing(cell: str) -> bool:
     return is_blank(cell) or cell.strip().lower() in _MISSING
 
 
+@functools.lru_cache(maxsize=8192)  # the first rows are looked at several times
 def is_amount(cell: str) -> bool:
     """Tell whether a cell is meant as a number, whether or not it can be read as one."""
     return not is_missing(cell) and _AMOUNT.fullmatch(cell.strip()) is not None
@@ -40,7 +42,7 @@ def is_amount(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Tell whether a cell holds something other than an amount."""
-    return not is_missing(cell) and not is_amount(cell)
+    return not is_amount(cell) and not is_missing(cell)
 
 
 class Notation(NamedTuple):

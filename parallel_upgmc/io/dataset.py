@@ -1,6 +1,7 @@
 """From a user's file to the input of ``linkage``."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,9 +12,11 @@ from parallel_upgmc.io.frame import Frame, ReadOptions
 from parallel_upgmc.io.selection import Selection, select_columns
 from parallel_upgmc.primitives.arrays import Array, Floats, slices
 from parallel_upgmc.squares import condense
+from parallel_upgmc.validation import warn
 
 _POINT_OPTIONS = ("standardize", "normalize", "drop_missing", "transpose")
 _LISTED = 8
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
 
 
 @dataclass
@@ -52,7 +55,7 @@ def _selected(frame: Frame, options: ReadOptions) -> tuple[Dataset, Selection]:
     if frame.length == 0:
         raise ValueError("there are no rows.")
     selection = select_columns(frame, options)
-    if frame.matrix is not None and selection.features == [*range(len(frame.columns))]:
+    if frame.matrix is not None and selection.features == frame.matrix_columns:
         values = frame.matrix
     else:
         values = np.empty((frame.length, len(selection.features)))
@@ -93,6 +96,10 @@ def _points(content: Frame | Array, options: ReadOptions) -> Dataset:
         )
     dataset, selection = _selected(content, options)
     _require_finite(content, selection, dataset.values, options.drop_missing)
+    if dataset.names and _SUMMARY.fullmatch(str(dataset.names[-1])):
+        warn(
+            f'the last row, "{dataset.names[-1]}", looks like a summary, but is being used as data.'
+        )
     if options.transpose:
         has_header = any(content.columns[k].name for k in selection.features)
         dataset.values, dataset.names = dataset.values.T, dataset.features if has_header else None

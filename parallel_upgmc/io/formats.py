@@ -50,14 +50,11 @@ def _from_bytes(data: bytes, options: ReadOptions) -> Frame | Array:
         return _read_npz(archive, options)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    notes: list[str] = []
-    data = text.to_utf8(data, options.encoding, notes)
+    data = text.to_utf8(data, options.encoding)
     delimiter, skip = text.detect_delimiter(data, options.delimiter, options.skip_rows)
     records = Records(lambda: text.split_rows(data, delimiter, skip), delimiter, options)
     frame = arrow.read_quickly(data, delimiter, records) if len(data) > _LARGE else None
-    frame = frame or records.read()
-    frame.notes += notes
-    return frame
+    return frame or records.read()
 
 
 def _load_npy(file: Any, mode: Any = None) -> Array:
@@ -99,8 +96,14 @@ def _from_array(array: Array) -> Frame | Array:
         )
     if array.ndim == 1:
         return array
-    columns = [Column(None, column) for column in np.asarray(array).T]
-    return Frame(columns, len(array), lambda k: [f"{x:.17g}" for x in array[:, k]], matrix=array)
+    return Frame(
+        [Column(None, column) for column in np.asarray(array).T],
+        len(array),
+        texts=lambda k: [f"{x:.17g}" for x in array[:, k]],
+        matrix=array,
+        matrix_columns=[*range(array.shape[1])],
+        is_array=True,
+    )
 
 
 def _read_workbook(data: bytes, options: ReadOptions) -> Frame:

@@ -47,8 +47,11 @@ class Frame:
     texts: Callable[[int], Sequence[str]]
     #: Names a row as its author would look for it, such as "line 7".
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
-    #: All the columns as one array, if the file holds them so. It need not be copied.
+    #: Some columns that already form one array, which need not be copied.
     matrix: Array | None = None
+    matrix_columns: list[int] = field(default_factory=list)
+    #: Whether the file is a bare array, all of whose columns are meant as coordinates.
+    is_array: bool = False
     #: Whether the file itself marks its first column as the names of the rows.
     index_first: bool = False
     notes: list[str] = field(default_factory=list)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from parallel_upgmc.io.cells import is_amount, is_blank, is_word
 from parallel_upgmc.io.frame import ReadOptions
 from parallel_upgmc.io.text import Row
+from parallel_upgmc.validation import warn
 
 #: Headings under which people keep the names or numbers of their rows.
 ID_HEADING = re.compile(
@@ -75,7 +76,8 @@ def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -
     notes = _skipped([row for row in plain if row.line < header.line], "above the header")
     body = [row for row in rows if row.line > header.line]
     extra = list(itertools.takewhile(lambda row: _continues_header(row, shape), body))
-    notes += _skipped(extra, "as further header rows")
+    for note in _skipped(extra, "as further header rows, for want of numbers."):
+        warn(note)
     if len(extra) == len(body):
         raise ValueError("there is a header but no data.")
     return Heading(_names(header.cells, shape.width), shape.width, body[len(extra)].line, notes)
@@ -170,7 +172,7 @@ def _without_header(rows: list[Row], first: Row, shape: Shape, options: ReadOpti
 def _continues_header(row: Row, shape: Shape) -> bool:
     """Tell whether a row under the header only describes the columns, as units or categories do."""
     words = shape.tally(row)[1]
-    return words == sum(not is_blank(cell) for cell in row.cells) == len(shape.numeric) > 1
+    return words == sum(not is_blank(cell) for cell in row.cells) and len(shape.numeric) > 1
 
 
 def _names(cells: list[str], width: int) -> list[str]:

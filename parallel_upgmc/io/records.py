@@ -11,7 +11,7 @@ from parallel_upgmc.io.heading import Heading, find_heading, is_comment
 from parallel_upgmc.io.text import Row
 from parallel_upgmc.primitives.arrays import Floats
 
-_SAMPLE_CELLS = 20_000
+_SAMPLE_CELLS = 4_000
 _SAMPLE_ROWS = (30, 1000)  # at the least, and at the most
 _CHUNK_CELLS = 200_000
 

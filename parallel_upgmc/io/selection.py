@@ -1,7 +1,6 @@
 """Choosing which columns of a table are names, weights and coordinates."""
 
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,11 @@ import numpy as np
 from parallel_upgmc.io.cells import is_amount, is_word
 from parallel_upgmc.io.frame import Frame, ReadOptions
 from parallel_upgmc.io.heading import ID_HEADING
+from parallel_upgmc.validation import warn
 
 _UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1")  # as R, pandas and readr head an index
 _RANGE = re.compile(r"(\d+)-(\d*)")
+_GLANCE = 64  # cells that usually settle a question about a column
 
 
 class Selection(NamedTuple):
@@ -44,7 +45,7 @@ def select_columns(frame: Frame, options: ReadOptions) -> Selection:
         )
     for k in features if weights is None else [*features, weights]:
         _refuse_bad_cell(frame, k)
-    if chosen is None and frame.matrix is None and not options.distances:
+    if chosen is None and not frame.is_array and not options.distances:
         _warn_of_ids(frame, features)
     return Selection(features, names, weights, left_out)
 
@@ -104,12 +105,15 @@ def _detect_names(frame: Frame, options: ReadOptions, taken: list[int | None]) -
 
 def _are_whole(frame: Frame, k: int) -> bool:
     numbers = frame.columns[k].numbers
-    return numbers is None or not (np.abs(numbers - np.round(numbers)) > 0).any()
+    parts = () if numbers is None else (numbers[:_GLANCE], numbers)
+    return not any((np.abs(part - np.round(part)) > 0).any() for part in parts)
 
 
 def _has_no_numbers(frame: Frame, k: int) -> bool:
     numbers = frame.columns[k].numbers
-    return frame.matrix is None and (numbers is None or bool(np.isnan(numbers).all()))
+    if numbers is None or frame.is_array:
+        return numbers is None
+    return all(np.isnan(part).all() for part in (numbers[:_GLANCE], numbers))
 
 
 def _is_text(frame: Frame, k: int) -> bool:
@@ -150,8 +154,7 @@ def _warn_of_ids(frame: Frame, features: list[int]) -> None:
         steps = np.diff(numbers)
         counts_rows = len(steps) >= 2 and (np.diff(np.sort(numbers)) == 1).all()
         if named_so or counts_rows or (len(steps) >= 7 and (steps > 0).all()):
-            warnings.warn(
+            warn(
                 f"{frame.title(k)} looks like a row number or an id, but is being clustered. "
-                f"Pass --id-column {k + 1} if it is one, or --columns to confirm the choice.",
-                stacklevel=1,
+                f"Pass --id-column {k + 1} if it is one, or --columns to confirm the choice."
             )

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from parallel_upgmc.io.cells import is_amount, is_blank
+from parallel_upgmc.validation import warn
 
 WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
@@ -29,14 +30,14 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def to_utf8(data: bytes, encoding: str | None) -> bytes:
     """Return a file's text as UTF-8, without a byte-order mark."""
     encoding = encoding or _marked_encoding(data)
     try:
         if encoding:
             data = data.decode(encoding).encode()
         elif not data.isascii():
-            data = _utf8_or_windows(data, notes)
+            data = _utf8_or_windows(data)
     except LookupError:
         raise ValueError(f'there is no encoding "{encoding}".') from None
     except UnicodeError as error:
@@ -60,12 +61,13 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _utf8_or_windows(data: bytes, notes: list[str]) -> bytes:
+def _utf8_or_windows(data: bytes) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError:
-        notes.append("not UTF-8, so read as Windows-1252; if names look wrong, pass --encoding")
-        return data if b"\0" in data else data.decode("cp1252").encode()
+        if b"\0" not in data:
+            data = data.decode("cp1252").encode()
+            warn("not UTF-8, so read as Windows-1252. If names look wrong, pass --encoding.")
     return data
 
 

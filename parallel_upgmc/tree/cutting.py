@@ -50,8 +50,8 @@ def cut(
         kept = np.arange(n - n_clusters)
     roots = np.arange(2 * n - 1)
     roots[children[kept]] = n + kept[:, None]
-    for _ in range(n.bit_length()):  # each round doubles the distance climbed
-        roots = roots[roots]
+    while ((higher := roots[roots]) != roots).any():  # each round doubles the distance climbed
+        roots = higher
     _, firsts, clusters, sizes = np.unique(roots[:n], True, True, True)
     large = np.flatnonzero(sizes >= (min_cluster_size or 1))
     labels = np.full(len(sizes), -1)

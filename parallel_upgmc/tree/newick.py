@@ -32,18 +32,14 @@ def to_newick(Z: ArrayLike, names: Iterable[Any] | None = None) -> str:
     lengths[children] = matrix[:, 2:3] - heights[children]
     starts = leftmost_places(matrix, children)
     ends = starts + node_sizes(matrix) - 1
-    # A node opens before its first leaf and closes after its last, later than any node within it.
-    openings = np.bincount(starts[n:], minlength=n)[starts[:n]].tolist()
-    texts = [
-        ("," if start else "") + "(" * count + _quoted(name)
-        for start, count, name in zip(
-            starts[:n].tolist(), openings, check_names(names, n), strict=True
-        )
-    ]
-    texts += [")"] * (n - 1)
-    order = np.argsort(ends, kind="stable")[:-1]
-    pieces = np.array(texts, object)[order].tolist(), lengths[order].tolist()
-    return "".join(map("{}:{!r}".format, *pieces)) + texts[-1] + ";"
+    # A node opens before its first leaf, and closes after its last and after any node within it.
+    order = np.argsort(ends, kind="stable")
+    texts = np.full(2 * n - 1, ")", object)
+    openings = np.bincount(starts[n:], minlength=n).tolist()
+    leaves = np.array([*map(_quoted, check_names(names, n))], object)[order[order < n]]
+    texts[order < n] = [f",{'(' * k}{name}" for k, name in zip(openings, leaves, strict=True)]
+    pieces = zip(texts[:-1], lengths[order[:-1]].tolist(), strict=True)
+    return ("".join([f"{text}:{length!r}" for text, length in pieces]) + texts[-1])[1:] + ";"
 
 
 def _quoted(name: str) -> str:

@@ -68,11 +68,12 @@ def subtree_heights(matrix: Floats, children: Integers) -> Floats:
 
 def leftmost_places(matrix: Floats, children: Integers) -> Integers:
     """Return, for every node, the place of its first point in the order of the leaves."""
-    n, places = len(matrix) + 1, [0] * (2 * len(matrix) + 1)
-    lefts, rights = children[::-1].T.tolist()
-    widths = node_sizes(matrix)[children[::-1, 0]].tolist()
-    for node, left, right, width in zip(
-        range(2 * n - 2, n - 1, -1), lefts, rights, widths, strict=True
-    ):
-        places[left], places[right] = places[node], places[node] + width
-    return np.array(places)
+    root = 2 * len(matrix)
+    places, above = np.zeros(root + 1, np.int64), np.full(root + 1, root)
+    places[children[:, 1]] = node_sizes(matrix)[children[:, 0]]
+    above[children] = np.arange(len(matrix) + 1, root + 1)[:, None]
+    # A place is relative to that of the node above, and each round looks twice as far up.
+    while above.min() < root:
+        places += places[above]
+        above = above[above]
+    return places

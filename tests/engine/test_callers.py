@@ -64,7 +64,8 @@ def test_a_jupyter_kernel(tmp_path):
 @linux_only
 def test_a_multiprocessing_pool_forked_after_workers_started():
     code = "import multiprocessing\ncheck()\n"
-    code += "with multiprocessing.get_context('fork').Pool(2) as pool: print(*pool.map(check, [0, 1]))\n"
+    code += "with multiprocessing.get_context('fork').Pool(2) as pool:\n"
+    code += "    print(*pool.map(check, [0, 1], chunksize=1))\n"
     done = run_python(
         CHECK + code + "print(check())", env={"PYTHONWARNINGS": "ignore::DeprecationWarning"}
     )
@@ -122,7 +123,7 @@ def test_a_call_from_a_progress_callback():
 
 def test_the_portable_path():
     code = "from parallel_upgmc.engine import system\nsystem.libc = None\nimport os\n"
-    code += "os.posix_fallocate = os.sched_getaffinity = None\n"
+    code += "del os.posix_fallocate, os.sched_getaffinity\n"
     done = run_python(code + CHECK + "print(check(n_jobs=3))", env={"PARALLEL_UPGMC_PORTABLE": "1"})
     assert (done.stdout, done.stderr) == ("3 processes\n", "")
 

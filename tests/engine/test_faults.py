@@ -197,8 +197,9 @@ def test_workers_do_not_outlive_the_caller(algorithm, death, delay):
     caller = start_caller(f"""
         import numpy as np
         from parallel_upgmc import linkage
+        points = np.random.default_rng(0).normal(size={LONG[algorithm]})
         while True:
-            linkage(np.random.default_rng(0).normal(size={LONG[algorithm]}), algorithm="{algorithm}", n_jobs=3)
+            linkage(points, algorithm="{algorithm}", n_jobs=3)
     """)
     # The segment has its name for as long as the workers are starting.
     (segment,) = wait_until(lambda: segments() - before, 60)

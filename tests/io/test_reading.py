@@ -1,5 +1,6 @@
 """One small table, as people and their programs save it."""
 
+import contextlib
 import gzip
 import re
 
@@ -56,7 +57,7 @@ NAMED = {
     "title": "Towns, 2024\n\n" + CLEAN,
     "padded title": "Towns,,,\n,,,\n" + CLEAN,
     "comments": '# 5" disk, 1,2,3\n#\n' + CLEAN.replace("Nice", "# note\nNice"),
-    "units": CLEAN.replace("z\n", "z\n,km,km,m\n"),
+    "units": CLEAN.replace("z\n", "z\n,km,,m\n"),
     "no header": CLEAN.partition("\n")[2],
     "empty rows": CLEAN.replace("Nice", "\n,,,\nNice") + ",,,\n\n",
     "empty columns": CLEAN.replace("\n", ",,\n"),
@@ -85,7 +86,9 @@ UNNAMED = {
 
 @pytest.mark.parametrize("kind", [*NAMED, *UNNAMED])
 def test_the_same_values(load, kind):
-    dataset = load({**NAMED, **UNNAMED}[kind])
+    guess = {"Windows-1252": "--encoding", "units": "skipped line 2"}.get(kind)
+    with pytest.warns(UserWarning, match=guess) if guess else contextlib.nullcontext():
+        dataset = load({**NAMED, **UNNAMED}[kind])
     assert dataset.values.tolist() == VALUES
     assert dataset.names == (NAMES if kind in NAMED else None)
 
@@ -183,6 +186,11 @@ def test_a_column_that_counts_rows_is_not_clustered_without_a_word(load):
     with pytest.warns(UserWarning, match="--id-column 1"):
         assert load("k,x\n1,.5\n2,.1\n3,.7\n").values.shape == (3, 2)
     assert load("k,x\n1,.5\n2,.1\n3,.7\n", columns="k,x").values.shape == (3, 2)
+
+
+def test_a_row_of_totals_is_not_clustered_without_a_word(load):
+    with pytest.warns(UserWarning, match='"Total", looks like a summary'):
+        load(CLEAN + "Total,10.75,75.5,0\n")
 
 
 def test_tables_of_distances(load):

@@ -59,7 +59,7 @@ class SlotStore(Store):
         pairs = job.n * (job.n - 1) // 2
         if rank is not None:
             pairs = sum(slot_length(job.n, job.n_slots, j) for j in range(*job.slots_of(rank)))
-        layout = input_layout(job)
+        layout = input_layout(job, rank)
         layout["table"] = ((pairs,), np.float64)
         if job.d:
             levels = -(-job.n // job.n_slots)

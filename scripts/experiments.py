@@ -1,0 +1,165 @@
+"""Run the scaling experiments, and write their CSV files and figures.
+
+Sizes follow the machine. If a run is interrupted, the same command resumes it.
+"""
+
+import shutil
+from collections.abc import Callable, Iterator
+
+import figures
+import joblib
+import models
+import numpy as np
+import workloads
+from measuring import CORES, MEMORY, Record, describe_machine, new_parser, peak_memory, save, timed
+from tqdm import tqdm
+
+from parallel_upgmc import linkage, pipeline, verify
+from parallel_upgmc.engine.stopwatch import PHASES
+
+Setting = dict[str, object]
+
+
+def time_setting(
+    algorithm: str,
+    n: int,
+    workload: str = "blobs",
+    processes: int = 1,
+    n_slots: int | None = None,
+    order: str = "both",
+    scaling: str | None = None,
+) -> list[Record]:
+    """Return one record for each worker, of the best of some runs."""
+    y = workloads.speakers(n) if workload == "speakers" else getattr(workloads, workload)(n, 16)
+    request = pipeline.check_request(y, algorithm=algorithm, n_slots=n_slots)
+    job = request.job._replace(sorted_runs=order == "both", timed=scaling is not None)
+    linkage(workloads.blobs(50, 2), algorithm=algorithm, n_jobs=processes, n_slots=processes)
+    runs = []
+    while len(runs) < 7 and sum(seconds for seconds, _ in runs) < (6 if scaling else 2):
+        runs.append(timed(lambda: pipeline.cluster_here(request._replace(job=job), processes)))
+    seconds, result = min(runs, key=lambda run: run[0])
+    verify(y, result.matrix, sample=3)
+    facts = {"n_slots": result.job.n_slots, "seconds": seconds, "oversubscribed": processes > CORES}
+    if not scaling:
+        return [{**facts, "distances": int(result.outcome.distance_counts.sum())}]
+    facts["memory_traffic"] = models.table_traffic(result.outcome.merges.pairs) * (
+        algorithm == "slots"
+    )
+    workers = zip(result.outcome.distance_counts, result.outcome.seconds, strict=True)
+    return [
+        {**facts, "worker": rank, "distances": int(count), **dict(zip(PHASES, phases, strict=True))}
+        for rank, (count, phases) in enumerate(workers)
+    ]
+
+
+def memory_setting(algorithm: str, n: int, processes: int) -> list[Record]:
+    """Return the peak memory of one run in a fresh process."""
+    y = workloads.blobs(n, 16)
+    linkage(y[:50], algorithm=algorithm, n_jobs=2)
+    record, Z = peak_memory(y, algorithm, processes)
+    verify(y, Z, sample=3)
+    return [record]
+
+
+def doublings(first: int, last: float) -> list[int]:
+    """Return first, twice that, and so on up to last."""
+    return [first << k for k in range(int(last // first).bit_length())]
+
+
+def by_size(quick: bool) -> Iterator[Setting]:
+    """Experiment 1."""
+    for algorithm, largest in [
+        ("naive", 1600),
+        ("triples", 3200),
+        ("slots", largest_table(25_600)),
+    ]:
+        for n in doublings(100, 400 if quick else largest):
+            yield {"algorithm": algorithm, "n": n, "n_slots": 1 if algorithm == "slots" else None}
+
+
+def by_slots(quick: bool) -> Iterator[Setting]:
+    """Experiment 2. Long lists in few slots are left out where they would take minutes."""
+    for n in (50, 100) if quick else (150, 300, 600, 1200):
+        few = [k for k in (1, 4, 16, 64) if k < n // 4 and n**4 / k < 4e10]
+        for order in ("first", "both"):
+            for n_slots in (*few, n // 4, n // 2, n, 2 * n, 4 * n):
+                yield {
+                    "algorithm": "triples",
+                    "n": n,
+                    "n_slots": n_slots,
+                    "order": order,
+                    "processes": 1,
+                }
+    for n in (300,) if quick else (2500, 5000, 10_000):
+        for processes in sorted({1, CORES}):
+            for n_slots in doublings(processes, 8 * processes if quick else 512):
+                yield {
+                    "algorithm": "slots",
+                    "n": n,
+                    "n_slots": n_slots,
+                    "order": "both",
+                    "processes": processes,
+                }
+
+
+def by_processes(quick: bool) -> Iterator[Setting]:
+    """Experiment 3. Work grows as n squared, so weak scaling takes n in proportion to sqrt(p)."""
+    counts = sorted({*doublings(1, CORES), CORES, 2 * CORES} | {min(4 * CORES, 8)})
+    large = largest_table(600 if quick else 16_000 * (CORES / 2) ** 0.25)
+    for algorithm, workload in [("slots", "distances"), ("rows", "speakers")]:
+        for processes in counts[:3] if quick else counts:
+            common = {"algorithm": algorithm, "workload": workload, "processes": processes}
+            yield {**common, "scaling": "strong", "n": large, "n_slots": processes}
+            weak = int(large * (processes / counts[-1]) ** 0.5)
+            yield {**common, "scaling": "weak", "n": weak, "n_slots": processes}
+
+
+def by_memory(quick: bool) -> Iterator[Setting]:
+    """Experiment 4."""
+    largest = {
+        "naive": 2000,
+        "triples": 4000,
+        "slots": largest_table(32_000),
+        "rows": 128_000,
+        "kdtree": 256_000,
+    }
+    for algorithm, last in largest.items():
+        for n in (500,) if quick else doublings(1000, last):
+            yield {"algorithm": algorithm, "n": n, "processes": min(2, CORES)}
+
+
+def largest_table(wanted: float) -> int:
+    """Return n, or fewer if three tables of that size would crowd this machine."""
+    return int(min(wanted, np.sqrt(0.7 * MEMORY / 12)))
+
+
+EXPERIMENTS: dict[str, tuple[Callable[[bool], Iterator[Setting]], Callable[..., list[Record]]]] = {
+    "size": (by_size, time_setting),
+    "slots": (by_slots, time_setting),
+    "processes": (by_processes, time_setting),
+    "memory": (by_memory, memory_setting),
+}
+
+
+def main() -> None:
+    """Measure what is not yet in the checkpoint, then fit and draw."""
+    parser = new_parser(__doc__)
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to check the scripts")
+    options = parser.parse_args()
+    folder = options.output / "experiments"
+    describe_machine(folder)
+    checkpoint, tables = joblib.Memory(folder / ".cache", verbose=0), {}
+    for name, (settings, measure) in EXPERIMENTS.items():
+        resumable, records = checkpoint.cache(measure), []
+        for setting in tqdm(list(settings(options.quick)), name, mininterval=2):
+            records += [{**setting, **record} for record in resumable(**setting)]
+        tables[name] = save(records, folder / f"{name}.csv")
+    tables["exponents"] = save(models.exponents(tables["size"]), folder / "exponents.csv")
+    tables["model"] = save(models.fit_costs(tables["processes"]), folder / "model.csv")
+    tables["projection"] = save(models.project(tables["model"]), folder / "projection.csv")
+    figures.draw_all(tables, folder)
+    shutil.rmtree(folder / ".cache")  # or the next run would describe today's code
+
+
+if __name__ == "__main__":
+    main()

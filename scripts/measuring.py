@@ -1,0 +1,97 @@
+"""Timing, memory and record keeping for the other scripts."""
+
+import argparse
+import contextlib
+import datetime
+import importlib.metadata
+import json
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+import psutil
+import threadpoolctl
+
+CORES = joblib.cpu_count()
+MEMORY = psutil.virtual_memory().total
+Record = dict[str, Any]
+_PACKAGES = "parallel-upgmc numpy numba scipy fastcluster pandas pyarrow mpi4py".split()  # noqa: SIM905
+_MEASURED_CHILD = """
+import sys, time, numpy as np
+from parallel_upgmc import linkage
+folder, algorithm, n_jobs = sys.argv[1:]
+y = np.load(folder + "/y.npy")
+start = time.perf_counter()
+Z = linkage(y, algorithm=algorithm, n_jobs=int(n_jobs))
+print(time.perf_counter() - start)
+np.save(folder + "/Z.npy", Z)
+"""
+
+
+def new_parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser with the option that every script has."""
+    parser = argparse.ArgumentParser(description=description)
+    results = Path(__file__).parent.parent / "results"
+    parser.add_argument("--output", type=Path, default=results, help="default: results/")
+    return parser
+
+
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    """Return a call's seconds and its result."""
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, result
+
+
+def peak_memory(y: np.ndarray, algorithm: str, n_jobs: int) -> tuple[Record, np.ndarray]:
+    """Cluster in a fresh process. Memory is the peak sum of PSS, which counts shared pages once."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/y.npy", y)
+        command = [sys.executable, "-c", _MEASURED_CHILD, folder, algorithm, str(n_jobs)]
+        child, peak = psutil.Popen(command, stdout=subprocess.PIPE), 0
+        while child.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                sizes = [process.memory_full_info() for process in (child, *child.children())]
+                peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
+            time.sleep(0.02)
+        seconds = float(child.communicate()[0])
+        record = {"seconds": seconds, "peak_bytes": peak, "input_bytes": y.nbytes}
+        return record, np.load(f"{folder}/Z.npy")
+
+
+def save(records: list[Record] | pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Write records as CSV."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    table = pd.DataFrame(records)
+    table.to_csv(path, index=False, float_format="%.6g")
+    return table
+
+
+def describe_machine(folder: Path) -> None:
+    """Write ``machine.json``."""
+    processor = platform.processor()
+    with contextlib.suppress(OSError, KeyError, ValueError):
+        lines = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
+        facts = dict(map(str.strip, line.split(":", 1)) for line in lines)
+        processor = f"{facts['model name']}, family {facts['cpu family']}, model {facts['model']}"
+    blas = next(pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas")
+    description = {
+        "date": datetime.date.today().isoformat(),
+        "processor": processor,
+        "cores": CORES,
+        "memory_bytes": MEMORY,
+        "system": f"{platform.system()} {platform.release().split('-')[0]} {platform.machine()}",
+        "python": platform.python_version(),
+        "blas": " ".join(str(blas.get(key)) for key in ("internal_api", "version", "architecture")),
+        **{name: importlib.metadata.version(name) for name in _PACKAGES},
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "machine.json").write_text(json.dumps(description, indent=2) + "\n")

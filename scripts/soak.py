@@ -1,0 +1,155 @@
+"""Make many mixed calls with random faults, and fail on a wrong tree, a hang or a leak."""
+
+import faulthandler
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import psutil
+from measuring import Record, describe_machine, new_parser, save, timed
+from scipy.spatial.distance import pdist
+from tqdm import tqdm
+
+from parallel_upgmc import linkage, shutdown, verify
+
+LARGEST = {"slots": 2500, "rows": 3000, "kdtree": 5000, "triples": 250, "naive": 200}
+# Each fault, and the exception that it may end a call with.
+FAULTS = {
+    "none": (),
+    "kill": RuntimeError,
+    "stop": (),
+    "interrupt": KeyboardInterrupt,
+    "callback": ZeroDivisionError,
+    "bad input": ValueError,
+    "shutdown": (),
+}
+ODDS = [0.73, 0.04, 0.06, 0.05, 0.04, 0.05, 0.03]
+HANG_SECONDS = 120
+MEMORY_DRIFT = 40e6
+CALLER = psutil.Process()
+
+
+def strike(fault: str, choice: float) -> None:
+    """Cause a fault from outside the call."""
+    workers = CALLER.children()
+    try:
+        if fault == "interrupt":
+            os.kill(os.getpid(), signal.SIGINT)
+        elif fault == "shutdown":
+            shutdown()
+        elif fault == "kill" and workers:
+            workers[int(choice * len(workers))].kill()
+        elif fault == "stop" and workers:
+            (worker := workers[int(choice * len(workers))]).suspend()
+            threading.Event().wait(0.1 * choice)
+            worker.resume()
+    except psutil.NoSuchProcess:
+        pass
+
+
+def under_fault(
+    call: Callable[[], np.ndarray], fault: str, random: np.random.Generator
+) -> np.ndarray | None:
+    """Return the tree, or None if the call ended as this fault should end it."""
+    striker = threading.Timer(random.exponential(0.005), strike, (fault, random.random()))
+    try:
+        try:
+            striker.start()
+            return call()
+        finally:
+            striker.join()
+    except FAULTS[fault]:
+        return None
+    finally:
+        if striker.is_alive():
+            striker.join()
+
+
+def one_call(random: np.random.Generator) -> Record:
+    """Make a random call, and check its tree against one process and against ``verify``."""
+    algorithm, fault = str(random.choice(list(LARGEST))), str(random.choice(list(FAULTS), p=ODDS))
+    n, d = int(random.integers(41, LARGEST[algorithm])), int(random.integers(1, 41))
+    y = np.round(random.normal(size=(n, d)), random.choice([0, 1, 15]))
+    if algorithm in ("slots", "triples") and random.random() < 0.5:
+        y = pdist(y)
+    problem = {"method": str(random.choice(["centroid", "median"]))}
+    problem["weights"] = random.uniform(0.1, 9, n) if random.random() < 0.3 else None
+    n_jobs = int(random.integers(1, 5))
+    division = {
+        "n_jobs": n_jobs,
+        "n_slots": int(random.integers(8, 40)) if random.random() < 0.3 else None,
+    }
+    progress = (lambda done, _: done and 1 / 0) if fault == "callback" else False
+    given = np.where(y == y.max(), np.nan, y) if fault == "bad input" else y
+
+    def call() -> np.ndarray:
+        return linkage(given, algorithm=algorithm, progress=progress, **problem, **division)
+
+    seconds, Z = timed(lambda: under_fault(call, fault, random))
+    if Z is not None:
+        np.testing.assert_array_equal(Z, linkage(y, algorithm=algorithm, n_jobs=1, **problem))
+        verify(y, Z, sample=3, **problem)
+    facts = {"algorithm": algorithm, "n": n, "n_jobs": n_jobs, "fault": fault}
+    return {**facts, "returned": Z is not None, "seconds": seconds}
+
+
+def resources() -> Record:
+    """Return what a leak would show in. Each idle worker rightly holds two pipes."""
+    gc.collect()
+    workers = CALLER.children()
+    return {
+        "caller_bytes": CALLER.memory_info().rss,
+        "largest_worker_bytes": max((worker.memory_info().rss for worker in workers), default=0),
+        "workers": len(workers),
+        "other_descriptors": CALLER.num_fds() - 2 * len(workers),
+        "segments": len(list(Path("/dev/shm").glob("upgmc_*"))),
+    }
+
+
+def main() -> None:
+    """Soak, save the record, and judge it."""
+    parser = new_parser(__doc__)
+    parser.add_argument("--calls", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    describe_machine(options.output / "soak")
+    random, records = np.random.default_rng(options.seed), []
+    for algorithm in LARGEST:
+        linkage(random.normal(size=(99, 3)), algorithm=algorithm, n_jobs=2)
+    linkage([1.0, 2.0, 3.0], n_jobs=2)
+    linkage([1.0, 2.0, 3.0])
+    for _ in tqdm(range(options.calls), "soak", mininterval=10):
+        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        records.append({**one_call(random), **resources()})
+    faulthandler.cancel_dump_traceback_later()
+    shutdown()
+    table = save(records, options.output / "soak" / "calls.csv")
+    quarter = len(table) // 4
+    early, late = (
+        table[quarter : 2 * quarter].median(numeric_only=True),
+        table[-quarter:].median(numeric_only=True),
+    )
+    print(
+        table.groupby("fault").agg(
+            calls=("n", "size"), returned=("returned", "sum"), longest=("seconds", "max")
+        )
+    )
+    print("second quarter", early.to_dict(), "last quarter", late.to_dict(), sep="\n")
+    leaks = {
+        "memory": options.calls >= 400 and late.caller_bytes > early.caller_bytes + MEMORY_DRIFT,
+        "descriptors": late.other_descriptors > early.other_descriptors,
+        "segments": table.segments.iloc[-1] > table.segments.iloc[0],
+        "processes": bool(CALLER.children()),
+    }
+    if any(leaks.values()):
+        sys.exit(f"Leaked: {', '.join(name for name, leaked in leaks.items() if leaked)}")
+
+
+if __name__ == "__main__":
+    main()
