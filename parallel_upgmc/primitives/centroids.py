@@ -12,6 +12,7 @@ import numpy as np
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.masses import Shares, join_masses
+from parallel_upgmc.primitives.pair import as_height
 from parallel_upgmc.primitives.vectors import LANES, load, spread, total
 
 
@@ -60,7 +61,7 @@ def squared_distance(centroids: Centroids, a: int, b: int) -> float:
     for k in range(d - d % LANES, d):
         gap = (anchors[a, k] - anchors[b, k]) + (offsets[place_a, k] - offsets[place_b, k])
         result += gap * gap
-    return result
+    return as_height(result)
 
 
 @kernel

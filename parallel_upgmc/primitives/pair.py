@@ -1,5 +1,6 @@
 """A pair of clusters: what a worker proposes and the coordinator publishes."""
 
+import math
 from typing import NamedTuple
 
 from parallel_upgmc.primitives.jit import kernel
@@ -16,6 +17,16 @@ class Pair(NamedTuple):
     distance: float
     first: int
     second: int
+
+
+@kernel
+def as_height(squared: float) -> float:
+    """Round a sum of squares to the square of its float64 root.
+
+    Two sums can differ and have one root. SciPy and Z show those as equal, so they count as a tie.
+    """
+    root = math.sqrt(squared)
+    return root * root
 
 
 @kernel

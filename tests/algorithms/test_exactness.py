@@ -126,6 +126,14 @@ def test_the_tie_rule(algorithm):
     assert Z[:3, :2].tolist() == [[0, 5], *order]
 
 
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_equal_heights_are_a_tie_even_if_their_squares_round_apart(algorithm):
+    tiny = 2.0**-26
+    assert 1 + tiny**2 > 1 == np.sqrt(1 + tiny**2)
+    Z = linkage([[0, 0], [1, tiny], [8, 0], [9, 0]], algorithm=algorithm)
+    assert Z[:2].tolist() == [[0, 1, 1, 2], [2, 3, 1, 2]]
+
+
 @pytest.mark.parametrize(("algorithm", "n", "d"), [("kdtree", 300_000, 2), ("rows", 9000, 12)])
 def test_sizes_at_which_trees_are_rebuilt_together_and_rows_evicted(algorithm, n, d):
     points = gaussian(n, d)

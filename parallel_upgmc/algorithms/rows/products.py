@@ -13,7 +13,7 @@ from parallel_upgmc.primitives.arrays import Floats, Integers, Singles, aligned
 from parallel_upgmc.primitives.centroids import Centroids
 from parallel_upgmc.primitives.jit import entry
 
-# The most multiplications in one product that OpenBLAS does without repacking.
+# The most multiplications in one product that OpenBLAS's AVX-512 kernels do without repacking.
 _SMALL_PRODUCT = 1_000_000
 _KERNEL_ROWS = 6  # rows that its kernel takes at once
 

@@ -9,7 +9,7 @@ from parallel_upgmc.algorithms.slots.table import Living, Slots, runs_in, set_ne
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import lowest_bit
-from parallel_upgmc.primitives.pair import Pair, precedes
+from parallel_upgmc.primitives.pair import Pair, as_height, precedes
 from parallel_upgmc.primitives.queue import Queue, distance_of, partner_of
 from parallel_upgmc.primitives.vectors import LANES, at_most, least, load, smaller, spread, store
 
@@ -93,7 +93,7 @@ def fill_from_points(
                 _sum_squares(points[first], panels[residue, panel], sums[panel * width :])
             source, target = sums[level:], slots.distances[run.start :]
             for k in range(run.length):
-                target[k] = source[k]
+                target[k] = as_height(source[k])
             _note_nearest(slots, queue, run)
             tally[0] += run.length
 

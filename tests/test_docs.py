@@ -1,0 +1,59 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import pdist, squareform
+
+import parallel_upgmc
+from parallel_upgmc.cli.arguments import build_parser
+from tests.support import ROOT, gaussian
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+@pytest.fixture
+def example_files(command):
+    names = [f"town {k}" for k in range(40)]
+    table = pd.DataFrame(gaussian(40, 2), pd.Index(names, name="city"), ["lat", "lon"])
+    table.assign(people=np.arange(40) * 37 % 41 + 1).to_csv("cities.csv")
+    pd.DataFrame(squareform(pdist(table)), names, names).to_csv("roads.csv")
+    np.save("voices.npy", gaussian(40, 16))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name)
+def test_python_examples(page, example_files):
+    test = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, None, 0)
+    assert doctest.DocTestRunner().run(test).failed == 0
+
+
+def test_command_examples(command, example_files):
+    texts = [block for page in PAGES for block in blocks(page, "sh")]
+    lines = re.findall(r"^ *parallel-upgmc (.*)", "\n".join([*texts, build_parser().epilog]), re.M)
+    assert len(lines) > 10
+    for line in lines:
+        status, _, message = command(*shlex.split(line, comments=True))
+        assert status == 0, (line, message)
+
+
+@pages
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not Path(page.parent, target).exists()] == []
+
+
+def test_every_public_name_and_option_is_in_the_manual(command):
+    api, manual = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command-line.md"))
+    assert [name for name in parallel_upgmc.__all__ if f"`{name}" not in api] == []
+    options = set(re.findall(r"--[a-z-]+", command("cluster", "--help")[1]))
+    assert {option for option in options if option not in manual} == set()
