@@ -93,6 +93,8 @@ def leaf_reorderer(optimal_ordering: bool) -> Any:
     def reorder(matrix: Floats, data: validation.Data) -> Floats:
         if data.n < 3:
             return matrix
-        return hierarchy.optimal_leaf_ordering(matrix, np.asarray(data.values, np.float64))
+        # SciPy orders in float32, so bring the data into its range. Heights are left as they are.
+        values = np.ldexp(data.values, -np.frexp(matrix[:, 2].max())[1], dtype=np.float64)
+        return hierarchy.optimal_leaf_ordering(matrix, values)
 
     return reorder

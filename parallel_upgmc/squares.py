@@ -26,7 +26,7 @@ def condense(square: Array, names: Sequence[str] | None = None) -> Floats:
         if abs(upper[0]) > allowed:
             raise ValueError(
                 f"The distance from {label[row]!r} to itself is {upper[0]:g}, not 0. "
-                "Does the table hold similarities?"
+                "Are these distances, with the same points as rows and as columns?"
             )
         with np.errstate(invalid="ignore"):
             faults = ~((upper >= 0) & (upper < np.inf)) | (np.abs(upper - lower) > allowed)

@@ -75,6 +75,8 @@ def test_scipys_signatures():
     assert_same_tree(median(pdist(points)), hierarchy.median(pdist(points)))
     arguments = points, "centroid", "euclidean", True
     assert_same_tree(linkage(*arguments), hierarchy.linkage(*arguments))
+    far = linkage(points * 2.0**700, optimal_ordering=True)
+    assert_same_tree(far, hierarchy.linkage(*arguments) * [1, 1, 2.0**700, 1])
 
 
 def spoiled(array, place, value):

@@ -16,7 +16,6 @@ from parallel_upgmc.io.frame import Column, Frame
 from parallel_upgmc.io.records import Records
 from parallel_upgmc.primitives.arrays import Floats
 
-_PANDAS_INDEX = "__index_level_0__"
 _LINE_END = re.compile(rb"\r\n?|\n")
 
 
@@ -108,14 +107,15 @@ def read_parquet(data: bytes) -> Frame:
     )
     columns, sources = [], []
     for name, values in named:
-        for column in _parquet_columns("" if name == _PANDAS_INDEX else name, values):
+        as_index = [Column("" if name.startswith("__index_level_") else name)]
+        for column in as_index if name in index else _parquet_columns(name, values):
             columns.append(column)
             sources.append(values)
 
     def texts(k: int) -> list[str]:
         return ["" if value is None else str(value) for value in sources[k].to_pylist()]
 
-    return Frame(columns, len(table), texts, index_first=bool(index))
+    return Frame(columns, len(table), texts)
 
 
 def _parquet_columns(name: str, values: Any) -> list[Column]:

@@ -171,7 +171,12 @@ def _distances(content: Frame | Array, options: ReadOptions) -> Dataset:
         dataset = Dataset(content)
     else:
         dataset, selection = _selected(content, options)
-        if 1 in dataset.values.shape and content.length != len(selection.features) + 1:
+        if 1 in dataset.values.shape:
+            if "text" in selection.left_out.values():
+                raise ValueError(
+                    "looks like a list of pairs. Make it a square table; or if its rows are in "
+                    "condensed order, name the column of distances with --columns."
+                )
             _require_finite(content, selection, dataset.values, may_be_missing=False)
             dataset.values, dataset.names = dataset.values.reshape(-1), None
         else:
@@ -186,10 +191,7 @@ def _distances(content: Frame | Array, options: ReadOptions) -> Dataset:
 
 def _condense_table(dataset: Dataset, has_header: bool) -> None:
     square, names = dataset.values, dataset.names
-    if square.shape[1] == len(square) - 1 and np.isnan(square[0]).all():
-        # A lower triangle without its diagonal leaves the last column empty.
-        square = np.column_stack([square, np.full(len(square), np.nan)])
-    elif has_header and len(square) == len(dataset.features):
+    if has_header and len(square) == len(dataset.features):
         if names and list(names) != dataset.features and set(names) == set(dataset.features):
             raise ValueError("its rows and columns have the same names in different orders.")
         dataset.names = names = names or dataset.features

@@ -46,7 +46,10 @@ def _from_bytes(data: bytes, options: ReadOptions) -> Frame | Array:
     if data.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         if any(name.startswith("xl/") for name in archive.namelist()):
-            return _read_workbook(data, options)
+            try:
+                return _read_workbook(data, options)
+            except (KeyError, SyntaxError, OSError) as error:  # a part is missing, or is bad XML
+                raise ValueError(f"not a workbook that can be read as .xlsx ({error}).") from None
         return _read_npz(archive, options)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("an old or encrypted Excel file. Save it as .xlsx or CSV.")

@@ -52,8 +52,6 @@ class Frame:
     matrix_columns: list[int] = field(default_factory=list)
     #: Whether the file is a bare array, all of whose columns are meant as coordinates.
     is_array: bool = False
-    #: Whether the file itself marks its first column as the names of the rows.
-    index_first: bool = False
     notes: list[str] = field(default_factory=list)
 
     def title(self, column: int) -> str:

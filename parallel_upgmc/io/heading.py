@@ -6,18 +6,13 @@ from collections import Counter
 from typing import NamedTuple
 
 from parallel_upgmc.io.cells import is_amount, is_blank, is_word
+from parallel_upgmc.io.first_row import has_index, names_the_columns
 from parallel_upgmc.io.frame import ReadOptions
 from parallel_upgmc.io.text import Row
 from parallel_upgmc.validation import warn
 
-#: Headings under which people keep the names or numbers of their rows.
-ID_HEADING = re.compile(
-    r"(?i:(.*[ _.-])?id|index|idx|no\.?|nr\.?|#|row[ _.]?(names?|num(ber)?)?|obs|name|gene)"
-    r"|.*[a-z]I[Dd]"
-)
-_INTEGER = re.compile(r"[-+]?\d+")
-_YEAR = re.compile(r"(18|19|20|21)\d\d")
-_SAY_WHICH = "Pass --header or --no-header."
+# Not Excel's errors, such as #N/A, #DIV/0! or ####, which stand where a number should.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]\s*$|#{2,}\s*$)")
 
 
 class Heading(NamedTuple):
@@ -34,6 +29,7 @@ class Shape(NamedTuple):
 
     width: int
     numeric: list[int]  # the columns that mostly hold amounts
+    ends_empty: bool  # whether nothing follows the last delimiter
 
     def tally(self, row: Row) -> tuple[int, int]:
         """Return how many of a row's cells in the numeric columns are amounts, and words."""
@@ -57,30 +53,45 @@ class Shape(NamedTuple):
 
 def is_comment(row: Row) -> bool:
     """Tell whether a row starts with ``#``."""
-    return row.cells[0].lstrip().startswith("#")
+    cell = row.cells[0]
+    is_ruler = len(row.cells) == 1 and not cell.strip("# ")
+    return "#" in cell and (is_ruler or _COMMENT.match(cell) is not None)
 
 
 def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -> Heading:
     """Interpret the first rows that are not blank."""
     plain = [row for row in rows if not is_comment(row)] or rows
     shape = _shape(plain)
-    start = next((k for k, row in enumerate(plain) if shape.is_data(row)), len(plain) - 1)
+    start = _first_data_row(plain, shape)
     header = _choose_header(plain, start, shape, delimiter, options)
     if header is None:
         return _without_header(rows, plain[start], shape, options)
-    if delimiter == "," and shape.width == 2 and len(header.cells) == 1:
+    if delimiter == "," and shape.width == 2 and len(header.cells) == 1 and not shape.ends_empty:
         raise ValueError(
             f"line {header.line} has one name, over what may be two columns or decimal commas. "
             'Pass --delimiter ";" for one column, or --skip-rows for a title.'
         )
     notes = _skipped([row for row in plain if row.line < header.line], "above the header")
+    if any(map(is_amount, header.cells)):
+        notes.append(f"line {header.line} is the header")
     body = [row for row in rows if row.line > header.line]
     extra = list(itertools.takewhile(lambda row: _continues_header(row, shape), body))
     for note in _skipped(extra, "as further header rows, for want of numbers."):
         warn(note)
     if len(extra) == len(body):
         raise ValueError("there is a header but no data.")
-    return Heading(_names(header.cells, shape.width), shape.width, body[len(extra)].line, notes)
+    return Heading(_names(header.cells, shape), shape.width, body[len(extra)].line, notes)
+
+
+def _first_data_row(rows: list[Row], shape: Shape) -> int:
+    for k, (row, following) in enumerate(itertools.pairwise(rows)):
+        # "Results 2020" over a row of words is a title.
+        is_title = (
+            shape.tally(row)[1] and not shape.tally(following)[0] and shape.is_header(following)
+        )
+        if shape.is_data(row) and not is_title:
+            return k
+    return len(rows) - 1
 
 
 def _shape(rows: list[Row]) -> Shape:
@@ -95,7 +106,8 @@ def _shape(rows: list[Row]) -> Shape:
     columns = zip(*(row.cells for row in with_numbers if len(row.cells) == width), strict=True)
     counts = [(sum(map(is_amount, cells)), sum(map(is_word, cells))) for cells in columns]
     numeric = [k for k, (amounts, words) in enumerate(counts) if amounts >= max(1, words)]
-    return Shape(width, numeric or [k for k, (amounts, _) in enumerate(counts) if amounts])
+    numeric = numeric or [k for k, (amounts, _) in enumerate(counts) if amounts]
+    return Shape(width, numeric, all(len(_trimmed(row)) < width for row in with_numbers))
 
 
 def _choose_header(
@@ -111,42 +123,14 @@ def _choose_header(
                 f"line {row.line} has {len(_trimmed(row))} cells, but the rows below have "
                 f"{shape.width}. Complete the rows, or if it is a title, pass --skip-rows."
             )
-    if options.header or _is_numeric_header(rows[start], rows[start + 1 :], shape, options):
+    if start and len(rows[start - 1].cells) == shape.width - 1 == len(_trimmed(rows[start - 1])):
+        # R's short header again, of numbers this time.
+        is_numbers = all(map(is_amount, rows[start - 1].cells))
+        if is_numbers and (options.header or has_index(rows[start:])):
+            return rows[start - 1]
+    if options.header or names_the_columns(rows[start], rows[start + 1 :], shape.numeric, options):
         return rows[start]
     return None
-
-
-def _is_numeric_header(row: Row, below: list[Row], shape: Shape, options: ReadOptions) -> bool:
-    """Judge a first row that looks like data: it may hold years, times or pandas' 0, 1, 2."""
-    if not below:
-        return False
-    cells = [cell.strip() for cell in row.cells]
-    corner, labels = cells[0], [cells[k] for k in shape.numeric if 0 < k < len(cells)]
-    if is_word(corner) and (corner == options.id_column or ID_HEADING.fullmatch(corner)):
-        return True
-    if words := [k for k in shape.numeric if k < len(cells) and is_word(cells[k])]:
-        raise ValueError(
-            f'line {row.line}, column {words[0] + 1}: "{cells[words[0]]}" is not a number. '
-            "Fix it, or if that line is a header, pass --header."
-        )
-    counting = [str(k) for k in range(len(cells))]
-    if not corner and labels and (shape.numeric[0] > 0 or cells[1:] == counting[:-1]):
-        return True
-    if len(labels) < 1 or not all(map(_INTEGER.fullmatch, labels)):
-        return False
-    others = [
-        other.cells[k].strip() for other in below for k in shape.numeric if k < len(other.cells)
-    ]
-    stands_out = not any(map(_INTEGER.fullmatch, others))
-    if cells == counting and stands_out:
-        return True
-    rising = len(labels) > 1 and all(int(a) < int(b) for a, b in itertools.pairwise(labels))
-    years = all(map(_YEAR.fullmatch, labels)) and not all(map(_YEAR.fullmatch, others))
-    if (rising and (years or stands_out)) or (cells == counting and len(cells) > 3):
-        raise ValueError(
-            f"line {row.line} could be data, or numbers that name the columns. {_SAY_WHICH}"
-        )
-    return False
 
 
 def _without_header(rows: list[Row], first: Row, shape: Shape, options: ReadOptions) -> Heading:
@@ -162,7 +146,7 @@ def _without_header(rows: list[Row], first: Row, shape: Shape, options: ReadOpti
         cells = [above[-1].cells[0].lstrip("# "), *above[-1].cells[1:]]
         cells = cells[1:] if len(cells) > shape.width and not cells[0] else cells
         if len(cells) == shape.width and shape.is_header(Row(0, cells)):
-            names = _names(cells, shape.width)
+            names = _names(cells, shape)
     notes = _skipped([row for row in above if not is_comment(row)], "above the data")
     if names is None:
         notes.append(f"no header: line {first.line} is data")
@@ -172,14 +156,16 @@ def _without_header(rows: list[Row], first: Row, shape: Shape, options: ReadOpti
 def _continues_header(row: Row, shape: Shape) -> bool:
     """Tell whether a row under the header only describes the columns, as units or categories do."""
     words = shape.tally(row)[1]
+    if any(cell.lstrip().startswith("#") for cell in row.cells):  # a comment, or Excel's errors
+        return False
     return words == sum(not is_blank(cell) for cell in row.cells) and len(shape.numeric) > 1
 
 
-def _names(cells: list[str], width: int) -> list[str]:
+def _names(cells: list[str], shape: Shape) -> list[str]:
     names = ["" if is_blank(cell) else cell.strip() for cell in cells]
-    if len(names) == width - 1:  # R writes no heading over its row names
+    if len(names) == shape.width - 1 and not shape.ends_empty:  # R's row names have no heading
         return ["", *names]
-    return (names + [""] * width)[:width]
+    return (names + [""] * shape.width)[: shape.width]
 
 
 def _trimmed(row: Row) -> list[str]:

@@ -34,7 +34,7 @@ class Records:
         self.numeric = [
             k
             for k, cells in enumerate(zip(*(row.cells for row in body), strict=True))
-            if any(map(is_amount, cells)) or not any(map(is_word, cells))
+            if any(map(is_amount, cells)) or 2 * sum(map(is_word, cells)) < len(cells)
         ]
         cells = ((row.line, row.cells[k]) for row in body for k in self.numeric)
         self.notation: Notation = detect_notation(cells, delimiter, options)
@@ -51,10 +51,20 @@ class Records:
     def _filled(self) -> Iterator[Row]:
         return (row for row in self._rows() if not is_blank("".join(row.cells)))
 
+    def _one_column(self) -> Iterator[Row]:
+        """Keep empty cells between filled ones: alone in their rows, they are missing values."""
+        gaps: list[Row] = []
+        for row in self._rows():
+            if not is_blank("".join(row.cells)):
+                yield from [*gaps, row]
+                gaps = []
+            elif row.cells:
+                gaps.append(row)
+
     def body(self) -> Iterator[Row]:
         """Yield the rows of data, all of the table's width."""
         width, first_line = self.heading.width, self.heading.first_line
-        for row in self._filled():
+        for row in self._filled() if width > 1 else self._one_column():
             # A row whose name starts with "#" is still data.
             if row.line < first_line or (is_comment(row) and not _has_numbers(row, width)):
                 continue

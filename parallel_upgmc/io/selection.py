@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.io.cells import is_amount, is_word
+from parallel_upgmc.io.first_row import ID_HEADING
 from parallel_upgmc.io.frame import Frame, ReadOptions
-from parallel_upgmc.io.heading import ID_HEADING
 from parallel_upgmc.validation import warn
 
 _UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1")  # as R, pandas and readr head an index
@@ -35,7 +35,7 @@ def select_columns(frame: Frame, options: ReadOptions) -> Selection:
     left_out = {
         k: reason
         for k in range(len(frame.columns))
-        if k not in (names, weights) and (reason := _why_not(frame, k, chosen))
+        if k not in (names, weights) and (reason := _why_not(frame, k, chosen, options.distances))
     }
     features = chosen or [k for k in range(len(frame.columns)) if k not in left_out]
     features = [k for k in features if k not in (names, weights)]
@@ -90,7 +90,7 @@ def _detect_names(frame: Frame, options: ReadOptions, taken: list[int | None]) -
     if all(_is_empty(frame, k) for k in range(first)):
         others_named = any(other.name for other in frame.columns[first + 1 :])
         unnamed = column.name is not None and _UNNAMED.fullmatch(column.name) and others_named
-        if frame.index_first or (unnamed and _are_whole(frame, first)):
+        if unnamed:
             return first
         if column.name and ID_HEADING.fullmatch(column.name) and _are_whole(frame, first):
             return first
@@ -128,9 +128,11 @@ def _is_empty(frame: Frame, k: int) -> bool:
     return column.numbers is not None and column.bad_cell is None and _has_no_numbers(frame, k)
 
 
-def _why_not(frame: Frame, k: int, chosen: list[int] | None) -> str | None:
+def _why_not(frame: Frame, k: int, chosen: list[int] | None, is_square: bool) -> str | None:
     if chosen is not None:
         return None if k in chosen else "not in --columns"
+    if is_square and frame.columns[k].name and _is_empty(frame, k):
+        return None  # the end of a triangle
     return "text" if _is_text(frame, k) else "empty" if _is_empty(frame, k) else None
 
 
@@ -148,7 +150,7 @@ def _refuse_bad_cell(frame: Frame, k: int) -> None:
 def _warn_of_ids(frame: Frame, features: list[int]) -> None:
     for k in features:
         name, numbers = frame.columns[k].name, frame.columns[k].numbers
-        named_so = name is not None and ID_HEADING.fullmatch(name)
+        named_so = name is not None and (not name or ID_HEADING.fullmatch(name))
         if numbers is None or not (named_so or k == features[0]) or not _are_whole(frame, k):
             continue
         steps = np.diff(numbers)

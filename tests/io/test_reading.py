@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import re
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,11 @@ def load(request, tmp_path, monkeypatch):
     return read
 
 
+def zip_of_something_else(file):
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("xl/workbook.bin", "")
+
+
 NAMED = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -62,6 +68,7 @@ NAMED = {
     "empty rows": CLEAN.replace("Nice", "\n,,,\nNice") + ",,,\n\n",
     "empty columns": CLEAN.replace("\n", ",,\n"),
     "stray commas": EUROPEAN.replace("\n", ";;,,\n") + ";;;;;,,\n",
+    "delimiter after the data only": CLEAN.replace("\n", ",\n").replace("z,", "z"),
     "padded": CLEAN.replace(",", " ,  "),
     "typographic minus": CLEAN.replace("-3", "\u22123"),
     "R write.csv": FRAME.to_csv(quoting=2),
@@ -77,6 +84,8 @@ UNNAMED = {
     "bare": BARE,
     "aligned": "  1.5   20\t-3\n 0.25  10 4e-3 \n7 30.5   2\n2 15 1\n",
     "spaces and decimal commas": BARE.replace(",", " ").replace(".", ","),
+    "title with a year": "Results 12 2020\nx y z\n" + BARE.replace(",", " "),
+    "bare, with a last delimiter": "x,y,z\n" + BARE.replace("\n", ",\n"),
     "savetxt": lambda file: np.savetxt(file, VALUES, header="x y z"),
     "pandas without names": pd.DataFrame(VALUES).to_csv(index=False),
     "npy": lambda file: np.save(file, VALUES),
@@ -126,6 +135,14 @@ def test_an_array_is_mapped_and_not_copied(load):
         ("a,b\n5%,1\n7%,2\n", 'line 2, column "a": "5%"'),
         ("x\n1,5\n2,5\n", "decimal commas"),
         ("land,2001,2002\nPeru,5,3\nChad,9,1\n", "--header or --no-header"),
+        ("land,2020,2019\nPeru,5,3\nChad,9,1\n", "--header or --no-header"),
+        (",20,-3\n0.5,10,4\n7.5,30,2\n", "--header or --no-header"),
+        ("x,name\n1,a\n#VALUE!,b\n3,c\n", 'line 3, column "x": "#VALUE!"'),
+        ("x,y\n#DIV/0!,#REF!\n3,4\n5,1\n", 'line 2, column "x": "#DIV/0!"'),
+        ("x,y\n1,2\n#N/A,#N/A\n3,4\n", 'line 3, column "x": missing'),
+        ('x\n1.5\n""\n3\n""\n', 'line 3, column "x": missing'),
+        pytest.param("x,z\n1,oops\n" + "1,\n" * 3000 + "3,4\n", 'line 2, column "z"', id="sparse"),
+        (zip_of_something_else, "not a workbook"),
         ("", "empty"),
         ("a,b\n", "no numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not a text table"),
@@ -188,6 +205,18 @@ def test_a_column_that_counts_rows_is_not_clustered_without_a_word(load):
     assert load("k,x\n1,.5\n2,.1\n3,.7\n", columns="k,x").values.shape == (3, 2)
 
 
+def test_numbers_as_labels(load):
+    years = pd.DataFrame(VALUES, columns=[2020, 2019, 2018])
+    for content in (
+        years.to_csv(),
+        years.set_axis([[1, 1, 2, 2], [5, 6, 5, 6]]).rename(columns=str).to_parquet,
+    ):
+        assert load(content).values.tolist() == VALUES
+    for doubtful in ("dose,0.5,1.0,1.5\nA,3,1,4\nB,1,5,9\n", "0\n1.5\n7.1\n"):
+        with pytest.warns(UserWarning, match="taken as data"):
+            assert len(load(doubtful).values) == 3
+
+
 def test_a_row_of_totals_is_not_clustered_without_a_word(load):
     with pytest.warns(UserWarning, match='"Total", looks like a summary'):
         load(CLEAN + "Total,10.75,75.5,0\n")
@@ -196,7 +225,13 @@ def test_a_row_of_totals_is_not_clustered_without_a_word(load):
 def test_tables_of_distances(load):
     condensed = pdist(VALUES)
     square = pd.DataFrame(squareform(condensed), NAMES, NAMES)
-    for table in (square, square.where(np.tri(4) > 0), square.where(np.tri(4, k=-1) > 0)):
+    numbered = pd.DataFrame(square.to_numpy(), range(1, 5), range(1, 5))
+    for text in (numbered.to_csv(), numbered.to_csv(sep=" ", index_label=False)):  # as R has them
+        assert load(text, distances=True).values.tolist() == condensed.tolist()
+    with pytest.raises(ValueError, match="list of pairs"):
+        load("from,to,d\nb,c,3\na,b,1.5\na,c,4\n", distances=True)
+    lower = np.tri(4, k=-1) > 0
+    for table in (square, square.where(~lower), square.where(lower), square.where(lower.T)):
         dataset = load(table.to_csv(), distances=True)
         assert (dataset.values.tolist(), dataset.names) == (condensed.tolist(), NAMES)
     column = load(lambda file: np.savetxt(file, condensed**2), squared=True)
