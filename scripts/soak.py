@@ -107,7 +107,7 @@ def resources() -> Record:
         "largest_worker_bytes": max((worker.memory_info().rss for worker in workers), default=0),
         "workers": len(workers),
         "other_descriptors": CALLER.num_fds() - 2 * len(workers),
-        "segments": len(list(Path("/dev/shm").glob("upgmc_*"))),
+        "segments": len(list(Path("/dev/shm").glob(f"upgmc_{CALLER.pid}_*"))),
     }
 
 
@@ -144,7 +144,7 @@ def main() -> None:
     leaks = {
         "memory": options.calls >= 400 and late.caller_bytes > early.caller_bytes + MEMORY_DRIFT,
         "descriptors": late.other_descriptors > early.other_descriptors,
-        "segments": table.segments.iloc[-1] > table.segments.iloc[0],
+        "segments": table.segments.any(),
         "processes": bool(CALLER.children()),
     }
     if any(leaks.values()):

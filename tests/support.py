@@ -70,8 +70,8 @@ def is_running(process):
         return False
 
 
-def segments():
-    return set(Path("/dev/shm").glob("upgmc_*"))
+def segments(pid=None):
+    return list(Path("/dev/shm").glob(f"upgmc_{pid or os.getpid()}_*"))
 
 
 def wait_until(condition, seconds):

@@ -19,7 +19,7 @@ _patching = threading.Lock()
 
 def new_name() -> str:
     """Return an unused name, within the 30 characters that macOS allows."""
-    return _PREFIX + os.urandom(8).hex()
+    return f"{_PREFIX}{os.getpid()}_{os.urandom(6).hex()}"
 
 
 def open_untracked(name: str, size: int = 0) -> shared_memory.SharedMemory:

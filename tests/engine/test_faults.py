@@ -47,11 +47,10 @@ LONG = {
 @pytest.fixture(autouse=True)
 def nothing_is_left():
     shutdown()
-    before = segments()
     yield
     shutdown()
     assert not workers_of()
-    assert segments() <= before
+    assert not segments()
     with open("/proc/self/maps") as maps:
         assert "upgmc_" not in maps.read().replace("parallel_upgmc", "")
 
@@ -102,7 +101,7 @@ def test_ctrl_c_in_every_phase(algorithm, send):
         assert caller.stdout.readline() == "interrupted\n"
         assert time.monotonic() - sent < 1
     assert caller.communicate() == ("", "")
-    assert caller.returncode == 0
+    assert (caller.returncode, segments(caller.pid)) == (0, [])
 
 
 def test_ctrl_c_while_compiling(tmp_path):
@@ -193,7 +192,6 @@ def test_an_exception_from_the_progress_callback(algorithm):
     ("death", "delay"), [(signal.SIGTERM, 1.5), (signal.SIGKILL, 1.5), (signal.SIGKILL, 0)]
 )
 def test_workers_do_not_outlive_the_caller(algorithm, death, delay):
-    before = segments()
     caller = start_caller(f"""
         import numpy as np
         from parallel_upgmc import linkage
@@ -202,13 +200,14 @@ def test_workers_do_not_outlive_the_caller(algorithm, death, delay):
             linkage(points, algorithm="{algorithm}", n_jobs=3)
     """)
     # The segment has its name for as long as the workers are starting.
-    (segment,) = wait_until(lambda: segments() - before, 60)
+    (segment,) = wait_until(lambda: segments(caller.pid), 60)
     assert segment.stat().st_mode & 0o777 == 0o600
     workers = caller.children()
     time.sleep(delay)
     caller.send_signal(death)
     wait_until(lambda: not any(map(is_running, workers)), 2)
     assert len(workers) == 2
+    assert not segments(caller.pid)
     assert caller.communicate() == ("", "")
 
 
