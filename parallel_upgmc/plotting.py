@@ -52,11 +52,9 @@ def plot_dendrogram(
     if (n_clusters, height, min_cluster_size) != (None, None, None):
         labels = cut(matrix, n_clusters, height=height, min_cluster_size=min_cluster_size)
     ax = ax or _new_axes()
-    starts, sizes, heights = (
-        leftmost_places(matrix, children),
-        node_sizes(matrix),
-        node_heights(matrix),
-    )
+    starts = leftmost_places(matrix, children)
+    sizes = node_sizes(matrix)
+    heights = node_heights(matrix)
     colours = _node_colours(labels, starts, sizes, np.append(children[first_shown:], 2 * n - 2))
     leaves = sorted((node for node in colours if node < n + first_shown), key=lambda k: starts[k])
     across = {leaf: float(place) for place, leaf in enumerate(leaves)}

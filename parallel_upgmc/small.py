@@ -11,7 +11,7 @@ import numpy as np
 from parallel_upgmc import assembly, scanning
 from parallel_upgmc.algorithms.slots import fill
 from parallel_upgmc.algorithms.slots.table import Living, SlotRange, Slots
-from parallel_upgmc.engine.board import new_link
+from parallel_upgmc.engine.board import LINE, new_link
 from parallel_upgmc.engine.protocol import Merges, run_steps
 from parallel_upgmc.engine.stopwatch import Stopwatch
 from parallel_upgmc.primitives import magnitudes
@@ -70,7 +70,9 @@ def _cluster(values: Floats, d: int, masses: Floats, median: bool, matrix: Float
     scale = scanning.scale_for(np.uint64(largest).view(np.float64))
     table = _filled_table(values, n, d, masses, median, scale)
     merges = Merges(np.empty(n - 1), np.empty((n - 1, 2), np.int64))
-    link, watch, done = new_link(np.empty((1, 4), np.int64), 0, 0, 0), Stopwatch(table.tally, 0), 0
+    link = new_link(np.empty((1, LINE), np.int64), 0, 0, (0, 0))
+    watch = Stopwatch(table.tally, 0)
+    done = 0
     while done < n - 1:
         done = run_steps(table, link, merges, watch, done, n - 1)[0]
     return _write_rows(merges.distances, merges.pairs, 1 / scale, np.arange(2 * n), matrix)

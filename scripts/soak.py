@@ -131,10 +131,8 @@ def main() -> None:
     shutdown()
     table = save(records, options.output / "soak" / "calls.csv")
     quarter = len(table) // 4
-    early, late = (
-        table[quarter : 2 * quarter].median(numeric_only=True),
-        table[-quarter:].median(numeric_only=True),
-    )
+    early = table[quarter : 2 * quarter].median(numeric_only=True)
+    late = table[-quarter:].median(numeric_only=True)
     print(
         table.groupby("fault").agg(
             calls=("n", "size"), returned=("returned", "sum"), longest=("seconds", "max")

@@ -73,11 +73,8 @@ def _search(
                 distance = squared_distance(survey.centroids, ids[k], second)
                 computed += 1
                 if distance < lowest:
-                    lowest, survey.numbers[_FIRST], survey.numbers[_SECOND] = (
-                        distance,
-                        ids[k],
-                        second,
-                    )
+                    lowest = distance
+                    survey.numbers[_FIRST], survey.numbers[_SECOND] = ids[k], second
     survey.distance[0] = lowest
     survey.tally[0] += computed
 

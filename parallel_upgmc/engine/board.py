@@ -13,12 +13,11 @@ from parallel_upgmc.engine.protocol import PENDING, is_posted, post, verdict
 from parallel_upgmc.primitives.arrays import Integers
 from parallel_upgmc.primitives.jit import allocating, entry, kernel
 from parallel_upgmc.primitives.machine import call_c, load_acquire, store_release
-from parallel_upgmc.primitives.pair import Pair, earlier
+from parallel_upgmc.primitives.pair import NOBODY, Pair, earlier
 
 #: Two cache lines, because processors fetch them in pairs.
 LINE = 16
-_ROUND, _DISTANCE, _FIRST, _SECOND = range(4)
-_POSTED = 4
+_ROUND, _DISTANCE, _FIRST, _SECOND, _CORE, _POSTED = range(6)
 #: Looks at the board before giving way, if every worker has a core: some tens of microseconds.
 SPINS = 100_000
 # Times to give way before going to sleep: a millisecond or two.
@@ -29,16 +28,19 @@ class BoardLink(NamedTuple):
     """One worker's end of the board."""
 
     lines: Integers
-    own: Integers  # private: the round, this worker's proposal, and whether that is out
+    own: Integers  # private: this worker's latest line, and whether it awaits a verdict
     rank: int
     spins: int
-    sched_yield: int  # its address; 0 on the portable path
+    sched_yield: int  # the addresses of two C functions; 0 on the portable path
+    sched_getcpu: int
 
 
 @allocating
-def new_link(lines: Integers, rank: int, spins: int, sched_yield: int) -> BoardLink:
+def new_link(
+    lines: Integers, rank: int, spins: int = 0, functions: tuple[int, int] = (0, 0)
+) -> BoardLink:
     """Return a link to a board of zeros."""
-    return BoardLink(lines, np.zeros(_POSTED + 1, np.int64), rank, spins, sched_yield)
+    return BoardLink(lines, np.zeros(_POSTED + 1, np.int64), rank, spins, *functions)
 
 
 @is_posted.register(BoardLink)
@@ -51,7 +53,9 @@ def _post(link: BoardLink, proposal: Pair) -> None:
     link.own[_POSTED] = 1
     line = link.own if link.rank == 0 else link.lines[link.rank]
     link.own[_ROUND] += 1
-    _write(line, proposal, link.own[_ROUND])
+    if link.sched_getcpu:
+        link.own[_CORE] = call_c(link.sched_getcpu, ())
+    _write(line, proposal, link.own)
 
 
 @verdict.register(BoardLink)
@@ -64,7 +68,7 @@ def _verdict(link: BoardLink) -> Pair:
     best = _read(link.own)
     for rank in range(1, len(link.lines)):
         best = earlier(best, _read(link.lines[rank]))
-    _write(link.lines[0], best, link.own[_ROUND])
+    _write(link.lines[0], best, link.own)
     return best
 
 
@@ -72,26 +76,34 @@ def _verdict(link: BoardLink) -> Pair:
 def _await_others(link: BoardLink) -> bool:
     """Spin, then offer the core to others, then give up."""
     for attempt in range(link.spins + _YIELDS):
-        if _others_are_done(link):
+        awaited = _first_awaited(link)
+        if awaited == NOBODY:
             return True
-        if attempt >= link.spins and link.sched_yield:
+        # On a busy machine two workers may share a core, and then spinning only delays the other.
+        is_in_the_way = link.lines[awaited, _CORE] == link.own[_CORE]
+        if link.sched_yield and (is_in_the_way or attempt >= link.spins):
             call_c(link.sched_yield, ())
+            if is_in_the_way and attempt >= _YIELDS:
+                break
     return False
 
 
 @kernel
-def _others_are_done(link: BoardLink) -> bool:
+def _first_awaited(link: BoardLink) -> int:
+    """Return a worker whose line this one needs and that is not up to date, or NOBODY."""
     start, stop = (1, len(link.lines)) if link.rank == 0 else (0, 1)
-    while start < stop and load_acquire(link.lines[start], _ROUND) == link.own[_ROUND]:
-        start += 1
-    return start == stop
+    for rank in range(start, stop):
+        if load_acquire(link.lines[rank], _ROUND) != link.own[_ROUND]:
+            return rank
+    return NOBODY
 
 
 @kernel
-def _write(line: Integers, pair: Pair, round_number: int) -> None:
+def _write(line: Integers, pair: Pair, own: Integers) -> None:
     line[_DISTANCE] = np.float64(pair.distance).view(np.int64)
     line[_FIRST], line[_SECOND] = pair.first, pair.second
-    store_release(line, _ROUND, round_number)
+    line[_CORE] = own[_CORE]
+    store_release(line, _ROUND, own[_ROUND])
 
 
 @kernel
@@ -99,7 +111,10 @@ def _read(line: Integers) -> Pair:
     return Pair(np.int64(line[_DISTANCE]).view(np.float64), line[_FIRST], line[_SECOND])
 
 
-others_are_done = entry(_others_are_done)
+@entry
+def others_are_done(link: BoardLink) -> bool:
+    """Tell whether a verdict can be had without waiting."""
+    return _first_awaited(link) == NOBODY
 
 
 @entry

@@ -47,7 +47,7 @@ class SoloTeam(RunningTeam):
 
 def solo_link() -> board.BoardLink:
     """Return a link on which every proposal wins at once."""
-    return board.new_link(np.zeros((1, board.LINE), np.int64), 0, 0, 0)
+    return board.new_link(np.zeros((1, board.LINE), np.int64), 0)
 
 
 def segment_layouts(job: Job) -> tuple[Layout, Layout]:
@@ -75,7 +75,8 @@ class SharedTeam(RunningTeam):
         # Spinning only keeps the awaited process off the core, if there are too few.
         cores = len(os.sched_getaffinity(0)) if is_linux() else os.cpu_count() or 1
         spins = board.SPINS // (self.size - 1 if rank == 0 else 1) if self.size <= cores else 0
-        self.link = board.new_link(self.arrays["board"], rank, spins, libc_address("sched_yield"))
+        functions = libc_address("sched_yield"), libc_address("sched_getcpu")
+        self.link = board.new_link(self.arrays["board"], rank, spins, functions)
         self._gathers = 0
 
     def reserve(self) -> bool:

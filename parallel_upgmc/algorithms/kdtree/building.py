@@ -108,9 +108,7 @@ def fill_branches(tree: Tree) -> None:
                 lows, highs = spread(np.inf), spread(-np.inf)
                 if cell < cells:
                     children = tree.boxes[starts[level - 1] + cell, axis]
-                    lows, highs = (
-                        smaller(load(children, 0), lows),
-                        larger(load(children, LANES), highs),
-                    )
+                    lows = smaller(load(children, 0), lows)
+                    highs = larger(load(children, LANES), highs)
                 box = tree.boxes[starts[level] + (cell >> 3), axis]
                 box[LOW, cell & 7], box[HIGH, cell & 7] = least(lows), -least(spread(0.0) - highs)

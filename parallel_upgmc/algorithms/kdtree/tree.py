@@ -122,10 +122,8 @@ def _push_children(
     boxes, sums = tree.boxes[tree.level_starts[level] + parent], spread(0.0)
     for axis in range(len(room.query)):
         here = spread(room.query[axis])
-        below, above = (
-            load(boxes, 2 * axis * LANES) - here,
-            here - load(boxes, (2 * axis + 1) * LANES),
-        )
+        below = load(boxes, 2 * axis * LANES) - here
+        above = here - load(boxes, (2 * axis + 1) * LANES)
         gaps = larger(larger(below, above), spread(0.0))
         sums = sums + gaps * gaps
     near = at_most(without(sums, skip), limit)
@@ -146,10 +144,8 @@ def _scan_leaf(tree: Tree, room: Workspace, leaf: int, item: int, found: Progres
         left = right = spread(0.0)
         for axis in range(d):
             here, at = spread(room.query[axis]), first * d + axis * LANES
-            to_left, to_right = (
-                load(tree.leaves, at) - here,
-                load(tree.leaves, at + d * LANES) - here,
-            )
+            to_left = load(tree.leaves, at) - here
+            to_right = load(tree.leaves, at + d * LANES) - here
             left, right = left + to_left * to_left, right + to_right * to_right
         found = _admit(room, without(left, item - first), first, found)
         found = _admit(room, without(right, item - first - LANES), first + LANES, found)

@@ -120,10 +120,8 @@ def _combine_rows(
         blank[own] = np.inf  # a cluster is not its own neighbour
     lows = spread(np.float32(np.inf))
     for k in range(0, len(out), SINGLE_LANES):
-        bounds = of_first * larger(load(first, k), floor) + of_second * larger(
-            load(second, k), floor
-        )
-        bounds = larger(bounds - pulls, load(blank, k))
+        to_first, to_second = larger(load(first, k), floor), larger(load(second, k), floor)
+        bounds = larger(of_first * to_first + of_second * to_second - pulls, load(blank, k))
         store(out, k, bounds)
         lows = smaller(bounds, lows)
     if own != NOBODY:

@@ -48,10 +48,8 @@ def fill_from_distances(
     for first in range(start, stop):
         for slot in range(slots.own_start, slots.own_stop):
             run = _run_of(slots, slot, first)
-            source, target = (
-                rows[row_start + run.second - first - 1 :],
-                slots.distances[run.start :],
-            )
+            source = rows[row_start + run.second - first - 1 :]
+            target = slots.distances[run.start :]
             for k in range(run.length):
                 distance = source[np.uint64(k * slots.l)] * scale
                 target[k] = distance * distance
@@ -140,9 +138,8 @@ def _note_nearest(slots: Slots, queue: Queue, run: Run) -> None:
         return
     at = _first_minimum(slots.distances[run.start : run.start + run.length])
     nearest = Pair(slots.distances[run.start + at], run.first, run.second + slots.l * at)
-    if precedes(
-        nearest, Pair(distance_of(queue, run.first), run.first, partner_of(queue, run.first))
-    ):
+    known = Pair(distance_of(queue, run.first), run.first, partner_of(queue, run.first))
+    if precedes(nearest, known):
         set_nearest(queue, nearest)
 
 
