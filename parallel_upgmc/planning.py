@@ -12,7 +12,7 @@ from parallel_upgmc.validation import Data, check_integer
 
 # One core's seconds of divisible work that repay the start of workers, and one that is running.
 _WORTH_STARTING = 1.0
-_WORTH_A_WORKER = 0.005
+_WORTH_A_WORKER = 0.01
 _INTERPRETER_BYTES = 150 << 20
 
 # Work done alone for want of running workers. Many middling jobs repay a start as one large does.

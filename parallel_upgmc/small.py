@@ -47,7 +47,7 @@ def _filled_table(
 ) -> SlotRange:
     slots = Slots(np.empty(n * (n - 1) // 2), np.empty(1, np.int64), n, 1, 0, 1)
     living = Living(np.empty((1, n), np.uint32), np.empty(1, np.int64), masses)
-    queue, tally, room = new_queue(n), np.zeros(1, np.int64), np.empty(n + fill.PANEL)
+    queue, tally = new_queue(n), np.zeros(1, np.int64)
     _lay_out(slots, living, 0, 1)
     _clear(queue)
     if d:
@@ -55,10 +55,10 @@ def _filled_table(
         for k in range(n * d):
             points.flat[k] = values[k] * scale
         _arrange(points, 0, n, panels)
-        _from_points(slots, queue, tally, 0, n - 1, points, panels, room)
+        _from_points(slots, queue, tally, 0, n - 1, points, panels, np.empty(n + fill.PANEL))
     else:
         _from_distances(slots, queue, tally, 0, n - 1, values, scale)
-    return SlotRange(slots, living, queue, room, None, tally, median)
+    return SlotRange(slots, living, queue, None, tally, median)
 
 
 @functools.partial(entry, allocates=True)

@@ -4,6 +4,8 @@ Contenders take turns, after a warm-up, and each of our results is verified. Run
 """
 
 import argparse
+import contextlib
+import itertools
 import os
 import subprocess
 import sys
@@ -18,7 +20,16 @@ import fastcluster
 import numpy as np
 import pandas as pd
 import workloads
-from measuring import MEMORY, Record, describe_machine, new_parser, peak_memory, save, timed
+from measuring import (
+    MEMORY,
+    Record,
+    busy_program,
+    describe_machine,
+    new_parser,
+    peak_memory,
+    save,
+    timed,
+)
 from scipy.cluster import hierarchy
 
 import parallel_upgmc
@@ -73,6 +84,7 @@ def warm_up() -> None:
     for algorithm in ("slots", "rows", "kdtree"):
         linkage(workloads.blobs(600, 4), algorithm=algorithm, n_jobs=2)
     linkage(workloads.distances(600), n_jobs=2)
+    linkage(workloads.distances(10))
 
 
 def peers(options: Options) -> Iterator[Record]:
@@ -93,10 +105,9 @@ def peers(options: Options) -> Iterator[Record]:
         table_fits = 4 * n * n < MEMORY / 2
         if d and algorithm == "auto":
             others = {"slots": table_fits, "rows": True, "kdtree": d <= 128}
-            for other in (
-                other for other, is_fair in others.items() if is_fair and other != chosen
-            ):
-                contenders[other] = partial(ours, algorithm=other, n_jobs=2)
+            for other, is_fair in others.items():
+                if is_fair and other != chosen:
+                    contenders[other] = partial(ours, algorithm=other, n_jobs=2)
         if table_fits:
             contenders["fastcluster.linkage"] = partial(fastcluster.linkage, y, "centroid")
         if d and algorithm == "auto":
@@ -109,25 +120,16 @@ def peers(options: Options) -> Iterator[Record]:
 
 def small(options: Options) -> Iterator[Record]:
     """Time per call on small input."""
+    libraries = {"ours": parallel_upgmc, "scipy": hierarchy, "fastcluster": fastcluster}
     for n in (10, 100) if options.quick else (10, 30, 100, 300, 1000, 2000):
         inputs = {f"d={d}": workloads.blobs(n, d) for d in (2, 16, 256)}
         for form, y in {**inputs, "condensed": workloads.distances(n)}.items():
             verify(y, linkage(y))
             calls = max(1, 2000 // n)
-            for turn in range(options.repeats):
-                for name, module in {
-                    "ours": parallel_upgmc,
-                    "scipy": hierarchy,
-                    "fastcluster": fastcluster,
-                }.items():
-                    seconds = timeit.timeit(partial(module.linkage, y, "centroid"), number=calls)
-                    yield {
-                        "n": n,
-                        "input": form,
-                        "contender": name,
-                        "turn": turn,
-                        "seconds": seconds / calls,
-                    }
+            for turn, name in itertools.product(range(options.repeats), libraries):
+                call = partial(libraries[name].linkage, y, "centroid")
+                seconds = timeit.timeit(call, number=calls) / calls
+                yield {"n": n, "input": form, "contender": name, "turn": turn, "seconds": seconds}
 
 
 def awkward(options: Options) -> Iterator[Record]:
@@ -168,14 +170,15 @@ def memory(options: Options) -> Iterator[Record]:
 
 
 def load(options: Options) -> Iterator[Record]:
-    """More processes than cores."""
+    """More processes than cores, and two processes beside a program that keeps one core busy."""
     y, cores = workloads.distances(sized(10_000, options)), sorted(os.sched_getaffinity(0))
-    for allowed, processes in [(cores[:2], 8), (cores[:1], 2)]:
+    for allowed, processes, busy in [(cores[:2], 8, 0), (cores[:1], 2, 0), (cores[:2], 2, 1)]:
         shutdown()
         os.sched_setaffinity(0, allowed)
         linkage(y, n_jobs=processes)
         contenders = {str(k): partial(linkage, y, n_jobs=k) for k in (1, processes)}
-        yield from race(contenders, options, y, cores=len(allowed))
+        with busy_program() if busy else contextlib.nullcontext():
+            yield from race(contenders, options, y, cores=len(allowed), busy_programs=busy)
     shutdown()
     os.sched_setaffinity(0, cores)
 

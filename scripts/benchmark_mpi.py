@@ -15,15 +15,8 @@ from measuring import CORES, Record, describe_machine, new_parser, save, timed
 
 from parallel_upgmc import distributed, linkage, pipeline, verify
 
-LAUNCHER = [
-    Path(sys.executable).with_name("mpiexec"),
-    "-launcher",
-    "fork",
-    "-hosts",
-    "127.0.0.1",
-    "-iface",
-    "lo",
-]
+MPIEXEC = Path(sys.executable).with_name("mpiexec")
+ON_THIS_MACHINE = ["-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo"]
 # Latency in seconds and bandwidth in bytes a second: assumptions, not measurements.
 NETWORKS = {"InfiniBand": (2e-6, 12e9), "Ethernet": (30e-6, 1.2e9)}
 RANKS_PER_NODE = 16
@@ -49,7 +42,7 @@ def be_a_rank(path: str, mapped: bool) -> None:
 
 
 def measure(y: np.ndarray, repeats: int) -> Iterator[Record]:
-    """Take turns between the transports. The last run of ranks reads from a memory map."""
+    """Take turns between the transports. In the first, ranks also read from a memory map."""
     job = pipeline.check_request(y, distributed=True).job
     Z, facts = linkage(y, n_jobs=2), {"algorithm": job.algorithm, "n": job.n}
     verify(y, Z, sample=6)
@@ -57,28 +50,20 @@ def measure(y: np.ndarray, repeats: int) -> Iterator[Record]:
         np.save(path := f"{folder}/y.npy", y)
         for turn in range(repeats):
             seconds = min(timed(partial(linkage, y, n_jobs=2))[0] for _ in range(2))
-            yield {
-                **facts,
-                "transport": "shared memory",
-                "workers": 2,
-                "input": "memory",
-                "seconds": seconds,
-            }
+            way = {"transport": "shared memory", "workers": 2, "input": "memory"}
+            yield {**facts, **way, "seconds": seconds}
             for ranks in (2**k for k in range(max(2, CORES.bit_length()))):
                 for source in ("memory", "mapped")[: 1 + (turn == 0)]:
-                    command = [
-                        *LAUNCHER,
-                        "-n",
-                        str(ranks),
-                        sys.executable,
-                        __file__,
-                        "--rank",
-                        path,
-                        source,
-                    ]
-                    record = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
+                    record = launch(ranks, path, source)
                     np.testing.assert_array_equal(np.load(f"{path}.tree.npy"), Z)
                     yield {**facts, "transport": "MPI", "workers": ranks, "input": source, **record}
+
+
+def launch(ranks: int, path: str, source: str) -> Record:
+    """Run ``be_a_rank`` under mpiexec, and return its report."""
+    program = [sys.executable, __file__, "--rank", path, source]
+    command = [MPIEXEC, *ON_THIS_MACHINE, "-n", str(ranks), *program]
+    return json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
 
 
 def project(table: pd.DataFrame) -> Iterator[Record]:

@@ -42,9 +42,8 @@ def time_setting(
     facts = {"n_slots": result.job.n_slots, "seconds": seconds, "oversubscribed": processes > CORES}
     if not scaling:
         return [{**facts, "distances": int(result.outcome.distance_counts.sum())}]
-    facts["memory_traffic"] = models.table_traffic(result.outcome.merges.pairs) * (
-        algorithm == "slots"
-    )
+    pairs = result.outcome.merges.pairs
+    facts["memory_traffic"] = models.table_traffic(pairs) if algorithm == "slots" else 0
     workers = zip(result.outcome.distance_counts, result.outcome.seconds, strict=True)
     return [
         {**facts, "worker": rank, "distances": int(count), **dict(zip(PHASES, phases, strict=True))}
@@ -82,24 +81,13 @@ def by_slots(quick: bool) -> Iterator[Setting]:
     for n in (50, 100) if quick else (150, 300, 600, 1200):
         few = [k for k in (1, 4, 16, 64) if k < n // 4 and n**4 / k < 4e10]
         for order in ("first", "both"):
-            for n_slots in (*few, n // 4, n // 2, n, 2 * n, 4 * n):
-                yield {
-                    "algorithm": "triples",
-                    "n": n,
-                    "n_slots": n_slots,
-                    "order": order,
-                    "processes": 1,
-                }
+            common = {"algorithm": "triples", "n": n, "order": order, "processes": 1}
+            yield from ({**common, "n_slots": k} for k in (*few, n // 4, n // 2, n, 2 * n, 4 * n))
     for n in (300,) if quick else (2500, 5000, 10_000):
         for processes in sorted({1, CORES}):
-            for n_slots in doublings(processes, 8 * processes if quick else 512):
-                yield {
-                    "algorithm": "slots",
-                    "n": n,
-                    "n_slots": n_slots,
-                    "order": "both",
-                    "processes": processes,
-                }
+            common = {"algorithm": "slots", "n": n, "order": "both", "processes": processes}
+            counts = doublings(processes, 8 * processes if quick else 512)
+            yield from ({**common, "n_slots": k} for k in counts)
 
 
 def by_processes(quick: bool) -> Iterator[Setting]:

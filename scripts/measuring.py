@@ -5,12 +5,13 @@ import contextlib
 import datetime
 import importlib.metadata
 import json
+import os
 import platform
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,17 @@ def peak_memory(y: np.ndarray, algorithm: str, n_jobs: int) -> tuple[Record, np.
         seconds = float(child.communicate()[0])
         record = {"seconds": seconds, "peak_bytes": peak, "input_bytes": y.nbytes}
         return record, np.load(f"{folder}/Z.npy")
+
+
+@contextlib.contextmanager
+def busy_program() -> Iterator[None]:
+    """Keep one core busy for as long as the block, or this process, lasts."""
+    code = f"import os\nwhile os.getppid() == {os.getpid()}: sum(range(10**5))"
+    with subprocess.Popen([sys.executable, "-c", code]) as program:
+        try:
+            yield
+        finally:
+            program.kill()
 
 
 def save(records: list[Record] | pd.DataFrame, path: Path) -> pd.DataFrame:

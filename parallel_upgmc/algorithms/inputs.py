@@ -54,13 +54,15 @@ def distance_blocks(job: Job, team: Team) -> Iterator[tuple[int, int, Floats]]:
         count = (stop - start) * (2 * job.n - 1 - start - stop) // 2
         if team.source:
             block = team.source.values[position : position + count]
+            distances = read_only(block)
         if team.shares_memory and team.size > 1:
             buffer = team.arrays["handover"][turn % 2, :count]
             if team.source:
-                _copy(read_only(block), buffer)
+                _copy(distances, buffer)
+            else:
+                distances = read_only(buffer)
             team.barrier()
-            block = buffer
-        yield start, stop, read_only(block)
+        yield start, stop, distances
         if not team.shares_memory:
             release_pages(block)
         team.tick()

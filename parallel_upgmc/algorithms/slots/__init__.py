@@ -10,9 +10,10 @@ from parallel_upgmc.algorithms.inputs import (
 )
 from parallel_upgmc.algorithms.slots import fill, update  # noqa: F401 (registers ``apply``)
 from parallel_upgmc.algorithms.slots.addressing import slot_length
-from parallel_upgmc.algorithms.slots.table import Living, Mail, SlotRange, Slots
-from parallel_upgmc.algorithms.store import Job, Layout, Parcels, Store, Team
-from parallel_upgmc.primitives.arrays import Floats, share
+from parallel_upgmc.algorithms.slots.mail import new_mail
+from parallel_upgmc.algorithms.slots.table import Living, SlotRange, Slots
+from parallel_upgmc.algorithms.store import Job, Layout, Store, Team
+from parallel_upgmc.primitives.arrays import share
 from parallel_upgmc.primitives.queue import Queue, clear, new_queue
 
 
@@ -38,9 +39,8 @@ class SlotStore(Store):
         else:
             for block in distance_blocks(job, team):
                 fill.fill_from_distances(slots, queue, self.tally, *block, job.scale)
-        dying = np.empty(job.n)
-        mail = None if team.shares_memory else _new_mail(job, dying)
-        self.state = SlotRange(slots, living, queue, dying, mail, self.tally, job.median)
+        mail = None if team.shares_memory else new_mail(job)
+        self.state = SlotRange(slots, living, queue, mail, self.tally, job.median)
         self.step_work = 4 * job.n + 64 * job.n_slots
 
     def _fill_from_points(self, slots: Slots, queue: Queue) -> None:
@@ -74,16 +74,6 @@ class SlotStore(Store):
     @staticmethod
     def parallel_seconds(n: int, d: int) -> float:
         return n * n * (3e-9 + 4e-11 * d)
-
-
-def _new_mail(job: Job, dying: Floats) -> Mail:
-    counters = np.zeros((4, job.workers), np.int32)
-    sizes = [stop - start for start, stop in map(job.slots_of, range(job.workers))]
-    return Mail(
-        outgoing=Parcels(np.empty(job.n), counters[0], counters[1]),
-        incoming=Parcels(dying, counters[2], counters[3]),
-        owners=np.repeat(np.arange(job.workers), sizes),
-    )
 
 
 STORE = SlotStore

@@ -8,11 +8,13 @@ from parallel_upgmc.algorithms.slots.addressing import Runs, first_level_above, 
 from parallel_upgmc.algorithms.store import Parcels, propose
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers
 from parallel_upgmc.primitives.jit import kernel
+from parallel_upgmc.primitives.machine import prefetch
 from parallel_upgmc.primitives.pair import NOBODY, UNREADY, Pair, earlier
 from parallel_upgmc.primitives.queue import Queue, partner_of, put, tie_of, top, top_distance
 
 # Rows rescanned in one proposal at the most, so that signals do not wait on a long streak.
 _REPAIRS = 256
+_PAGE = 4096 // 8
 
 
 class Slots(NamedTuple):
@@ -51,7 +53,6 @@ class SlotRange(NamedTuple):
     slots: Slots
     living: Living
     queue: Queue
-    dying: Floats  # the dying cluster's distances that this worker needs, slot after slot
     mail: Mail | None
     tally: Integers
     median: bool
@@ -74,6 +75,13 @@ def live_below(living: Living, residue: int, level: int) -> int:
         else:
             high = middle
     return low
+
+
+@kernel
+def read_run(distances: Floats, index: int) -> float:
+    """Return an entry of a run, and ask for the next page, where hardware prefetchers stop."""
+    prefetch(distances, index + _PAGE)
+    return distances[np.uint64(index)]
 
 
 @kernel
@@ -115,7 +123,7 @@ def _rescan(slots: Slots, living: Living, first: int) -> Pair:
         above = live_below(living, residue, first_level_above(first, residue, slots.l))
         lowest, at = np.inf, 0
         for level in living.levels[residue, above : living.counts[residue]]:
-            distance = slots.distances[np.uint64(run + level)]
+            distance = read_run(slots.distances, run + level)
             if distance < lowest:
                 lowest, at = distance, level
         best = earlier(best, Pair(lowest, first, residue + slots.l * at))
