@@ -34,8 +34,9 @@ def time_setting(
     request = pipeline.check_request(y, algorithm=algorithm, n_slots=n_slots)
     job = request.job._replace(sorted_runs=order == "both", timed=scaling is not None)
     linkage(workloads.blobs(50, 2), algorithm=algorithm, n_jobs=processes, n_slots=processes)
-    runs = []
-    while len(runs) < 7 and sum(seconds for seconds, _ in runs) < (6 if scaling else 2):
+    runs, patience = [], 10 if scaling else 2
+    # At least three: a virtual machine can take seconds to supply memory that it had given back.
+    while len(runs) < 3 or (len(runs) < 9 and sum(seconds for seconds, _ in runs) < patience):
         runs.append(timed(lambda: pipeline.cluster_here(request._replace(job=job), processes)))
     seconds, result = min(runs, key=lambda run: run[0])
     verify(y, result.matrix, sample=3)

@@ -79,7 +79,7 @@ class TripleStore(Store):
 
     @staticmethod
     def default_slots(n: int, workers: int) -> int:
-        return max(n, workers)
+        return max(2 * n, workers)
 
 
 STORE = TripleStore
