@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from parallel_upgmc.engine.stopwatch import PHASES
 
@@ -61,6 +61,7 @@ def slots(tables: Tables, axes: Any) -> None:
             rows.n_slots, rows.seconds, "o-" if count == 1 else "s--", label=f"n = {n}, p = {count}"
         )
     _finish(axes[2], "the packed table", "slots", "seconds")
+    axes[2].legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def processes(tables: Tables, grid: Any) -> None:
@@ -105,6 +106,7 @@ def memory(tables: Tables, ax: Any) -> None:
     for algorithm, runs in tables["memory"].groupby("algorithm"):
         ax.plot(runs.n, runs.peak_bytes / 1e6, "o-", label=algorithm)
     _finish(ax, "Peak memory of all processes, 16 dimensions", "points", "MB, shared pages once")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def projection(tables: Tables, axes: Any) -> None:
