@@ -39,6 +39,8 @@ from parallel_upgmc.io.frame import ReadOptions
 
 Options = argparse.Namespace
 Contenders = dict[str, Callable[[], Any]]
+# Seconds after which a slow contender gets no second run; after half, no further turn.
+PATIENCE = 44
 # Workload, its arguments, and our algorithm. Those without arguments are read from --data.
 ROWS = [
     ("distances", (20_000, 16), "auto"),
@@ -60,23 +62,21 @@ def sized(n: int, options: Options) -> int:
 
 
 def race(contenders: Contenders, options: Options, y: Any = None, **facts: Any) -> Iterator[Record]:
-    """Time the contenders in turn. One that takes long runs less often, and a far slower once."""
-    best: dict[str, float] = {}
+    """Time the contenders in turn, each twice running, so that it also runs on warm memory."""
+    times: dict[str, list[float]] = {name: [] for name in contenders}
     verified: list[np.ndarray] = []
-    for turn in range(1 if options.quick else options.repeats):
-        for name, call in contenders.items():
-            peers = [seconds for other, seconds in best.items() if other.startswith("fastcluster")]
-            outrun = name.startswith("fastcluster") and turn and best[name] > 1.5 * min(peers)
-            if outrun or turn * best.get(name, 0) > 45 or (turn > 1 and best[name] > 4):
-                continue
-            seconds, Z = timed(call)
-            best[name] = min(seconds, best.get(name, np.inf))
-            is_ours = y is not None and not name.startswith("fastcluster")
-            if is_ours and not any(np.array_equal(Z, known) for known in verified):
-                verify(y, Z, sample=6)
-                verified.append(Z)
-            yield {**facts, "contender": name, "turn": turn, "seconds": seconds}
-    print(*facts.values(), {name: round(seconds, 4) for name, seconds in best.items()}, flush=True)
+    turns, in_a_row = (1, 1) if options.quick else (options.repeats, 2)
+    for turn, name, _ in itertools.product(range(turns), contenders, range(in_a_row)):
+        if sum(times[name]) > (PATIENCE if turn == 0 else PATIENCE / 2):
+            continue
+        seconds, Z = timed(contenders[name])
+        times[name].append(seconds)
+        is_ours = y is not None and not name.startswith("fastcluster")
+        if is_ours and not any(np.array_equal(Z, known) for known in verified):
+            verify(y, Z, sample=6)
+            verified.append(Z)
+        yield {**facts, "contender": name, "turn": turn, "seconds": seconds}
+    print(*facts.values(), {name: round(min(runs), 4) for name, runs in times.items()}, flush=True)
 
 
 def warm_up() -> None:
@@ -161,11 +161,14 @@ def growth(options: Options) -> Iterator[Record]:
 
 
 def memory(options: Options) -> Iterator[Record]:
-    """Peak memory of all processes, and the time of a first call, each in a fresh process."""
+    """Peak memory of all processes in a fresh run. Watching slows it, so another is timed."""
     for name, n, d in [("distances", 20_000, 16), ("blobs", 10**6, 2), ("speakers", 100_000, 256)]:
         y = getattr(workloads, name)(sized(n, options), d)
         record, Z = peak_memory(y, "auto", n_jobs=2)
         verify(y, Z, sample=5)
+        warm_up()
+        record["seconds"], again = timed(partial(linkage, y, n_jobs=2))
+        np.testing.assert_array_equal(again, Z)
         yield {"work": name, "n": sized(n, options), "d": d, "processes": 2, **record}
 
 
@@ -218,7 +221,7 @@ def main() -> None:
     parser = new_parser(__doc__)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check the script")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument(
         "--data", type=Path, help="a folder with mnist5k, letter and birch1 as .npz"
     )

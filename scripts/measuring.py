@@ -26,14 +26,11 @@ MEMORY = psutil.virtual_memory().total
 Record = dict[str, Any]
 _PACKAGES = "parallel-upgmc numpy numba scipy fastcluster pandas pyarrow mpi4py".split()  # noqa: SIM905
 _MEASURED_CHILD = """
-import sys, time, numpy as np
+import sys, numpy as np
 from parallel_upgmc import linkage
 folder, algorithm, n_jobs = sys.argv[1:]
 y = np.load(folder + "/y.npy")
-start = time.perf_counter()
-Z = linkage(y, algorithm=algorithm, n_jobs=int(n_jobs))
-print(time.perf_counter() - start)
-np.save(folder + "/Z.npy", Z)
+np.save(folder + "/Z.npy", linkage(y, algorithm=algorithm, n_jobs=int(n_jobs)))
 """
 
 
@@ -57,15 +54,13 @@ def peak_memory(y: np.ndarray, algorithm: str, n_jobs: int) -> tuple[Record, np.
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/y.npy", y)
         command = [sys.executable, "-c", _MEASURED_CHILD, folder, algorithm, str(n_jobs)]
-        child, peak = psutil.Popen(command, stdout=subprocess.PIPE), 0
+        child, peak = psutil.Popen(command), 0
         while child.poll() is None:
             with contextlib.suppress(psutil.Error):
                 sizes = [process.memory_full_info() for process in (child, *child.children())]
                 peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
             time.sleep(0.02)
-        seconds = float(child.communicate()[0])
-        record = {"seconds": seconds, "peak_bytes": peak, "input_bytes": y.nbytes}
-        return record, np.load(f"{folder}/Z.npy")
+        return {"peak_bytes": peak, "input_bytes": y.nbytes}, np.load(f"{folder}/Z.npy")
 
 
 @contextlib.contextmanager

@@ -29,9 +29,8 @@ def run_demo(plot: str | None, quiet: bool) -> None:
         obstacle = error
     random = np.random.default_rng(0)
     centres = 9 * random.normal(size=(_GROUPS, _DIMENSIONS))
-    points = centres[random.integers(_GROUPS, size=_POINTS)] + random.normal(
-        size=(_POINTS, _DIMENSIONS)
-    )
+    points = centres[random.integers(_GROUPS, size=_POINTS)]
+    points += random.normal(size=points.shape)
     processes = min(4, max(2, planning.usable_cores()))
     with announcing_compilation(quiet):
         pipeline.cluster_here(pipeline.check_request(points[:50], algorithm="slots"), processes)

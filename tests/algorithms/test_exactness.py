@@ -76,7 +76,9 @@ def hard_inputs(n, d):
     yield "duplicates", noise[random.integers(n // 2, size=n)]
     yield "identical", np.ones((n, d))
     yield "binary", 1.0 * (noise > 0.8)
-    yield "grid", np.resize(np.indices((n // 25, 5, 5)).reshape(3, n), (d, n)).T * 0.1
+    grid = np.resize(np.indices((n // 25, 5, 5)).reshape(3, n), (d, n)).T
+    yield "grid", grid * 0.1
+    yield "shuffled grid with exact ties", 1.0 * random.permutation(grid)
     yield "sorted", np.sort(noise, axis=0)
     yield "all scales", noise * 10.0 ** random.uniform(-30, 30, (n, 1))
 

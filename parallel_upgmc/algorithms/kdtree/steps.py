@@ -51,9 +51,13 @@ class Grove(NamedTuple):
 def find_neighbours(
     grove: Grove, start: int, stop: int, distances: Floats, partners: Integers
 ) -> None:
-    """Search for the items ``start:stop``. It writes nothing else, so workers can share the job."""
+    """Search for the items ``start:stop``. It writes nothing else, so workers can share the job.
+
+    All items search, so each may leave a tied lower id to answer for their pair. Otherwise a grid's
+    points would name the very neighbours that merge first, and have to search again and again.
+    """
     for item in range(start, stop):
-        found = nearest(grove.tree, grove.centroids, grove.ids, grove.room, item)
+        found = nearest(grove.tree, grove.centroids, grove.ids, grove.room, item, grove.ids[item])
         distances[item], partners[item] = found
 
 
@@ -99,7 +103,7 @@ def _renew(grove: Grove, item: int) -> None:
     """Search for the item on top. The runner-up is probably next, so its memory loads meanwhile."""
     set_distance(grove.queue, item, np.inf)
     _prefetch_item(grove, top(grove.queue))
-    distance, partner = nearest(grove.tree, grove.centroids, grove.ids, grove.room, item)
+    distance, partner = nearest(grove.tree, grove.centroids, grove.ids, grove.room, item, 0)
     _set_nearest(grove, item, distance, partner)
 
 

@@ -70,17 +70,21 @@ def new_workspace(n: int, d: int) -> Workspace:
 
 @kernel
 def nearest(
-    tree: Tree, centroids: Centroids, ids: Integers, room: Workspace, item: int
+    tree: Tree, centroids: Centroids, ids: Integers, room: Workspace, item: int, from_id: int
 ) -> tuple[float, int]:
-    """Return the squared distance and the item nearest to one; among equals, the lowest id."""
+    """Return the squared distance and the item nearest to one.
+
+    Among equals it takes the lowest id from ``from_id`` on, or if there is none, the lowest of all.
+    """
     found = _collect(tree, room, item, _begin(tree, centroids, room, item))
-    best_distance, best = np.inf, NOBODY
+    best_distance, best, best_turn = np.inf, NOBODY, np.uint64(0)
     for k in range(found.candidates):
         if room.estimates[k] <= found.limit:
             other = room.items[k]
             distance = squared_distance(centroids, item, other)
-            if distance < best_distance or (distance == best_distance and ids[other] < ids[best]):
-                best_distance, best = distance, other
+            turn = np.uint64(ids[other] - from_id)  # lower ids wrap around to the end
+            if distance < best_distance or (distance == best_distance and turn < best_turn):
+                best_distance, best, best_turn = distance, other, turn
     return best_distance, best
 
 
