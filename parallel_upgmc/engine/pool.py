@@ -1,6 +1,7 @@
 """Workers kept alive between calls, because starting one takes most of a second.
 
 A call hires idle workers and starts those it lacks, so calls from several threads never share one.
+Ctrl-C is deferred while workers start, end or change lists, since one on no list is never ended.
 """
 
 import atexit
@@ -11,6 +12,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from parallel_upgmc.engine import interrupts
 from parallel_upgmc.engine.process import WorkerProcess
 
 IDLE_SECONDS = 60.0
@@ -54,13 +56,14 @@ class _Pool:
         with self.lock:
             self.crews.add(crew)
             while len(crew.workers) < count:
-                if self.idle and not self.idle[-1].is_alive():
-                    _dismiss([self.idle.pop()])
-                else:
-                    crew.workers.append(self.idle.pop() if self.idle else WorkerProcess())
+                with interrupts.deferred():
+                    if self.idle and not self.idle[-1].is_alive():
+                        _dismiss([self.idle.pop()])
+                    else:
+                        crew.workers.append(self.idle.pop() if self.idle else WorkerProcess())
 
     def take_back(self, crew: Crew) -> None:
-        with self.lock:
+        with self.lock, interrupts.deferred():
             # Reversed, so that each worker gets its old rank again and spare ones stay unused.
             self.idle += reversed(crew.workers)
             crew.workers = []
@@ -83,9 +86,10 @@ def hire(count: int) -> Iterator[Crew]:
         yield crew
         _pool.take_back(crew)
     finally:
-        _dismiss(crew.workers)
-        with _pool.lock:
-            _pool.crews.discard(crew)
+        with interrupts.deferred():
+            _dismiss(crew.workers)
+            with _pool.lock:
+                _pool.crews.discard(crew)
 
 
 def idle_count() -> int:
@@ -104,7 +108,7 @@ def shutdown() -> None:
     They also go by themselves after a minute without work, and when the program ends.
     A call in progress in another thread keeps its workers.
     """
-    with _pool.lock:
+    with _pool.lock, interrupts.deferred():
         if _pool.timer:
             _pool.timer.cancel()
         _dismiss(_pool.idle)

@@ -104,6 +104,28 @@ def test_ctrl_c_in_every_phase(algorithm, send):
     assert (caller.returncode, segments(caller.pid)) == (0, [])
 
 
+@pytest.mark.parametrize("moment", ["__init__", "kill"])
+def test_ctrl_c_just_as_a_worker_starts_or_ends_loses_none(moment):
+    code = f"""
+        import signal, subprocess, psutil, pytest
+        from parallel_upgmc import linkage, shutdown
+        original = subprocess.Popen.{moment}
+
+        def interrupted(*arguments, **options):
+            original(*arguments, **options)
+            signal.raise_signal(signal.SIGINT)
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        linkage([1.0, 2.0, 3.0], n_jobs=2)
+        subprocess.Popen.{moment} = interrupted
+        with pytest.raises(KeyboardInterrupt):
+            linkage([1.0, 2.0, 3.0], n_jobs=3)
+            shutdown()
+        print(psutil.Process().children())
+    """
+    assert run_python(code).stdout == "[]\n"
+
+
 def test_ctrl_c_while_compiling(tmp_path):
     code = """
         import signal, numpy as np
