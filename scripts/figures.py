@@ -51,11 +51,11 @@ def size(tables: Tables, ax: Any) -> None:
 def slots(tables: Tables, axes: Any) -> None:
     """Time against l."""
     runs = tables["slots"]
+    axes[1].sharey(axes[0])
     for ax, order in zip(axes, ("first", "both"), strict=False):
         for n, rows in runs[(runs.algorithm == "triples") & (runs.order == order)].groupby("n"):
             ax.plot(rows.n_slots, rows.seconds, "o-", label=f"n = {n}")
         _finish(ax, f'triples, order="{order}"', "slots", "seconds")
-    axes[1].sharey(axes[0])
     for (n, count), rows in runs[runs.algorithm == "slots"].groupby(["n", "processes"]):
         axes[2].plot(
             rows.n_slots, rows.seconds, "o-" if count == 1 else "s--", label=f"n = {n}, p = {count}"

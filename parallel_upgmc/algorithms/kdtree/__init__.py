@@ -145,7 +145,8 @@ class TreeStore(Store):
 
     @staticmethod
     def parallel_seconds(n: int, d: int) -> float:
-        return n * d * (1e-7 + 1e-11 * min(n, 2.0 ** min(d, 40)))
+        # Less than the builds take: a tree built on other cores is cold in the coordinator's cache.
+        return n * d * (5e-8 + 1e-11 * min(n, 2.0 ** min(d, 40)))
 
 
 def _survivors(count: int) -> int:
