@@ -10,8 +10,8 @@ from parallel_upgmc.options import ALGORITHMS, METHODS
 
 _EXAMPLES = {
     "cluster": [
-        "cluster cities.csv -k 5 --standardize --plot tree.png",
-        "cluster voices.npy --normalize --height 0.6 --labels speakers.csv --linkage tree.npy",
+        "cluster cities.csv -k 5 --standardize --plot tree.png --linkage tree.npy",
+        "cluster voices.npy --normalize --height 0.6 --labels speakers.csv",
         "cluster roads.csv --distances --newick roads.nwk",
     ],
     "cut": ["cut tree.npy -k 8 --data cities.csv"],
