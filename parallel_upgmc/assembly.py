@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.store import Source
-from parallel_upgmc.engine.protocol import Merges
+from parallel_upgmc.algorithms.store import Merges, Source
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.duplicates import first_occurrences
 from parallel_upgmc.primitives.jit import entry

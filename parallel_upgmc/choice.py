@@ -2,16 +2,13 @@
 
 from typing import Any
 
-import numpy as np
-
 from parallel_upgmc.algorithms import store_class
+from parallel_upgmc.algorithms.crowding import crowding
 from parallel_upgmc.options import ALGORITHMS
-from parallel_upgmc.primitives.arrays import Floats
 from parallel_upgmc.validation import Data
 
 # A k-d tree always wins up to the first number of dimensions, and seldom beyond the second.
-_FEW_DIMENSIONS, _MANY_DIMENSIONS = 8, 32
-_PROBES = 8
+_FEW_DIMENSIONS, _MANY_DIMENSIONS = 5, 32
 
 
 def choose_algorithm(algorithm: Any, data: Data, distributed: bool = False) -> str:
@@ -36,18 +33,8 @@ def _fastest(data: Data, distributed: bool) -> str:
         return "slots"
     if distributed or d > _MANY_DIMENSIONS:
         return "rows"
-    # A search of the tree reads about the crowded fraction of all coordinates; a row of products
-    # costs about as much as reading one coordinate of each point.
-    return "kdtree" if d <= _FEW_DIMENSIONS or _crowding(data.values) * d < 1 else "rows"
-
-
-def _crowding(points: Floats) -> float:
-    """Return the fraction of points that are within twice a typical point's nearest distance."""
-    fractions = []
-    with np.errstate(all="ignore"):  # bad values are reported later, and any choice is exact
-        for probe in points[np.random.default_rng(0).integers(len(points), size=_PROBES)]:
-            gaps = points - probe
-            squares = np.einsum("ij,ij->i", gaps, gaps)
-            squares = squares[squares != 0]
-            fractions.append(np.count_nonzero(squares <= 4 * squares.min(initial=np.inf)))
-    return float(np.mean(fractions)) / len(points)
+    if d <= _FEW_DIMENSIONS:
+        return "kdtree"
+    # With each further dimension, a search of the tree reads about twice as many points.
+    is_quick = n < 1 << max(24 - d, 14) and (d <= 8 or crowding(data.values) * d < 1)
+    return "kdtree" if is_quick else "rows"

@@ -118,7 +118,7 @@ def _fingerprint(request: Request) -> dict[str, Any]:
     return {
         "input": (data.n, data.d, checksum),
         "weights": zlib.crc32(request.masses.data),
-        "method": request.job.median,
+        "method": request.job.method,
         "algorithm": request.job.algorithm,
         "n_slots": request.n_slots,
     }

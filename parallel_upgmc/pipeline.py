@@ -8,12 +8,11 @@ import numpy as np
 
 from parallel_upgmc import planning, scanning, small, validation
 from parallel_upgmc.algorithms import store_class
-from parallel_upgmc.algorithms.store import Job, Source
+from parallel_upgmc.algorithms.store import Job, Merges, Source
 from parallel_upgmc.assembly import linkage_matrix, merge_duplicates
 from parallel_upgmc.choice import choose_algorithm
 from parallel_upgmc.engine import coordinator
 from parallel_upgmc.engine.driver import Observer, Outcome
-from parallel_upgmc.engine.protocol import Merges
 from parallel_upgmc.engine.segment import SharedMemoryFull
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.magnitudes import Magnitudes
@@ -59,7 +58,7 @@ def check_request(
         n_slots = validation.check_integer(n_slots, "n_slots", least=1)
     data = validation.check_data(y)
     algorithm = choose_algorithm(algorithm, data, distributed)
-    job = Job(algorithm, data.n, data.d, method == "median", scale=1.0)
+    job = Job(algorithm, data.n, data.d, method, scale=1.0)
     return Request(data, validation.check_weights(weights, data.n), job, n_slots, progress)
 
 
@@ -96,7 +95,7 @@ def _try_small(request: Request) -> Result | None:
     data, job = request.data, request.job
     if job.algorithm != "slots" or request.n_slots or request.progress or not small.is_small(data):
         return None
-    matrix = small.small_linkage(data, request.masses.copy(), job.median)
+    matrix = small.small_linkage(data, request.masses.copy(), job.linkage.code)
     if matrix is None:
         return None
     validation.warn_if_distance_matrix(data)
@@ -125,10 +124,12 @@ def _cluster(
         source, job = distinct.source, job._replace(n=len(distinct.source.masses))
     already = request.data.n - job.n
     if report:
-        report(already)
+        report(already, 0.0)
     outcome, merges = None, Merges(np.empty(0), np.empty((0, 2), np.int64))
     if job.n > 1:
-        job, outcome = run(job, source, (lambda done: report(already + done)) if report else None)
+        job, outcome = run(
+            job, source, (lambda done, share: report(already + done, share)) if report else None
+        )
         merges = outcome.merges
     matrix = linkage_matrix(distinct.complete(merges) if distinct else merges, job.scale)
     scanning.warn_if_underflowed(magnitudes, matrix[already:, 2])

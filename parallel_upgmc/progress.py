@@ -17,25 +17,35 @@ def check_progress(progress: Any) -> None:
         )
 
 
-class Counter:
+@contextlib.contextmanager
+def reporting(progress: bool | Callback, total: int) -> Iterator[Callable[[int, float], None]]:
+    """Yield a function to tell the number of merges done, and their share of all the work."""
+    if callable(progress):
+        yield _Counter(progress, total)
+        return
+    from tqdm import tqdm
+
+    # The bar follows the work, much of which can come before the first merge.
+    layout = "{l_bar}{bar}| {unit} [{elapsed}<{remaining}]"
+    with tqdm(
+        total=1, desc="Clustering", unit=f"0/{total}", bar_format=layout, smoothing=0, miniters=0
+    ) as bar:
+
+        def show(done: int, share: float) -> None:
+            bar.unit = f"{done}/{total}"
+            bar.n = 1 if done == total else max(bar.n, min(share, 1))
+            bar.update(0)
+
+        yield show
+
+
+class _Counter:
     """Passes each new count of merges on, once."""
 
     def __init__(self, callback: Callback, total: int) -> None:
         self._callback, self._total, self._done = callback, total, -1
 
-    def __call__(self, done: int) -> None:
+    def __call__(self, done: int, share: float) -> None:
         if done > self._done:
             self._done = done
             self._callback(done, self._total)
-
-
-@contextlib.contextmanager
-def reporting(progress: bool | Callback, total: int) -> Iterator[Counter]:
-    """Yield a function to tell the number of merges done."""
-    if callable(progress):
-        yield Counter(progress, total)
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=total, desc="Clustering", unit=" merges") as bar:
-        yield Counter(lambda done, _: bar.update(done - bar.n), total)

@@ -11,8 +11,9 @@ import numpy as np
 from parallel_upgmc import assembly, scanning
 from parallel_upgmc.algorithms.slots import fill
 from parallel_upgmc.algorithms.slots.table import Living, SlotRange, Slots
+from parallel_upgmc.algorithms.store import Merges
 from parallel_upgmc.engine.board import LINE, new_link
-from parallel_upgmc.engine.protocol import Merges, run_steps
+from parallel_upgmc.engine.protocol import run_steps
 from parallel_upgmc.engine.stopwatch import Stopwatch
 from parallel_upgmc.primitives import magnitudes
 from parallel_upgmc.primitives.arrays import Floats, read_only
@@ -34,16 +35,16 @@ def is_small(data: Data) -> bool:
     return data.n * data.n * (data.d + 64) < 1 << 26
 
 
-def small_linkage(data: Data, masses: Floats, median: bool) -> Floats | None:
+def small_linkage(data: Data, masses: Floats, method: int) -> Floats | None:
     """Return Z, or None if the values need the general path."""
     matrix = np.empty((data.n - 1, 4))
     values = read_only(data.values.reshape(-1))
-    return matrix if _cluster(values, data.d, masses, median, matrix) else None
+    return matrix if _cluster(values, data.d, masses, method, matrix) else None
 
 
 @allocating
 def _filled_table(
-    values: Floats, n: int, d: int, masses: Floats, median: bool, scale: float
+    values: Floats, n: int, d: int, masses: Floats, method: int, scale: float
 ) -> SlotRange:
     slots = Slots(np.empty(n * (n - 1) // 2), np.empty(1, np.int64), n, 1, 0, 1)
     living = Living(np.empty((1, n), np.uint32), np.empty(1, np.int64), masses)
@@ -58,17 +59,17 @@ def _filled_table(
         _from_points(slots, queue, tally, 0, n - 1, points, panels, np.empty(n + fill.PANEL))
     else:
         _from_distances(slots, queue, tally, 0, n - 1, values, scale)
-    return SlotRange(slots, living, queue, None, tally, median)
+    return SlotRange(slots, living, queue, None, tally, method)
 
 
 @functools.partial(entry, allocates=True)
-def _cluster(values: Floats, d: int, masses: Floats, median: bool, matrix: Floats) -> bool:
+def _cluster(values: Floats, d: int, masses: Floats, method: int, matrix: Floats) -> bool:
     n = len(masses)
     smallest, largest, signed = _scan(values.view(np.uint64))
     if smallest < _LOW or largest > _HIGH or (d == 0 and signed > _NEGATIVE_ZERO):
         return False
     scale = scanning.scale_for(np.uint64(largest).view(np.float64))
-    table = _filled_table(values, n, d, masses, median, scale)
+    table = _filled_table(values, n, d, masses, method, scale)
     merges = Merges(np.empty(n - 1), np.empty((n - 1, 2), np.int64))
     link = new_link(np.empty((1, LINE), np.int64), 0, 0, (0, 0))
     watch = Stopwatch(table.tally, 0)

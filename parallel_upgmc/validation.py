@@ -18,7 +18,7 @@ _PACKAGE = str(Path(__file__).parent)
 class Data(NamedTuple):
     """Input of a valid shape and type. Its values are yet to be scanned."""
 
-    values: Array  # points as float64, or condensed distances as they came
+    values: Array  # points as float32 or float64, or condensed distances as they came
     n: int
     d: int  # 0 for condensed distances
 
@@ -76,7 +76,9 @@ def check_data(y: Any) -> Data:
     n, d = values.shape
     if n == 0 or d == 0:
         raise ValueError(f"y has no {'columns' if n else 'rows'}: its shape is {values.shape}.")
-    return Data(np.ascontiguousarray(values, np.float64), n, d)
+    return Data(
+        np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64), n, d
+    )
 
 
 def warn_if_distance_matrix(data: Data) -> None:

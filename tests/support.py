@@ -23,6 +23,28 @@ def gaussian(n, d, seed=0):
     return np.random.default_rng(seed).normal(size=(n, d))
 
 
+def hard_inputs(n, d, seed=0):
+    """Yield names and points that defeat low precision, or cut batches of merges short."""
+    random = np.random.default_rng(seed + 1)
+    noise = gaussian(n, d, seed)
+    yield "tight groups", 1e6 * noise[random.integers(8, size=n)] + 1e-4 * gaussian(n, d, 2)
+    yield "outlier", np.vstack([noise[1:], np.full(d, 1e25)])
+    yield "outlier beyond float32", np.vstack([noise[1:], np.full(d, 1e200)])
+    yield "wide column", noise * np.r_[1e5, np.ones(d - 1)]
+    yield "offset", noise + 1e9
+    yield "near duplicates", noise[random.integers(40, size=n)] + 1e-13 * gaussian(n, d, 2)
+    yield "duplicates", noise[random.integers(n // 2, size=n)]
+    yield "identical", np.ones((n, d))
+    yield "binary", 1.0 * (noise > 0.8)
+    grid = np.resize(np.indices((n // 25, 5, 5)).reshape(3, n), (d, n)).T
+    yield "grid", grid * 0.1
+    yield "shuffled grid with exact ties", 1.0 * random.permutation(grid)
+    yield "sorted", np.sort(noise, axis=0)
+    yield "all scales", noise * 10.0 ** random.uniform(-30, 30, (n, 1))
+    yield "long chain", np.arange(n)[:, None] ** 1.01 * noise[0]
+    yield "one-hot", np.eye(d)[random.integers(d, size=(2, n))].sum(axis=0)
+
+
 def exact_replay(points, Z, method="centroid", weights=None):
     """Yield (merged distance, least distance) of each step, squared, in rational arithmetic."""
     n = len(points)

@@ -29,7 +29,7 @@ def receive_points(job: Job, team: Team) -> Floats:
     if source := team.source:
         for start, stop in team.slices(0, job.n, 8 * job.d):
             rows = slice(start, stop) if source.rows is None else source.rows[start:stop]
-            np.multiply(source.values[rows], job.scale, out=points[start:stop])
+            np.multiply(source.values[rows], job.scale, out=points[start:stop], dtype=np.float64)
     team.barrier()
     return points
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.inputs import input_layout, receive_masses, receive_points
-from parallel_upgmc.algorithms.store import Job, Layout, Store, Team, apply, propose
+from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team, apply, propose
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.centroids import (
     Centroids,
+    dissimilarity,
     merge_centroids,
     new_centroids,
-    squared_distance,
 )
 from parallel_upgmc.primitives.jit import entry
 from parallel_upgmc.primitives.machine import move
@@ -30,14 +30,14 @@ class Survey(NamedTuple):
     tally: Integers
 
 
-class NaiveStore(Store):
+class NaiveStore(StepStore):
     """Searches all of its pairs before each proposal."""
 
     state: Survey
 
     def __init__(self, job: Job, team: Team) -> None:
         super().__init__(job, team)
-        centroids = new_centroids(receive_points(job, team), receive_masses(team), job.median)
+        centroids = new_centroids(receive_points(job, team), receive_masses(team), job.linkage.code)
         numbers = np.array([job.n, UNREADY, NOBODY])
         self.state = Survey(centroids, np.arange(job.n), numbers, np.zeros(1), self.tally)
         self.step_work = job.n + job.d
@@ -54,7 +54,7 @@ class NaiveStore(Store):
 
     @staticmethod
     def private_bytes(job: Job) -> int:
-        return job.n * (4 * job.d + 64)
+        return job.n * (8 * job.d + 64)
 
     @staticmethod
     def parallel_seconds(n: int, d: int) -> float:
@@ -70,7 +70,7 @@ def _search(
     for k in range(start, stop):
         if own_start <= ids[k] % n_slots < own_stop:
             for second in ids[k + 1 :]:
-                distance = squared_distance(survey.centroids, ids[k], second)
+                distance = dissimilarity(survey.centroids, ids[k], second)
                 computed += 1
                 if distance < lowest:
                     lowest = distance
@@ -86,7 +86,9 @@ def _propose(survey: Survey) -> Pair:
 
 @apply.register(Survey)
 def _apply(survey: Survey, link: Any, pair: Pair) -> None:
-    merge_centroids(survey.centroids, pair.first, pair.second)
+    merge_centroids(
+        survey.centroids, pair.first, pair.second, pair.distance, pair.first, pair.first + 1
+    )
     place = 0
     while survey.ids[place] != pair.second:
         place += 1

@@ -7,17 +7,18 @@ A store knows nothing of processes: it reaches the other workers through a ``Tea
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from parallel_upgmc.definitions.methods import METHODS, Method
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers, share, slices
 from parallel_upgmc.primitives.jit import interface
 from parallel_upgmc.primitives.pair import Pair
 
 #: Names, shapes and types of the arrays that all workers on a machine have in common.
-Layout = dict[str, tuple[tuple[int, ...], type]]
+Layout = dict[str, tuple[tuple[int, ...], DTypeLike]]
 #: The most that one worker may pass to ``Team.gather``, in float64.
 GATHER_LIMIT = 512
 
@@ -28,12 +29,17 @@ class Job(NamedTuple):
     algorithm: str
     n: int
     d: int  # 0 if the input is condensed distances
-    median: bool
+    method: str
     scale: float  # a power of two by which the input is multiplied, so that squares stay in range
     workers: int = 1
     n_slots: int = 1
     sorted_runs: bool = True  # "triples" only: the paper's order by both ids
     timed: bool = False
+
+    @property
+    def linkage(self) -> Method:
+        """The facts about the method."""
+        return METHODS[self.method]
 
     def slots_of(self, rank: int) -> tuple[int, int]:
         """Return the ``(start, stop)`` of the slots that a worker owns."""
@@ -48,6 +54,13 @@ class Source(NamedTuple):
     rows: Integers | None = None  # the points to use, if not all
 
 
+class Merges(NamedTuple):
+    """The merges in order."""
+
+    distances: Floats  # squared and scaled
+    pairs: Integers
+
+
 class Team(ABC):
     """The workers of one run, as one of them sees it. Rank 0 is also the coordinator."""
 
@@ -60,6 +73,14 @@ class Team(ABC):
     #: What compiled code needs to reach the other workers.
     link: Any
     shares_memory: bool = True
+
+    @property
+    def leads(self) -> bool:
+        """Whether this worker coordinates those that share its memory. Under MPI, each one does."""
+        return self.source is not None
+
+    def claim(self, part: Array) -> None:  # noqa: B027
+        """Back the start of an ``on_demand`` array with memory, before anyone uses it."""
 
     @abstractmethod
     def barrier(self) -> None:
@@ -79,6 +100,31 @@ class Team(ABC):
             yield piece
             self.tick()
 
+    def share(self, total: int, work_each: int) -> Iterator[tuple[int, int]]:
+        """Yield this worker's pieces of work on common arrays. All begin and end it together."""
+        self.barrier()
+        mine = share(total, self.rank, self.size) if self.shares_memory else (0, total)
+        yield from self.slices(*mine, work_each)
+        self.barrier()
+
+
+class Alone(Team):
+    """The coordinator without its workers, for work that is too short to share."""
+
+    rank, size = 0, 1
+
+    def __init__(self, team: Team) -> None:
+        self._team = team
+
+    def barrier(self) -> None:
+        pass
+
+    def gather(self, values: Floats) -> Floats:
+        return values[np.newaxis].copy()
+
+    def tick(self) -> None:
+        self._team.tick()
+
 
 class Store(ABC):
     """One worker's part of an algorithm. Constructing it fills it; all workers do so together."""
@@ -89,12 +135,8 @@ class Store(ABC):
     needs_distinct_points: ClassVar[bool] = False
     #: Whether it can run on workers that share no memory.
     distributable: ClassVar[bool] = False
-    #: Whether the coordinator merges alone, while the others ``assist``.
-    merges_alone: ClassVar[bool] = False
-
-    state: Any
-    #: A generous estimate of the operations in one merge step.
-    step_work: int
+    #: The last arrays of the layout, which get memory only as ``Team.claim`` asks for it.
+    on_demand: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, job: Job, team: Team) -> None:
         self.job, self.team = job, team
@@ -121,15 +163,44 @@ class Store(ABC):
         """Return the number of slots that was measured to be fastest."""
         return workers
 
-    @staticmethod
-    def environment() -> AbstractContextManager[Any]:
-        """Return the process-wide settings that the store needs while it lives."""
-        return nullcontext()
 
-    def prepare(self, cluster: int) -> None:  # noqa: B027
+class RoundStore(Store):
+    """A store that settles many merges in each round. Its layout has an array "reports"."""
+
+    @abstractmethod
+    def coordinate(self, reports: Floats | None) -> tuple[int, float]:
+        """Reduce the last round's reports, and plan the next. For the coordinator alone.
+
+        Return the merges done, and about what share of all the work that is.
+        """
+
+    @abstractmethod
+    def is_finished(self) -> bool:
+        """Tell whether the coordinator has found that no round is left."""
+
+    @abstractmethod
+    def search(self) -> int:
+        """Search this worker's slots, and write its report. Return the length of each report."""
+
+    @abstractmethod
+    def merges(self) -> Merges:
+        """Return the result."""
+
+
+class StepStore(Store):
+    """A store that settles one merge at a time, through ``propose`` and ``apply`` on its state."""
+
+    #: Whether the coordinator merges alone, while the others ``assist``.
+    merges_alone: ClassVar[bool] = False
+
+    state: Any
+    #: A generous estimate of the operations in one merge step.
+    step_work: int
+
+    def prepare(self, cluster: int) -> None:
         """Do what an ``UNREADY`` proposal about a cluster asked for. All workers are here."""
 
-    def assist(self) -> None:  # noqa: B027
+    def assist(self) -> None:
         """Help a coordinator that merges alone, until it needs no more help."""
 
 

@@ -29,6 +29,6 @@ def run(job: Job, source: Source, observe: Observer | None = None) -> Outcome:
                     team.watch = stopwatch.started()
                 if not team.reserve():
                     raise SharedMemoryFull(size)
+                return work(job, team, observe)
         finally:
             names.remove(name)
-        return work(job, team, observe)

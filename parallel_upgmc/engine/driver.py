@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms import store_class
-from parallel_upgmc.algorithms.store import Job, Source, Store
+from parallel_upgmc.algorithms.store import Job, Merges, RoundStore, Source, StepStore
 from parallel_upgmc.engine import board, stopwatch
-from parallel_upgmc.engine.protocol import PENDING, Merges, merge_loop
+from parallel_upgmc.engine.protocol import PENDING, merge_loop
 from parallel_upgmc.engine.teams import RunningTeam, SoloTeam, solo_link
 from parallel_upgmc.primitives.arrays import SLICE_WORK, Floats
 from parallel_upgmc.primitives.pair import UNREADY
 
-#: Told the number of merges done.
-Observer = Callable[[int], None]
+#: Told the number of merges done, and about what share of all the work that is.
+Observer = Callable[[int, float], None]
 
 
 class Outcome(NamedTuple):
@@ -30,23 +30,38 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
     """Fill this worker's store, and take part in every merge."""
     if job.timed and not team.watch.clock:
         team.watch = stopwatch.started()
-    kind = store_class(job.algorithm)
-    merges = Merges(np.empty(job.n - 1), np.empty((job.n - 1, 2), np.int64))
     # Underflow is provided for, whatever the caller has told NumPy to do about it.
-    with kind.environment(), np.errstate(all="ignore"):
-        store = kind(job, team)
+    with np.errstate(all="ignore"):
+        store: Any = store_class(job.algorithm)(job, team)
         stopwatch.book(team.watch, stopwatch.FILLING)
-        if store.merges_alone and team.rank != 0:
-            store.assist()
-        else:
-            _merge_all(store, team, merges, observe)
+        run: Any = _run_rounds if isinstance(store, RoundStore) else _run_steps
+        merges = run(store, team, observe or (lambda *_: None))
     report: Any = team.watch.cells[: len(stopwatch.PHASES) + 1] * 1e-9
     report[-1] = store.tally[0]
     reports = team.gather(report)
     return Outcome(merges, reports[:, -1], reports[:, :-1])
 
 
-def _merge_all(store: Store, team: RunningTeam, merges: Merges, observe: Observer | None) -> None:
+def _run_rounds(store: RoundStore, team: RunningTeam, observe: Observer) -> Merges | None:
+    reports = None
+    while True:
+        if team.leads:
+            observe(*store.coordinate(reports))
+            stopwatch.book(team.watch, stopwatch.UPDATING)
+        team.barrier()
+        if store.is_finished():
+            return store.merges() if team.leads else None
+        length = store.search()
+        stopwatch.book(team.watch, stopwatch.PROPOSING)
+        reports = team.collect(team.arrays["reports"][: team.size * length].reshape(-1, length))
+        team.tick()
+
+
+def _run_steps(store: StepStore, team: RunningTeam, observe: Observer) -> Merges:
+    merges = Merges(np.empty(store.job.n - 1), np.empty((store.job.n - 1, 2), np.int64))
+    if store.merges_alone and team.rank != 0:
+        store.assist()
+        return merges
     link: Any = solo_link() if store.merges_alone else team.link
     run_steps = merge_loop(store.state.__class__, link.__class__)
     done, total = 0, len(merges.distances)
@@ -60,8 +75,8 @@ def _merge_all(store: Store, team: RunningTeam, merges: Merges, observe: Observe
             store.prepare(second)
             stopwatch.book(team.watch, stopwatch.UPDATING)
         team.tick()
-        if observe:
-            observe(done)
+        observe(done, done / total)
+    return merges
 
 
 @functools.cache
@@ -69,7 +84,7 @@ def rehearse(algorithm: str, from_points: bool) -> None:
     """Run a toy job, so that the kernels are compiled once and the workers find them cached."""
     n = 40
     values = np.sqrt(np.arange(1.0, 1 + n * (n - 1) // 2))
-    job = Job(algorithm, n, d=int(from_points), median=False, scale=1.0)
+    job = Job(algorithm, n, d=int(from_points), method="centroid", scale=1.0)
     work(job, SoloTeam(job, Source(values[:n, None] if from_points else values, np.ones(n))))
     board.try_barrier(solo_link())
     board.others_are_done(solo_link())

@@ -5,11 +5,10 @@ A step lasts microseconds, so the loop is compiled, with the store and the link 
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-from parallel_upgmc.algorithms.store import apply, propose
+from parallel_upgmc.algorithms.store import Merges, apply, propose
 from parallel_upgmc.engine.stopwatch import PROPOSING, UPDATING, WAITING, Stopwatch, lap
-from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.jit import entry, interface, kernel
 from parallel_upgmc.primitives.pair import UNREADY, Pair
 
@@ -33,13 +32,6 @@ def post(link: Any, proposal: Pair) -> None:
 def verdict(link: Any) -> Pair:
     """Return the first of all workers' proposals under the tie rule, or ``PENDING``."""
     raise NotImplementedError
-
-
-class Merges(NamedTuple):
-    """The merges in order."""
-
-    distances: Floats  # squared and scaled
-    pairs: Integers
 
 
 @kernel

@@ -44,7 +44,7 @@ class MpiTeam(RunningTeam):
 
     def __init__(self, job: Job, source: Source, mpi: Any, communicator: Any) -> None:
         self.rank, self.size, self.source = communicator.rank, communicator.size, source
-        self._communicator = communicator
+        self._communicator, self._in_place = communicator, mpi.IN_PLACE
         layout = store_class(job.algorithm).layout(job, self.rank)
         self.arrays = {name: aligned(*form) for name, form in layout.items()}
         library = ctypes.CDLL(mpi.__file__)  # a look-up in it also searches the library it links
@@ -59,6 +59,11 @@ class MpiTeam(RunningTeam):
 
     def barrier(self) -> None:
         """Do nothing: no rank reads what another writes."""
+
+    def collect(self, reports: Floats) -> Floats:
+        self._communicator.Allgather(self._in_place, reports)
+        _count_gather(self.link, reports.shape[1])
+        return reports
 
     def gather(self, values: Floats) -> Floats:
         everyones = np.empty((self.size, len(values)))

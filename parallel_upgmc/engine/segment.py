@@ -6,7 +6,7 @@ import math
 import mmap
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -76,18 +76,31 @@ class Segment:
         except BaseException:
             self.close()
             raise
+        self._claimed: dict[int, int] = {}
         self.arrays = {**self._carve(header, 0), **self._carve(body, self._body_start)}
 
     def close(self) -> None:
-        """Close the descriptor. The arrays stay valid."""
+        """Close the descriptor. The arrays stay valid, but no more can be claimed."""
         self._memory.close()
 
-    def pieces(self, part: int, parts: int) -> Iterator[tuple[int, int]]:
+    def pieces(self, part: int, parts: int, on_demand: Iterable[str]) -> Iterator[tuple[int, int]]:
         """Yield one worker's share of the body, in byte ranges that are quick to reserve."""
-        pages = math.ceil((self.size - self._body_start) / HUGE_PAGE)
+        end = min((self._start_of(self.arrays[name]) for name in on_demand), default=self.size)
+        pages = math.ceil((end - self._body_start) / HUGE_PAGE)
         start, stop = (self._body_start + HUGE_PAGE * page for page in share(pages, part, parts))
         for first in range(start, stop, _PIECE):
             yield first, min(first + _PIECE, stop, self.size)
+
+    def claim(self, part: Array) -> None:
+        """Reserve the start of an array, as far as that has not been done."""
+        start = self._start_of(part)
+        claimed = self._claimed.get(start, start - start % HUGE_PAGE)
+        if claimed < start + part.nbytes:
+            self._claimed[start] = min(round_up(start + part.nbytes, HUGE_PAGE), self.size)
+            self.reserve(claimed, self._claimed[start])
+
+    def _start_of(self, array: Array) -> int:
+        return int(array.ctypes.data - self._bytes.ctypes.data)
 
     def reserve(self, start: int, stop: int) -> None:
         """Back a byte range with memory: in huge pages if possible, which cost far less."""
@@ -139,6 +152,7 @@ class Segment:
     def _carve(self, layout: Layout, start: int) -> dict[str, Array]:
         arrays: dict[str, Array] = {}
         for name, (shape, dtype) in layout.items():
-            arrays[name] = self._bytes[start:].view(dtype)[: math.prod(shape)].reshape(shape)
+            size = math.prod(shape) * np.dtype(dtype).itemsize
+            arrays[name] = self._bytes[start : start + size].view(dtype).reshape(shape)
             start += layout_bytes({name: (shape, dtype)})
         return arrays

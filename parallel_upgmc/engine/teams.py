@@ -11,7 +11,7 @@ from parallel_upgmc.algorithms.store import GATHER_LIMIT, Job, Layout, Source, T
 from parallel_upgmc.engine import board, stopwatch
 from parallel_upgmc.engine.segment import Segment, SharedMemoryFull
 from parallel_upgmc.engine.system import is_linux, libc_address
-from parallel_upgmc.primitives.arrays import Floats, aligned
+from parallel_upgmc.primitives.arrays import Array, Floats, aligned
 
 _LONGEST_NAP = 0.02
 
@@ -26,6 +26,11 @@ class RunningTeam(Team):
 
     def tick(self) -> None:
         pass
+
+    def collect(self, reports: Floats) -> Floats:
+        """Return a common array with a row for each worker, once each has written its own."""
+        self.barrier()
+        return reports
 
 
 class SoloTeam(RunningTeam):
@@ -77,18 +82,21 @@ class SharedTeam(RunningTeam):
         spins = board.SPINS // (self.size - 1 if rank == 0 else 1) if self.size <= cores else 0
         functions = libc_address("sched_yield"), libc_address("sched_getcpu")
         self.link = board.new_link(self.arrays["board"], rank, spins, functions)
-        self._gathers = 0
+        self._gathers, self._on_demand = 0, store_class(job.algorithm).on_demand
 
     def reserve(self) -> bool:
         """Claim the segment's pages, a share each, so that no later write can raise SIGBUS."""
         try:
-            for start, stop in self._segment.pieces(self.rank, self.size):
+            for start, stop in self._segment.pieces(self.rank, self.size, self._on_demand):
                 self._segment.reserve(start, stop)
                 self.tick()
             failed = False
         except SharedMemoryFull:
             failed = True
         return not self.gather(np.array([failed], np.float64)).any()
+
+    def claim(self, part: Array) -> None:
+        self._segment.claim(part)
 
     def barrier(self) -> None:
         stopwatch.book(self.watch, stopwatch.FILLING)

@@ -50,6 +50,11 @@ def _source_digest() -> str:
     digest = hashlib.sha256(sys.version.encode())
     for file in sorted(_PACKAGE.rglob("*.py")):
         source = file.read_bytes()
-        if file.parent.name == "primitives" or b"primitives.jit" in source:
+        if (
+            file.parent.name == "primitives"
+            or b"@kernel" in source
+            or b"primitives.jit" in source
+            or b"@instruction" in source
+        ):
             digest.update(source)
     return digest.hexdigest()[:16]

@@ -1,41 +1,57 @@
-"""Cluster centres in float64, and the distance between them that decides merges.
+"""Cluster centres in float64, and the dissimilarity between clusters that decides merges.
 
 A centre is one of its cluster's own points, the anchor, plus an offset. Differences of anchors are
 as exact as the input, so rounding scales with a cluster's size and not with its distance from the
 origin: tight groups far apart keep all their digits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.definitions.methods import Merge, from_centres, merge_of, merged_variance
+from parallel_upgmc.primitives.arrays import Array, Floats
 from parallel_upgmc.primitives.jit import kernel
-from parallel_upgmc.primitives.masses import Shares, join_masses
+from parallel_upgmc.primitives.machine import prefetch
 from parallel_upgmc.primitives.pair import as_height
 from parallel_upgmc.primitives.vectors import LANES, load, spread, total
 
+CLUSTER = np.dtype(
+    [
+        ("anchor", np.int32),  # a row of ``Centroids.anchors``
+        ("offset", np.int32),  # a row of ``Centroids.offsets``
+        ("id", np.int32),  # for the tie rule: the lowest row of the input in it
+        ("death", np.int32),  # the step that merges it away, or ALIVE
+        ("mass", np.float64),
+        ("variance", np.float64),
+    ]
+)
+ALIVE = np.iinfo(np.int32).max
+
 
 class Centroids(NamedTuple):
-    """Centre ``i`` is ``anchors[i] + offsets[places[i]]``. Row 0 of ``offsets`` stays zero."""
+    """Clusters and their centres. Row 0 of ``offsets`` stays zero, and serves every point."""
 
+    clusters: Array  # of CLUSTER
     anchors: Floats
     offsets: Floats
-    places: Integers
-    masses: Floats
-    vacant: Integers  # a stack of unused rows of ``offsets``; element 0 is its height
     reach: Floats  # one number: the greatest squared length that an offset has had
-    median: bool
+    method: int
 
 
-def new_centroids(points: Floats, masses: Floats, median: bool) -> Centroids:
-    """Return one cluster for each point. The points are only read, so they may be shared."""
-    n, d = points.shape
-    # At most n/2 live clusters have an offset. Low rows go first, so few pages are touched.
-    offsets, vacant = np.zeros((n // 2 + 2, d)), np.arange(n // 2 + 2, 0, -1)
-    vacant[0] = len(vacant) - 1
-    places = np.zeros(n, np.int64)
-    return Centroids(points, offsets, places, masses.copy(), vacant, np.zeros(1), median)
+def describe_points(clusters: Array, masses: Floats) -> None:
+    """Make the first clusters the points."""
+    points = clusters[: len(masses)]
+    points["anchor"] = points["id"] = np.arange(len(masses))
+    points["offset"], points["death"], points["mass"], points["variance"] = 0, ALIVE, masses, 0
+
+
+def new_centroids(points: Floats, masses: Floats, method: int) -> Centroids:
+    """Return one cluster for each point, and a row of offsets for each, untouched until used."""
+    clusters = np.empty(len(points), CLUSTER)
+    describe_points(clusters, masses)
+    offsets = np.zeros((len(points) + 1, points.shape[1]))
+    return Centroids(clusters, points, offsets, np.zeros(1), method)
 
 
 def middle_of(points: Floats) -> Floats:
@@ -45,50 +61,62 @@ def middle_of(points: Floats) -> Floats:
 
 
 @kernel
-def squared_distance(centroids: Centroids, a: int, b: int) -> float:
-    """Return the squared distance of two centres: the same bits on any CPU, in either order."""
-    anchors, offsets = centroids.anchors, centroids.offsets
-    d = anchors.shape[1]
-    place_a, place_b = centroids.places[a], centroids.places[b]
-    result = 0.0
+def dissimilarity(centroids: Centroids, a: int, b: int) -> float:
+    """Return what the method minimises: the same bits on any CPU, and in either order."""
+    anchors, offsets, d = centroids.anchors, centroids.offsets, centroids.anchors.shape[1]
+    one, other = centroids.clusters[a], centroids.clusters[b]
+    squared = 0.0
     if d >= LANES:
         sums = spread(0.0)
         for k in range(0, d - LANES + 1, LANES):
-            gaps = load(anchors, a * d + k) - load(anchors, b * d + k)
-            gaps = gaps + (load(offsets, place_a * d + k) - load(offsets, place_b * d + k))
+            gaps = load(anchors, one.anchor * d + k) - load(anchors, other.anchor * d + k)
+            gaps = gaps + (load(offsets, one.offset * d + k) - load(offsets, other.offset * d + k))
             sums = sums + gaps * gaps
-        result = total(sums)
+        squared = total(sums)
     for k in range(d - d % LANES, d):
-        gap = (anchors[a, k] - anchors[b, k]) + (offsets[place_a, k] - offsets[place_b, k])
-        result += gap * gap
-    return as_height(result)
+        gap = anchors[one.anchor, k] - anchors[other.anchor, k]
+        gap += offsets[one.offset, k] - offsets[other.offset, k]
+        squared += gap * gap
+    return from_centres(centroids.method, as_height(squared), one, other)
+
+
+@kernel
+def prefetch_centre(centroids: Centroids, cluster: Any) -> None:
+    """Start loading a cluster's centre."""
+    d = centroids.anchors.shape[1]
+    for axis in range(0, min(d, 32 * LANES), LANES):
+        prefetch(centroids.anchors, cluster.anchor * d + axis)
+        if cluster.offset:
+            prefetch(centroids.offsets, cluster.offset * d + axis)
 
 
 @kernel
 def coordinate(centroids: Centroids, cluster: int, axis: int, origin: Floats) -> float:
     """Return one coordinate of a centre, measured from ``origin`` and therefore rounded."""
-    anchor = centroids.anchors[cluster, axis] - origin[axis]
-    return anchor + centroids.offsets[centroids.places[cluster], axis]
+    which = centroids.clusters[cluster]
+    anchor = centroids.anchors[which.anchor, axis] - origin[axis]
+    return anchor + centroids.offsets[which.offset, axis]
 
 
 @kernel
-def merge_centroids(centroids: Centroids, first: int, second: int) -> Shares:
-    """Move the first centre to that of the merged cluster, and give up the second."""
-    shares = join_masses(centroids.masses, first, second, centroids.median)
-    anchors, offsets, vacant = centroids.anchors, centroids.offsets, centroids.vacant
-    old, dying = centroids.places[first], centroids.places[second]
-    new = old
-    if old == 0:
-        new = centroids.places[first] = vacant[vacant[0]]
-        vacant[0] -= 1
-    for k in range(anchors.shape[1]):
-        to_second = (anchors[second, k] - anchors[first, k]) + offsets[dying, k]
-        offsets[new, k] = shares.first * offsets[old, k] + shares.second * to_second
-    if dying != 0:
-        vacant[0] += 1
-        vacant[vacant[0]] = dying
-    centroids.reach[0] = max(centroids.reach[0], squared_length(offsets[new]))
-    return shares
+def merge_centroids(
+    centroids: Centroids, first: int, second: int, between: float, merged: int, row: int
+) -> Merge:
+    """Write the merged cluster, with its offset in a given row. Both may be the first's own."""
+    one, other = centroids.clusters[first], centroids.clusters[second]
+    merge = merge_of(centroids.method, between, one.mass, other.mass)
+    start, end = centroids.anchors[one.anchor], centroids.anchors[other.anchor]
+    kept, added = centroids.offsets[one.offset], centroids.offsets[other.offset]
+    offset = centroids.offsets[row]
+    for k in range(len(offset)):
+        to_second = (end[k] - start[k]) + added[k]
+        offset[k] = merge.first_share * kept[k] + merge.second_share * to_second
+    centroids.reach[0] = max(centroids.reach[0], squared_length(offset))
+    new = centroids.clusters[merged]
+    new.variance = merged_variance(merge, one.variance, other.variance)
+    new.anchor, new.offset, new.id, new.death = one.anchor, row, one.id, ALIVE
+    new.mass = one.mass + other.mass
+    return merge
 
 
 @kernel

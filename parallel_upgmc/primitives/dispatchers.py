@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import os
 import threading
+from collections.abc import Callable
 from typing import Any
 
 from numba.core.runtime import rtsys
@@ -26,7 +27,7 @@ def load_lightly(dispatcher: Any) -> None:
         cache.load_overload = load
 
 
-def compile_aside(dispatcher: Any) -> None:
+def compile_aside(dispatcher: Any, prepare: Callable[[], None]) -> None:
     """Compile in a thread, which goes on if the caller is interrupted.
 
     Inside the compiler, Ctrl-C waits for LLVM, is lost in its callbacks, or leaves Numba's
@@ -40,6 +41,7 @@ def compile_aside(dispatcher: Any) -> None:
 
         def attempt() -> None:
             try:
+                prepare()
                 outcome.append(compile_here(signature))
             except BaseException as error:
                 outcome.append(error)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from parallel_upgmc.primitives.arrays import Floats, Integers, read_only, slices
+from parallel_upgmc.primitives.arrays import Array, Floats, Integers, read_only, slices
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import prefetch
 
@@ -12,36 +12,35 @@ _HALF = np.uint64(32)
 _AHEAD = 16
 
 
-def first_occurrences(points: Floats) -> Integers:
+def first_occurrences(points: Array) -> Integers:
     """Return, for each row, the index of the first row equal to it."""
     n, d = points.shape
-    points = read_only(points)
     buckets = np.full(1 << (2 * n).bit_length(), -1)
     hashes, firsts = np.empty(n, np.uint64), np.empty(n, np.int64)
-    for start, stop in slices(0, n, d + 16):
-        _look_up(points, start, stop, hashes, buckets, firsts)
+    for start, stop in slices(0, n, 64 * (d + 16)):
+        _look_up(read_only(points[start:stop]), start, hashes, buckets, firsts)
+    repeats, collided = np.flatnonzero(firsts != np.arange(n)), []
+    for start, stop in slices(0, len(repeats), 64 * d):
+        rows = repeats[start:stop]
+        collided += rows[(points[rows] != points[firsts[rows]]).any(axis=1)].tolist()
+    seen: dict[bytes, int] = {}
+    for row in collided:
+        firsts[row] = seen.setdefault((points[row] + 0.0).tobytes(), row)
     return firsts
 
 
 @entry
 def _look_up(
-    points: Floats,
-    start: int,
-    stop: int,
-    hashes: NDArray[np.uint64],
-    buckets: Integers,
-    firsts: Integers,
+    block: Floats, start: int, hashes: NDArray[np.uint64], buckets: Integers, firsts: Integers
 ) -> None:
-    mask = len(buckets) - 1
+    """Find the first row with the same hash, for the rows from ``start`` on."""
+    mask, stop = len(buckets) - 1, start + len(block)
     for row in range(start, stop):
-        hashes[row] = _hash(points[row])
+        hashes[row] = _hash(block[row - start])
     for row in range(start, stop):
         prefetch(buckets, np.int64(hashes[min(row + _AHEAD, stop - 1)]) & mask)
         bucket = np.int64(hashes[row]) & mask
-        while buckets[bucket] >= 0:
-            seen = buckets[bucket]
-            if hashes[seen] == hashes[row] and _equal(points[seen], points[row]):
-                break
+        while buckets[bucket] >= 0 and hashes[buckets[bucket]] != hashes[row]:
             bucket = (bucket + 1) & mask
         if buckets[bucket] < 0:
             buckets[bucket] = row
@@ -60,11 +59,3 @@ def _hash(point: Floats) -> np.uint64:
 @kernel
 def _scramble(bits: np.uint64) -> np.uint64:
     return (bits ^ (bits >> _HALF)) * _ODD
-
-
-@kernel
-def _equal(a: Floats, b: Floats) -> bool:
-    differences = 0
-    for axis in range(len(a)):
-        differences += a[axis] != b[axis]
-    return differences == 0

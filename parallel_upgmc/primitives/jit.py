@@ -8,23 +8,19 @@ Numba miscompiles ``:=`` in a condition, so kernels do without it.
 import functools
 import types
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
 from parallel_upgmc.primitives.cache import cache_folder
 from parallel_upgmc.primitives.dispatchers import compile_aside, load_lightly
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from parallel_upgmc.primitives.kernels import Function, unregistered
+from parallel_upgmc.primitives.kernels import kernel as kernel
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 INLINED: Any = {**_OPTIONS, "forceinline": True}
-
-
-def kernel(function: Function) -> Function:
-    """Mark a function that compiled code may call. Called from Python, it stays Python."""
-    return cast(Function, register_jitable(**INLINED)(function))
 
 
 def allocating(function: Function) -> Function:
@@ -55,8 +51,14 @@ def entry(function: Function, variant: str = "", allocates: bool = False) -> Fun
     finally:
         settings.CACHE_DIR = users_folder
     load_lightly(compiled)
-    compile_aside(compiled)
+    compile_aside(compiled, _register_kernels)
     return cast(Function, compiled)
+
+
+def _register_kernels() -> None:
+    with global_compiler_lock:
+        while unregistered:
+            register_jitable(**INLINED)(unregistered.pop())
 
 
 def interface(declaration: Callable[..., Any]) -> Any:

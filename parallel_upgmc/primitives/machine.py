@@ -23,8 +23,12 @@ class Emitter:
 
     def element(self) -> Any:
         """Return a pointer to ``array[index]``, the first two arguments."""
-        array = self.context.make_array(self.types[0])(self.context, self.builder, self.values[0])
-        return self.builder.gep(array.data, [self.cast(1, types.int64)])
+        return self.builder.gep(self.array(0).data, [self.cast(1, types.int64)])
+
+    def array(self, argument: int) -> Any:
+        """Return the fields of an argument that is an array."""
+        kind = self.context.make_array(self.types[argument])
+        return kind(self.context, self.builder, self.values[argument])
 
     def cast(self, argument: int, to: Any) -> Any:
         """Return an argument converted to a Numba type."""

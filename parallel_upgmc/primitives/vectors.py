@@ -51,7 +51,8 @@ def _lanes(indices: Any) -> Any:
     return ir.Constant(ir.VectorType(_INT32, len(indices)), list(indices))
 
 
-def _spread(builder: Any, value: Any, lanes: int) -> Any:
+def broadcast(builder: Any, value: Any, lanes: int) -> Any:
+    """Emit a vector with one value in every lane."""
     vector = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, _INT32(0))
     return builder.shuffle_vector(vector, vector, _lanes([0] * lanes))
 
@@ -60,7 +61,8 @@ def _choose(builder: Any, comparison: str, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
-def _fold(builder: Any, vector: Any, combine: Any) -> Any:
+def fold(builder: Any, vector: Any, combine: Any) -> Any:
+    """Emit the reduction of a vector to one value, by combining halves."""
     while (half := vector.type.count // 2) > 0:
         low = builder.shuffle_vector(vector, vector, _lanes(range(half)))
         high = builder.shuffle_vector(vector, vector, _lanes(range(half, 2 * half)))
@@ -91,6 +93,18 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @instruction
+def store_bytes(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector of small whole numbers as signed bytes, from a flat index of the array on."""
+
+    def write(e: Emitter) -> None:
+        whole = e.builder.fptosi(e.values[2], ir.VectorType(_INT32, vector.lanes))
+        small = e.builder.trunc(whole, ir.VectorType(ir.IntType(8), vector.lanes))
+        e.builder.store(small, e.builder.bitcast(e.element(), small.type.as_pointer()), align=4)
+
+    return emits(types.void(array, index, vector), write)
+
+
+@instruction
 def stream(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a whole cache line straight to memory, past the caches. A ``fence`` must follow."""
 
@@ -111,7 +125,7 @@ def fence(_: Any) -> Any:
 def spread(_: Any, value: Any) -> Any:
     """Return a vector with one value in every lane."""
     vector = Vector(value)
-    return emits(vector(value), lambda e: _spread(e.builder, e.values[0], vector.lanes))
+    return emits(vector(value), lambda e: broadcast(e.builder, e.values[0], vector.lanes))
 
 
 @instruction
@@ -127,18 +141,34 @@ def larger(_: Any, a: Any, b: Any) -> Any:
 
 
 @instruction
+def nearest_integers(_: Any, vector: Any) -> Any:
+    """Round each lane, as ``np.rint`` does."""
+    name = f"llvm.rint.v{vector.lanes}f{vector.dtype.bitwidth}"
+    return emits(vector(vector), lambda e: e.call(name, e.values[0].type, e.values[0]))
+
+
+@instruction
 def least(_: Any, vector: Any) -> Any:
     """Return the smallest lane."""
     return emits(
         vector.dtype(vector),
-        lambda e: _fold(e.builder, e.values[0], lambda a, b: _choose(e.builder, "<", a, b)),
+        lambda e: fold(e.builder, e.values[0], lambda a, b: _choose(e.builder, "<", a, b)),
+    )
+
+
+@instruction
+def greatest(_: Any, vector: Any) -> Any:
+    """Return the largest lane."""
+    return emits(
+        vector.dtype(vector),
+        lambda e: fold(e.builder, e.values[0], lambda a, b: _choose(e.builder, ">", a, b)),
     )
 
 
 @instruction
 def total(_: Any, vector: Any) -> Any:
     """Return the sum of the lanes, by adding halves."""
-    return emits(vector.dtype(vector), lambda e: _fold(e.builder, e.values[0], e.builder.fadd))
+    return emits(vector.dtype(vector), lambda e: fold(e.builder, e.values[0], e.builder.fadd))
 
 
 @instruction
@@ -146,7 +176,7 @@ def at_most(_: Any, vector: Any, limit: Any) -> Any:
     """Return a mask with one bit set for each lane that is ``<= limit``."""
 
     def write(e: Emitter) -> Any:
-        limits = _spread(e.builder, e.values[1], vector.lanes)
+        limits = broadcast(e.builder, e.values[1], vector.lanes)
         flags = e.builder.fcmp_ordered("<=", e.values[0], limits)
         return e.builder.zext(e.builder.bitcast(flags, ir.IntType(vector.lanes)), ir.IntType(64))
 
@@ -159,8 +189,10 @@ def without(_: Any, vector: Any, lane: Any) -> Any:
 
     def write(e: Emitter) -> Any:
         numbers = ir.Constant(ir.VectorType(ir.IntType(64), vector.lanes), [*range(vector.lanes)])
-        chosen = e.builder.icmp_signed("==", numbers, _spread(e.builder, e.values[1], vector.lanes))
+        chosen = e.builder.icmp_signed(
+            "==", numbers, broadcast(e.builder, e.values[1], vector.lanes)
+        )
         infinity = e.values[0].type.element(float("inf"))
-        return e.builder.select(chosen, _spread(e.builder, infinity, vector.lanes), e.values[0])
+        return e.builder.select(chosen, broadcast(e.builder, infinity, vector.lanes), e.values[0])
 
     return emits(vector(vector, types.int64), write)

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from sklearn import datasets
 
 from parallel_upgmc import linkage, verify
-from tests.support import ALGORITHMS, FAST_ALGORITHMS, assert_same_tree, exact_replay, gaussian
+from tests.support import ALGORITHMS, FAST_ALGORITHMS, assert_same_tree, exact_replay, gaussian, hard_inputs
 
 methods = pytest.mark.parametrize("method", ["centroid", "median"])
 
@@ -62,25 +62,6 @@ def test_real_data(algorithm, name):
     verify(points, Z)
     if name in ("wine", "breast_cancer"):  # the others have ties
         assert_same_tree(Z, hierarchy.linkage(points, "centroid"))
-
-
-def hard_inputs(n, d):
-    random = np.random.default_rng(1)
-    noise = gaussian(n, d)
-    yield "tight groups", 1e6 * noise[random.integers(8, size=n)] + 1e-4 * gaussian(n, d, 2)
-    yield "outlier", np.vstack([noise[1:], np.full(d, 1e25)])
-    yield "outlier beyond float32", np.vstack([noise[1:], np.full(d, 1e200)])
-    yield "wide column", noise * np.r_[1e5, np.ones(d - 1)]
-    yield "offset", noise + 1e9
-    yield "near duplicates", noise[random.integers(40, size=n)] + 1e-13 * gaussian(n, d, 2)
-    yield "duplicates", noise[random.integers(n // 2, size=n)]
-    yield "identical", np.ones((n, d))
-    yield "binary", 1.0 * (noise > 0.8)
-    grid = np.resize(np.indices((n // 25, 5, 5)).reshape(3, n), (d, n)).T
-    yield "grid", grid * 0.1
-    yield "shuffled grid with exact ties", 1.0 * random.permutation(grid)
-    yield "sorted", np.sort(noise, axis=0)
-    yield "all scales", noise * 10.0 ** random.uniform(-30, 30, (n, 1))
 
 
 @methods
@@ -137,7 +118,7 @@ def test_equal_heights_are_a_tie_even_if_their_squares_round_apart(algorithm):
 
 
 @pytest.mark.parametrize(("algorithm", "n", "d"), [("kdtree", 300_000, 2), ("rows", 9000, 12)])
-def test_sizes_at_which_trees_are_rebuilt_together_and_rows_evicted(algorithm, n, d):
+def test_sizes_at_which_trees_are_and_columns_are_rebuilt_together(algorithm, n, d):
     points = gaussian(n, d)
     Z = linkage(points, algorithm=algorithm, n_jobs=3)
     np.testing.assert_array_equal(Z, linkage(points, algorithm=algorithm, n_jobs=1))

@@ -4,61 +4,62 @@ A merge takes about as long as a message between cores, so the coordinator merge
 share each large build of the tree, and the search for every item's first neighbour in it.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from parallel_upgmc.algorithms.inputs import input_layout, receive_masses, receive_points
-from parallel_upgmc.algorithms.kdtree.building import fill_branches, fill_leaves, split_cells
-from parallel_upgmc.algorithms.kdtree.steps import Grove, enqueue, find_neighbours
+from parallel_upgmc.algorithms.kdtree.building import fill_branches, fill_leaves
+from parallel_upgmc.algorithms.kdtree.steps import TreeState, enqueue, find_neighbours
 from parallel_upgmc.algorithms.kdtree.tree import Tree, new_workspace
-from parallel_upgmc.algorithms.store import Job, Layout, Store, Team
-from parallel_upgmc.primitives.arrays import Integers, round_up, share
-from parallel_upgmc.primitives.centroids import Centroids, middle_of
-from parallel_upgmc.primitives.pair import NOBODY
+from parallel_upgmc.algorithms.sorting import sort_in_space
+from parallel_upgmc.algorithms.store import Alone, Job, Layout, StepStore, Team
+from parallel_upgmc.primitives.arrays import Integers, round_up
+from parallel_upgmc.primitives.centroids import (
+    ALIVE,
+    CLUSTER,
+    Centroids,
+    describe_points,
+    middle_of,
+)
 from parallel_upgmc.primitives.queue import clear, new_queue
 from parallel_upgmc.primitives.vectors import LANES
 
 # Coordinates in a tree, below which waking the workers takes longer than building it alone.
 _WORTH_SHARING = 50_000
-# Cells of 2**this items fit in a core's cache, once their items lie together.
-_CACHED_POWER = 15
+# Cells of this many items fit in a core's cache, once their items lie together.
+_CACHED = 1 << 15
 
 
-class TreeStore(Store):
+class TreeStore(StepStore):
     """Keeps the tree in common memory, and builds it anew whenever two thirds of it are dead."""
 
     needs_distinct_points = True
     merges_alone = True
-    state: Grove
+    state: TreeState
 
     def __init__(self, job: Job, team: Team) -> None:
         super().__init__(job, team)
         n, arrays = job.n, team.arrays
+        self._origin, masses = middle_of(receive_points(job, team)), receive_masses(team)
         if team.rank == 0:
-            arrays["ids"][:] = arrays["order"][:] = np.arange(n)
+            describe_points(arrays["clusters"], masses)
+            arrays["order"][:] = np.arange(n)
             arrays["offsets"][:] = arrays["reach"][0] = 0
-        self._origin = middle_of(receive_points(job, team))
-        receive_masses(team)
-        # Every item has its own row of offsets, so that neighbours in space share cache lines.
         self._centroids = Centroids(
+            arrays["clusters"],
             arrays["points"],
             arrays["offsets"],
-            places=np.arange(1, n + 1),
-            masses=arrays["masses"],
-            vacant=np.zeros(n + 1, np.int64),
-            reach=arrays["reach"],
-            median=job.median,
+            arrays["reach"],
+            job.linkage.code,
         )
         self._room = new_workspace(n, job.d)
-        self._count, self._shared = n, True
+        self._count, self._builders = n, team
         # In many dimensions a search may read every item.
         self.step_work = 256 + job.d * min(n, 4 << min(job.d, 40)) // 4
         self._build()
 
     def prepare(self, cluster: int) -> None:
         if self.state.merges_left[0] == 0:
-            live = np.flatnonzero(self.state.ids[: self._count] != NOBODY)
+            live = np.flatnonzero(self._centroids.clusters["death"][: self._count] == ALIVE)
             self.team.arrays["order"][: len(live)] = live
             self._shrink()
             self._build()
@@ -70,8 +71,9 @@ class TreeStore(Store):
     def _shrink(self) -> bool:
         """Go on to the next tree's size, and tell whether the workers share its building."""
         self._count = _survivors(self._count)
-        self._shared = self._count > 1 and self._count * self.job.d >= _WORTH_SHARING
-        return self._shared
+        if self._count == 1 or self._count * self.job.d < _WORTH_SHARING:
+            self._builders = Alone(self.team)
+        return self._builders is self.team
 
     def _build(self) -> None:
         """Make the tree and the queue for the items listed in ``order``."""
@@ -79,17 +81,15 @@ class TreeStore(Store):
         self._sort_items()
         starts, shift = _level_starts(count, d)[:-1], _leaf_shift(d)
         tree = Tree(arrays["leaves"], arrays["boxes"], starts, shift, self._origin)
-        for leaves in self._my_share(_leaf_count(count, d), 4 * d << shift):
+        for leaves in self._builders.share(_leaf_count(count, d), 4 * d << shift):
             fill_leaves(tree, self._centroids, count, *leaves)
         if team.rank == 0:
             fill_branches(tree)
         queue = new_queue(count if team.rank == 0 else 0)
         merges_left = np.array([count - _survivors(count)])
-        self.state = Grove(
-            tree, self._centroids, arrays["ids"], queue, self._room, self.job.n, merges_left
-        )
+        self.state = TreeState(tree, self._centroids, queue, self._room, self.job.n, merges_left)
         distances, partners = arrays["keys"], arrays["order"]  # both are free again
-        for items in self._my_share(count, self.step_work):
+        for items in self._builders.share(count, self.step_work):
             find_neighbours(self.state, *items, distances, partners)
         if team.rank == 0:
             clear(queue)
@@ -97,40 +97,32 @@ class TreeStore(Store):
                 enqueue(self.state, *items, distances, partners)
 
     def _sort_items(self) -> None:
-        """Renumber the items in a k-d tree's order, by halving cells level after level."""
+        """Renumber the items in a k-d tree's order."""
         order, keys = self.team.arrays["order"][: self._count], self.team.arrays["keys"]
-        for power in range((self._count - 1).bit_length(), _leaf_shift(self.job.d), -1):
-            if power == _CACHED_POWER and self._count == self.job.n > 8 << power:
-                self._renumber(order)
-            for cells in self._my_share(-(-self._count >> power), 16 << power):
-                split_cells(self._centroids, self._origin, order, keys, *cells, 1 << power)
+        sorting, cached = (self._builders, self._centroids, self._origin, order, keys), None
+        if self._count == self.job.n > 8 * _CACHED:
+            sort_in_space(*sorting, cached := _CACHED)
+            self._renumber(order)
+        sort_in_space(*sorting, 1 << _leaf_shift(self.job.d), cached)
         self._renumber(order)
 
     def _renumber(self, order: Integers) -> None:
+        """Give item k the anchor k and the offset k + 1, so that neighbours share cache lines."""
         if self.team.rank == 0:
-            arrays = self.team.arrays
-            moving = [arrays["points"], arrays["masses"], arrays["ids"]]
-            for array in moving if self._count == self.job.n else [*moving, arrays["offsets"][1:]]:
+            clusters, anchors, offsets = self._centroids[:3]
+            moving = [clusters, anchors]
+            for array in moving if self._count == self.job.n else [*moving, offsets[1:]]:
                 array[: len(order)] = array.take(order, axis=0)
                 self.team.tick()
-            order[:] = np.arange(len(order))
-
-    def _my_share(self, total: int, work_each: int) -> Iterator[tuple[int, int]]:
-        """Yield this worker's pieces of a phase. All begin it together, and end it together."""
-        team = self.team
-        if not self._shared:
-            yield from team.slices(0, total, work_each)
-            return
-        team.barrier()
-        yield from team.slices(*share(total, team.rank, team.size), work_each)
-        team.barrier()
+            order[:] = clusters["anchor"][: len(order)] = np.arange(len(order))
+            clusters["offset"][: len(order)] = order + 1
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
         n, d = job.n, job.d
         return {
             **input_layout(job),
-            "ids": ((n,), np.int64),
+            "clusters": ((n,), CLUSTER),
             "order": ((n,), np.int64),
             "keys": ((n,), np.float64),
             "offsets": ((n + 1, d), np.float64),

@@ -1,84 +1,11 @@
-"""Building the tree: ordering the items by repeated splits, then filling leaves and boxes."""
-
-from typing import Any
+"""Building the tree: filling its leaves and boxes, once the items are in order."""
 
 import numpy as np
 
 from parallel_upgmc.algorithms.kdtree.tree import HIGH, LOW, Tree
-from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.centroids import Centroids, coordinate
-from parallel_upgmc.primitives.jit import entry, kernel
-from parallel_upgmc.primitives.vectors import LANES, larger, least, load, smaller, spread
-
-_SAMPLE = 32  # items that decide which axis to split
-
-
-@entry
-def split_cells(
-    centroids: Centroids,
-    origin: Floats,
-    order: Integers,
-    keys: Floats,
-    start: int,
-    stop: int,
-    span: int,
-) -> None:
-    """Reorder the cells ``start:stop``, of ``span`` items each, so that their halves lie apart."""
-    for cell in range(start, stop):
-        items = order[cell * span : (cell + 1) * span]
-        if len(items) > span // 2:
-            axis, values = _widest_axis(centroids, origin, items), keys[cell * span :]
-            for k in range(len(items)):
-                values[k] = coordinate(centroids, items[k], axis, origin)
-            _select(values, items, span // 2)
-
-
-@kernel
-def _widest_axis(centroids: Centroids, origin: Floats, items: Integers) -> int:
-    """Return the axis along which a sample varies most. Anchors are near enough for that."""
-    step, best_axis, best = (len(items) // _SAMPLE) | 1, 0, -1.0
-    for axis in range(len(origin)):
-        first = centroids.anchors[items[0], axis]
-        count, sum_, squares = 0, 0.0, 0.0
-        for k in range(0, len(items), step):
-            value = centroids.anchors[items[k], axis] - first
-            count, sum_, squares = count + 1, sum_ + value, squares + value * value
-        if squares - sum_ * sum_ / count > best:
-            best_axis, best = axis, squares - sum_ * sum_ / count
-    return best_axis
-
-
-@kernel
-def _select(keys: Floats, items: Integers, middle: int) -> None:
-    """Reorder both arrays so that no key before ``middle`` exceeds any from there on."""
-    low, high, seed = 0, len(items), len(items)
-    while low < middle < high:
-        # Scattered pivots, so that sorted and periodic input is as quick as any other.
-        seed = (seed * 48271 + 11) & 0x7FFFFFFF
-        third = (high - low) // 3
-        at = low + (seed * (high - low - 2 * third) >> 31)
-        a, b, c = keys[at], keys[at + third], keys[at + 2 * third]
-        pivot = max(min(a, b), min(max(a, b), c))
-        split = low + _partition(keys[low:high], items[low:high], pivot)
-        if split == low:  # the pivot is the least key: set its equals aside
-            split += _partition(keys[low:high], items[low:high], np.nextafter(pivot, np.inf))
-            low = split
-        elif split <= middle:
-            low = split
-        else:
-            high = split
-
-
-@kernel
-def _partition(keys: Floats, items: Integers, pivot: float) -> Any:
-    """Move the keys below the pivot to the front, without a branch; return their number."""
-    count = np.uint64(0)
-    for k in range(len(keys)):
-        key, item = keys[k], items[k]
-        keys[k], items[k] = keys[count], items[count]
-        keys[count], items[count] = key, item
-        count += np.uint64(key < pivot)
-    return np.int64(count)
+from parallel_upgmc.primitives.jit import entry
+from parallel_upgmc.primitives.vectors import LANES, greatest, larger, least, load, smaller, spread
 
 
 @entry
@@ -111,4 +38,4 @@ def fill_branches(tree: Tree) -> None:
                     lows = smaller(load(children, 0), lows)
                     highs = larger(load(children, LANES), highs)
                 box = tree.boxes[starts[level] + (cell >> 3), axis]
-                box[LOW, cell & 7], box[HIGH, cell & 7] = least(lows), -least(spread(0.0) - highs)
+                box[LOW, cell & 7], box[HIGH, cell & 7] = least(lows), greatest(highs)

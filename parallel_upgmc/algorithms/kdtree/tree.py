@@ -2,7 +2,7 @@
 
 Clusters are *items*, numbered in the tree's order. A leaf holds consecutive items, and a branch the
 bounding boxes of eight children, axis by axis, so one vector instruction serves eight of either.
-The tree's coordinates are rounded, so they only filter: ``squared_distance`` decides.
+The tree's coordinates are rounded, so they only filter: ``dissimilarity`` decides.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.primitives.centroids import Centroids, coordinate, squared_distance
+from parallel_upgmc.primitives.centroids import Centroids, coordinate, dissimilarity
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.machine import lowest_bit, prefetch
 from parallel_upgmc.primitives.pair import NOBODY
@@ -70,7 +70,7 @@ def new_workspace(n: int, d: int) -> Workspace:
 
 @kernel
 def nearest(
-    tree: Tree, centroids: Centroids, ids: Integers, room: Workspace, item: int, from_id: int
+    tree: Tree, centroids: Centroids, room: Workspace, item: int, from_id: int
 ) -> tuple[float, int]:
     """Return the squared distance and the item nearest to one.
 
@@ -81,8 +81,10 @@ def nearest(
     for k in range(found.candidates):
         if room.estimates[k] <= found.limit:
             other = room.items[k]
-            distance = squared_distance(centroids, item, other)
-            turn = np.uint64(ids[other] - from_id)  # lower ids wrap around to the end
+            distance = dissimilarity(centroids, item, other)
+            turn = np.uint64(
+                centroids.clusters[other].id - from_id
+            )  # lower ids wrap around to the end
             if distance < best_distance or (distance == best_distance and turn < best_turn):
                 best_distance, best, best_turn = distance, other, turn
     return best_distance, best

@@ -1,91 +1,148 @@
-"""The clusters in one worker's slots, as the columns of its rows."""
+"""The live clusters as columns: panels of codes, and two levels of bounding boxes around them.
+
+A *group* is 16 panels and a *region* 16 groups. Where columns are sorted in space, and in float32,
+a row skips the groups and panels whose boxes are beyond its threshold. Otherwise boxes have no axes, and skip none.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.rows.bounds import Frame, project
-from parallel_upgmc.primitives.arrays import Integers, Singles, aligned, round_up
+from parallel_upgmc.algorithms.rows.codes import Frame, code_of
+from parallel_upgmc.algorithms.rows.tiles import (
+    COLUMN_HEAD,
+    INVERSE_MASS,
+    LENGTH,
+    MARGIN,
+    PANEL,
+    ROW_HEAD,
+    SLOPE,
+)
+from parallel_upgmc.primitives.arrays import Array, Integers, Singles
 from parallel_upgmc.primitives.centroids import Centroids
 from parallel_upgmc.primitives.jit import entry, kernel
+from parallel_upgmc.primitives.machine import prefetch
 from parallel_upgmc.primitives.pair import NOBODY
+from parallel_upgmc.primitives.processor import instruction_set
+from parallel_upgmc.primitives.vectors import SINGLE_LANES, at_most, larger, load, spread
 
-#: The birth of a dead cluster: later than any other's.
-NEVER = 1 << 62
-#: Columns whose coordinates are stored together.
-PANEL = 64
+BRANCHES = SINGLE_LANES
+GROUP = BRANCHES * PANEL
+_BIAS_OF_WORD = np.uint32(instruction_set().bias * 0x01010101)
 
 
 class Columns(NamedTuple):
-    """Arrays by column, padded with dead ones to whole panels. At first the ids are ascending."""
+    """A column that holds no live cluster has a LENGTH of NaN, and so is never a hit.
 
-    ids: Integers
-    births: Integers
-    panels: Singles  # [column // PANEL, axis, column % PANEL]; as of the last product
-    lengths: Singles  # shrunk squared lengths, likewise; infinite if dead
-    blank: Singles  # the row that knows nothing: zero, but infinite if dead
-    of_id: Integers  # by id: its column, or NOBODY
-    used: Integers  # one number: the columns in use, some of which may have died
+    A box is a lane of ``2 * axes + 1`` lines: the lowest and highest coordinate on each axis, and
+    the greatest inverse mass. Invariant: it contains every live column below it.
+    """
 
-
-def new_columns(ids: Integers, n: int, d: int) -> Columns:
-    """Return columns for some points, yet without coordinates."""
-    count, width = len(ids), round_up(len(ids), PANEL)
-    births, of_id = np.full(width, NEVER), np.full(n, NOBODY)
-    births[:count], of_id[ids] = ids, np.arange(count)
-    lengths, blank = aligned((width,), np.float32), aligned((width,), np.float32)
-    lengths[:], blank[:], blank[:count] = np.inf, np.inf, 0
-    panels = aligned((width // PANEL, d, PANEL), np.float32)
-    panels[-1:] = 0
-    return Columns(ids, births, panels, lengths, blank, of_id, np.array([count]))
+    panels: Singles  # [panel, word, column in the panel]
+    panel_boxes: Singles  # [group, line, panel in the group]
+    group_boxes: Singles  # [region, line, group in the region]; each worker has its own
 
 
-@entry
-def project_columns(columns: Columns, frame: Frame, centroids: Centroids, ids: Integers) -> None:
-    """Bring the coordinates of some clusters up to date, if they are among the columns."""
-    for cluster in ids:
-        column = columns.of_id[cluster]
-        if column != NOBODY:
-            coordinates = columns.panels[column // PANEL, :, column % PANEL]
-            columns.lengths[column] = project(frame, centroids, cluster, coordinates, 1.0)
+def shapes(count: int, words: int, axes: int) -> list[tuple[int, ...]]:
+    """Return the shapes of the arrays for this many columns."""
+    return [
+        (-(-count // PANEL), COLUMN_HEAD + words, PANEL),
+        (-(-count // GROUP), 2 * axes + 1, BRANCHES),
+        (-(-count // (BRANCHES * GROUP)), 2 * axes + 1, BRANCHES),
+    ]
 
 
-@kernel
-def width(columns: Columns) -> int:
-    """Return the columns in use, rounded up to whole panels."""
-    return (columns.used[0] + PANEL - 1) // PANEL * PANEL
+def clear(columns: Columns) -> None:
+    """Empty the boxes."""
+    boxes = columns.panel_boxes
+    boxes[:, :-1:2], boxes[:, 1::2], boxes[:, -1] = np.inf, -np.inf, 0
 
 
-@kernel
-def blot(columns: Columns, column: int) -> None:
-    """Mark a column as dead."""
-    columns.births[column] = NEVER
-    columns.lengths[column] = columns.blank[column] = np.inf
+def fit_groups(columns: Columns) -> None:
+    """Make each group's box the smallest around those of its panels."""
+    boxes, groups = columns.panel_boxes, np.arange(len(columns.panel_boxes))
+    fitted = boxes.max(axis=2)
+    fitted[:, :-1:2] = boxes[:, :-1:2].min(axis=2)
+    columns.group_boxes[groups // BRANCHES, :, groups % BRANCHES] = fitted
 
 
 @entry
-def close_gaps(columns: Columns, moves: Integers) -> int:
-    """Fill dead columns with the last live ones. Write each ``(to, from)``; return how many."""
-    gap, last, count = 0, columns.used[0] - 1, 0
-    while gap <= last:
-        if columns.births[last] == NEVER:
-            last -= 1
-        elif columns.births[gap] != NEVER:
-            gap += 1
-        else:
-            _move_column(columns, gap, last)
-            moves[count, 0], moves[count, 1] = gap, last
-            count += 1
-    columns.used[0] = gap
+def place(
+    frame: Frame,
+    centroids: Centroids,
+    codes: Singles,
+    into: Columns,
+    places: Integers,
+    nodes: Integers,
+) -> None:
+    """Copy the codes of some nodes into these columns, and widen their boxes. NOBODY empties one."""
+    bias = _BIAS_OF_WORD if frame.in_bytes else np.uint32(0)
+    for k in range(len(places)):
+        prefetch(centroids.clusters, nodes[min(k + 16, len(nodes) - 1)])
+        prefetch(
+            codes, code_of(centroids, max(0, nodes[min(k + 8, len(nodes) - 1)])) * codes.shape[1]
+        )
+        panel, lane = places[k] // PANEL, places[k] % PANEL
+        if nodes[k] == NOBODY:
+            into.panels[panel, LENGTH, lane] = np.nan
+            continue
+        code = codes[code_of(centroids, nodes[k])]
+        source, target = code.view(np.uint32), into.panels[panel].view(np.uint32)
+        for word in range(COLUMN_HEAD):
+            target[word, lane] = source[word]
+        for word in range(len(target) - COLUMN_HEAD):
+            target[COLUMN_HEAD + word, lane] = source[ROW_HEAD + word] ^ bias
+        if into.panel_boxes.shape[1] > 1:
+            _widen(into.panel_boxes, panel, code)
+            _widen(into.group_boxes, panel // BRANCHES, code)
+
+
+@entry
+def list_changes(
+    centroids: Centroids,
+    steps: Array,
+    places: Integers,
+    own: Integers,
+    start: int,
+    done: int,
+    out: Integers,
+) -> int:
+    """List the places and nodes that the certified steps from ``start`` on change in own columns.
+
+    A merged node takes its first parent's column.
+    """
+    clusters, count = centroids.clusters, 0
+    for step in range(start, done):
+        node = len(centroids.anchors) + step
+        for parent, heir in ((steps[step].first, node), (steps[step].second, NOBODY)):
+            column = out[0, count] = places[clusters[parent].id]
+            out[1, count] = heir if clusters[node].death >= done else NOBODY
+            count += own[column // GROUP] >> (column // PANEL % BRANCHES) & 1
     return count
 
 
 @kernel
-def _move_column(columns: Columns, new: int, old: int) -> None:
-    columns.ids[new], columns.births[new] = columns.ids[old], columns.births[old]
-    columns.lengths[new], columns.blank[new] = columns.lengths[old], 0
-    columns.of_id[columns.ids[new]] = new
-    source, target = columns.panels[old // PANEL], columns.panels[new // PANEL]
-    for axis in range(len(source)):
-        target[axis, new % PANEL] = source[axis, old % PANEL]
-    blot(columns, old)
+def _widen(boxes: Singles, cell: int, code: Singles) -> None:
+    box = boxes[cell // BRANCHES, :, cell % BRANCHES]
+    for axis in range(len(box) // 2):
+        box[2 * axis] = min(box[2 * axis], code[ROW_HEAD + axis])
+        box[2 * axis + 1] = max(box[2 * axis + 1], code[ROW_HEAD + axis])
+    box[-1] = max(box[-1], code[INVERSE_MASS])
+
+
+@kernel
+def boxes_in_reach(frame: Frame, boxes: Singles, code: Singles) -> int:
+    """Return a mask of the 16 boxes that may hold a hit. MARGIN covers the rounding of centres."""
+    axes = len(boxes) // 2
+    if axes == 0:
+        return -1
+    zero = sums = spread(np.float32(0))
+    for axis in range(axes):
+        here = spread(code[ROW_HEAD + axis])
+        below = load(boxes, 2 * axis * BRANCHES) - here
+        above = here - load(boxes, (2 * axis + 1) * BRANCHES)
+        gaps = larger(larger(below, above), zero)
+        sums = sums + gaps * gaps
+    slope = np.float32((2 + 2.0**-7) * code[SLOPE] / frame.shrinkage)
+    limit = np.float32(slope * code[INVERSE_MASS] + code[MARGIN])
+    return at_most(sums - spread(slope) * load(boxes, 2 * axes * BRANCHES), limit)

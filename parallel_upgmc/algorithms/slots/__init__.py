@@ -12,12 +12,12 @@ from parallel_upgmc.algorithms.slots import fill, update  # noqa: F401 (register
 from parallel_upgmc.algorithms.slots.addressing import slot_length
 from parallel_upgmc.algorithms.slots.mail import new_mail
 from parallel_upgmc.algorithms.slots.table import Living, SlotRange, Slots
-from parallel_upgmc.algorithms.store import Job, Layout, Store, Team
+from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team
 from parallel_upgmc.primitives.arrays import share
 from parallel_upgmc.primitives.queue import Queue, clear, new_queue
 
 
-class SlotStore(Store):
+class SlotStore(StepStore):
     """Owns a range of slots: fills it, alone updates it, and reports its minimum."""
 
     takes_distances = True
@@ -40,7 +40,7 @@ class SlotStore(Store):
             for block in distance_blocks(job, team):
                 fill.fill_from_distances(slots, queue, self.tally, *block, job.scale)
         mail = None if team.shares_memory else new_mail(job)
-        self.state = SlotRange(slots, living, queue, mail, self.tally, job.median)
+        self.state = SlotRange(slots, living, queue, mail, self.tally, job.linkage.code)
         self.step_work = 4 * job.n + 64 * job.n_slots
 
     def _fill_from_points(self, slots: Slots, queue: Queue) -> None:

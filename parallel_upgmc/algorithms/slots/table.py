@@ -55,7 +55,7 @@ class SlotRange(NamedTuple):
     queue: Queue
     mail: Mail | None
     tally: Integers
-    median: bool
+    method: int
 
 
 @kernel

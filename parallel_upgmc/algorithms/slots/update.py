@@ -20,10 +20,10 @@ from parallel_upgmc.algorithms.slots.table import (
     set_nearest,
 )
 from parallel_upgmc.algorithms.store import apply
+from parallel_upgmc.definitions.methods import Merge, lance_williams, merge_of
 from parallel_upgmc.primitives.arrays import Floats
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.machine import move
-from parallel_upgmc.primitives.masses import Shares, join_masses, lance_williams
 from parallel_upgmc.primitives.pair import NOBODY, Pair, earlier
 from parallel_upgmc.primitives.queue import distance_of, partner_of, set_distance
 
@@ -39,7 +39,9 @@ class Parents(NamedTuple):
 @apply.register(SlotRange)
 def _apply(table: SlotRange, link: Any, pair: Pair) -> None:
     slots, living = table.slots, table.living
-    shares = join_masses(living.masses, pair.first, pair.second, table.median)
+    masses = living.masses
+    merge = merge_of(table.method, pair.distance, masses[pair.first], masses[pair.second])
+    masses[pair.first] += masses[pair.second]
     _bury(living, pair.second, slots.l)
     set_distance(table.queue, pair.second, np.inf)
     trade_dying(slots, living, table.mail, link, pair)
@@ -49,8 +51,8 @@ def _apply(table: SlotRange, link: Any, pair: Pair) -> None:
         if living.counts[residue]:
             survivor = line_of(slots, living, pair.first, residue)
             parents = Parents(survivor, line_of(slots, living, pair.second, residue), done)
-            _update_below(table, parents, pair, shares)
-            best = earlier(best, _update_above(table, parents, pair, shares))
+            _update_below(table, parents, pair, merge)
+            best = earlier(best, _update_above(table, parents, pair, merge))
             done += living.counts[residue]
             table.tally[0] += living.counts[residue] - (residue == pair.first % slots.l)
     set_nearest(table.queue, best)
@@ -66,22 +68,24 @@ def _bury(living: Living, cluster: int, n_slots: int) -> None:
 
 
 @kernel
-def _update_below(table: SlotRange, parents: Parents, pair: Pair, shares: Shares) -> None:
+def _update_below(table: SlotRange, parents: Parents, pair: Pair, merge: Merge) -> None:
     """Update the pairs in which the survivor is the second id, and lower their bounds."""
     slots, queue, line = table.slots, table.queue, parents.survivor
     for k in range(line.below):
         index = index_below(slots.distances, line, k)
         to_dying = _to_dying(slots.distances, table.mail, parents, k)
-        distance = lance_williams(shares, slots.distances[index], to_dying, pair.distance)
-        slots.distances[index] = distance
         other = line.residue + slots.l * line.levels[k]
+        distance = lance_williams(
+            merge, slots.distances[index], to_dying, table.living.masses[other]
+        )
+        slots.distances[index] = distance
         bound = distance_of(queue, other)
         if distance <= bound and (distance < bound or pair.first < partner_of(queue, other)):
             set_nearest(queue, Pair(distance, other, pair.first))
 
 
 @kernel
-def _update_above(table: SlotRange, parents: Parents, pair: Pair, shares: Shares) -> Pair:
+def _update_above(table: SlotRange, parents: Parents, pair: Pair, merge: Merge) -> Pair:
     """Update the survivor's own run, and return the closest pair in it."""
     slots, line = table.slots, parents.survivor
     lowest, at = np.inf, 0
@@ -89,7 +93,9 @@ def _update_above(table: SlotRange, parents: Parents, pair: Pair, shares: Shares
         level = line.levels[np.uint64(k)]
         to_survivor = read_run(slots.distances, line.run + level)
         to_dying = _to_dying(slots.distances, table.mail, parents, k)
-        distance = lance_williams(shares, to_survivor, to_dying, pair.distance)
+        distance = lance_williams(
+            merge, to_survivor, to_dying, table.living.masses[line.residue + slots.l * level]
+        )
         slots.distances[np.uint64(line.run + level)] = distance
         if distance < lowest:
             lowest, at = distance, level

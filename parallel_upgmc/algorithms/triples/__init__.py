@@ -8,7 +8,7 @@ from parallel_upgmc.algorithms.inputs import (
     receive_masses,
     receive_points,
 )
-from parallel_upgmc.algorithms.store import Job, Layout, Store, Team
+from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team
 from parallel_upgmc.algorithms.triples import steps
 from parallel_upgmc.algorithms.triples.routines import FIELDS
 from parallel_upgmc.primitives.centroids import new_centroids
@@ -16,7 +16,7 @@ from parallel_upgmc.primitives.pair import NOBODY
 from parallel_upgmc.primitives.queue import clear, new_queue
 
 
-class TripleStore(Store):
+class TripleStore(StepStore):
     """Owns a range of slots of triples in common memory."""
 
     takes_distances = True
@@ -35,13 +35,13 @@ class TripleStore(Store):
             merge=np.array([job.n, NOBODY, NOBODY]),
             between=np.zeros(1),
             tally=self.tally,
-            median=job.median,
+            method=job.linkage.code,
             sorted_runs=job.sorted_runs,
         )
         self.step_work = job.n
         clear(table.queue)
         if job.d:
-            centroids = new_centroids(receive_points(job, team), masses, job.median)
+            centroids = new_centroids(receive_points(job, team), masses[: job.n], job.linkage.code)
             for piece in team.slices(0, job.n - 1, job.n * (job.d + 64)):
                 steps.insert_points(table, centroids, *piece)
         else:
@@ -54,10 +54,10 @@ class TripleStore(Store):
         work_each = 64 + table.slots.shape[1]  # a change moves much of its slot
         for piece in self.team.slices(0, ids, work_each):
             steps.delete_parents(table, *piece)
-        shares = steps.christen(table)
+        masses = steps.add_child(table)
         self.team.barrier()
         for piece in self.team.slices(0, ids, work_each):
-            steps.insert_child(table, *shares, *piece)
+            steps.insert_child(table, *masses, *piece)
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:

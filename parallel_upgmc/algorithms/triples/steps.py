@@ -18,10 +18,10 @@ from parallel_upgmc.algorithms.triples.routines import (
     slot_of,
     triple_at,
 )
+from parallel_upgmc.definitions.methods import lance_williams, merge_of
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.primitives.centroids import Centroids, squared_distance
+from parallel_upgmc.primitives.centroids import Centroids, dissimilarity
 from parallel_upgmc.primitives.jit import entry, kernel
-from parallel_upgmc.primitives.masses import Shares, join_masses, lance_williams
 from parallel_upgmc.primitives.pair import NOBODY, UNREADY, Pair, pair_of
 from parallel_upgmc.primitives.queue import Queue, distance_of, partner_of, put, top, top_distance
 
@@ -42,7 +42,7 @@ class TripleRange(NamedTuple):
     merge: Integers
     between: Floats  # one number: the parents' distance
     tally: Integers
-    median: bool
+    method: int
     sorted_runs: bool
 
 
@@ -52,7 +52,7 @@ def insert_points(table: TripleRange, centroids: Centroids, start: int, stop: in
     for first in range(start, stop):
         for second in range(first + 1, len(centroids.anchors)):
             if _owns(table, first, second):
-                _insert(table, Pair(squared_distance(centroids, first, second), first, second))
+                _insert(table, Pair(dissimilarity(centroids, first, second), first, second))
                 table.tally[0] += 1
 
 
@@ -101,26 +101,29 @@ def delete_parents(table: TripleRange, start: int, stop: int) -> None:
 
 
 @entry
-def christen(table: TripleRange) -> tuple[float, float]:
-    """Give the merged cluster the next id, and return its parents' shares."""
+def add_child(table: TripleRange) -> tuple[float, float]:
+    """Give the merged cluster the next id, and return its parents' masses."""
     first, second = table.merge[FIRST_PARENT], table.merge[SECOND_PARENT]
-    shares = join_masses(table.masses, first, second, table.median)
-    table.masses[table.merge[ID_COUNT]] = table.masses[first]
+    masses = table.masses[first], table.masses[second]
+    table.masses[table.merge[ID_COUNT]] = masses[0] + masses[1]
     table.masses[first] = table.masses[second] = 0
     table.merge[ID_COUNT] += 1
     table.merge[FIRST_PARENT] = NOBODY
-    return shares.first, shares.second
+    return masses
 
 
 @entry
 def insert_child(
-    table: TripleRange, of_first: float, of_second: float, start: int, stop: int
+    table: TripleRange, first_mass: float, second_mass: float, start: int, stop: int
 ) -> None:
     """Compute and insert this worker's pairs of the newest cluster with the ids ``start:stop``."""
-    child, shares, posted = table.merge[ID_COUNT] - 1, Shares(of_first, of_second), table.posted
+    child, posted = table.merge[ID_COUNT] - 1, table.posted
+    merge = merge_of(table.method, table.between[0], first_mass, second_mass)
     for other in range(start, stop):
         if table.masses[other] > 0 and _owns(table, other, child):
-            distance = lance_williams(shares, posted[0, other], posted[1, other], table.between[0])
+            distance = lance_williams(
+                merge, posted[0, other], posted[1, other], table.masses[other]
+            )
             _insert(table, Pair(distance, other, child))
             table.tally[0] += 1
 

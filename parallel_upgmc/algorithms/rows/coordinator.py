@@ -1,0 +1,199 @@
+"""The coordinator's part: it gives the orders for each round, and reduces the reports."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from parallel_upgmc.algorithms.crowding import crowding
+from parallel_upgmc.algorithms.rows import columns, rounds, tuning
+from parallel_upgmc.algorithms.rows.codes import MOST_BYTES, code_words, codes_in, new_frame
+from parallel_upgmc.algorithms.rows.guess import guess_merges, new_guess
+from parallel_upgmc.algorithms.rows.lists import Lists, with_room
+from parallel_upgmc.algorithms.rows.neighbours import rounded_down
+from parallel_upgmc.algorithms.rows.settle import settle
+from parallel_upgmc.algorithms.rows.tiles import PANEL
+from parallel_upgmc.algorithms.store import Job, Team
+from parallel_upgmc.primitives.arrays import Array, Floats, Integers, round_up
+from parallel_upgmc.primitives.centroids import ALIVE, Centroids
+
+#: Yields when the orders for a round are written, and is sent the workers' reports.
+Rounds = Generator[None, Floats, None]
+_ROUND_ROOM = 1 << 20  # in the pool, for the lists of a batch
+_CONTROLS = slice(None, None, 16)  # the points of a block that are searched for without a limit
+
+
+class Coordinator:
+    """Plans the rounds, and holds the lists and the queue."""
+
+    def __init__(self, job: Job, team: Team, centroids: Centroids, has_bytes: bool) -> None:
+        self._job, self._team, self._order = job, team, team.arrays["order"]
+        has_boxes = job.d <= tuning.MOST_BOX_AXES and crowding(centroids.anchors) < 0.1
+        self._axes = job.d * has_boxes
+        self._in_bytes = has_bytes and not has_boxes and 12 <= job.d < MOST_BYTES
+        self._guess = new_guess(job, centroids, team.arrays, tuning.tuning_for(job, has_boxes))
+        rows = tuning.most_rows(job)
+        self._block = min(rows, 1024, round_up(job.n // (8 * job.workers) + 1, PANEL))
+        #: The merges certified, and the points that have their first lists.
+        self.done = self._listed = 0
+        self._columns, self._offsets = 0, 1
+        # Nanoseconds lost to dead columns since the last build, and to 8 bits.
+        self._waste = self._regret = 0.0
+
+    def share_done(self) -> float:
+        """Return about what share of all the work is done."""
+        n, power = self._job.n, 1 if self._axes else 2
+        return ((self._listed / n) ** power + 1 - (1 - self.done / (n - 1)) ** power) / 2
+
+    def run(self) -> Rounds:
+        """Run the whole job."""
+        n = self._job.n
+        self._order[:] = np.arange(n)
+        sparseness = np.full(n, np.inf)
+        if is_sampled := n >= 2000:
+            yield from self._measure(sparseness)
+        yield self._give(rounds.BUILD, encoded=0 if is_sampled else n, rebuilt=n)
+        yield from self._list_points(sparseness)
+        yield from self._merge()
+        yield self._give(rounds.MERGES)
+
+    def _measure(self, sparseness: Floats) -> Rounds:
+        """Find each point's distance to a sample, and without boxes put the sparsest first.
+
+        A point's first list then has the points that are likely to outlive it.
+        """
+        n, points, axes = self._job.n, self._order.copy(), self._axes
+        sample = points[:: min(max(32, n // 1024), n // 256)]
+        self._order[:], self._axes = np.concatenate([sample, np.delete(points, sample)]), 0
+        yield self._give(rounds.BUILD, encoded=n, rebuilt=len(sample))
+        for start in range(0, n, self._block * self._team.size):
+            requests, length = self._request(points[start:], 3)
+            reports = yield self._give(rounds.SAMPLE, len(requests), length)
+            sparseness[requests["node"]] = self._radii(requests, reports)
+        sparseness[sparseness == 0] = np.inf
+        self._order[:], self._axes = points if axes else np.argsort(-sparseness), axes
+
+    def _list_points(self, sparseness: Floats) -> Rounds:
+        """Give each point its first list. The radii found in one block set the limits of the next."""
+        n, block, ratio = self._job.n, self._block, np.inf
+        while self._listed < n:
+            if self._gives_up_bytes():
+                yield self._give(rounds.BUILD, encoded=n, rebuilt=n)
+            wanted = self._guess.tuning.first_neighbours
+            requests, length = self._request(self._order[self._listed :], wanted)
+            scales = sparseness[requests["node"]]
+            requests["limit"] = rounded_down(ratio * scales)
+            requests["limit"][_CONTROLS] = np.inf
+            reports = yield self._give(rounds.POINTS, len(requests), length)
+            ratios = np.sort((self._radii(requests, reports) / scales)[_CONTROLS])
+            ratio = ratios[len(ratios) * 3 // 4]
+            ratio = ratio if ratio > 0 else np.inf
+            self._account(reports, len(requests))
+            self._guess = self._guess._replace(lists=self._lists_with_room(64 * len(requests)))
+            for rank, start in enumerate(range(0, len(requests), block)):
+                part, hinted = requests[start : start + block], 0 if self._axes else self._listed
+                settle(self._guess, part, reports[rank : rank + 1], hinted)
+                self._listed += len(part)
+
+    def _merge(self) -> Rounds:
+        """Guess and certify. A batch grows after a success, and shrinks after a wrong guess."""
+        n, size, most = self._job.n, 256, tuning.most_rows(self._job)
+        while self.done < n - 1:
+            live, rebuilt = n - self.done, 0
+            if self._gives_up_bytes():
+                yield self._give(rounds.BUILD, encoded=self._list_live(), rebuilt=live)
+            elif self._waste > self._build_price():
+                rebuilt = self._list_live()
+            stop = min(n - 1, self.done + min(size, most))
+            guessed, count, length = self._guess_until(stop)
+            reports = yield self._give(rounds.MERGES, count, length, guessed, rebuilt=rebuilt)
+            self._account(reports, count)
+            certified = settle(self._guess, self._team.arrays["requests"][:count], reports, -1)
+            if certified < guessed:
+                size = max(48, (guessed - self.done) * 7 // 10)
+            elif guessed == stop:
+                size = min(most, size * 3 // 2)
+            self.done = certified
+
+    def _guess_until(self, stop: int) -> tuple[int, int, int]:
+        guess = self._guess = self._guess._replace(lists=self._lists_with_room(3 * _ROUND_ROOM))
+        needed = len(guess.vacant) - guess.batch.item(0)[0] + stop - self.done + 1
+        if needed > self._offsets:
+            self._offsets = needed + 256
+            self._claim_centres()
+        return guess_merges(guess, stop, _ROUND_ROOM, self._team.size)
+
+    def _lists_with_room(self, needed: int) -> Lists:
+        return with_room(self._guess.lists, self._deaths(), needed + 4 * self._job.n)
+
+    def _request(self, points: Integers, wanted: int) -> tuple[Array, int]:
+        """Ask each worker to search for a block of the first points. Also return a report's length."""
+        points, room = points[: self._block * self._team.size], rounds.ANSWER_HEAD + wanted
+        requests = self._team.arrays["requests"][: len(points)]
+        requests["node"], requests["wanted"], requests["step"] = points, wanted, 0
+        requests["place"] = rounds.REPORT_HEAD + np.arange(len(points)) % self._block * room
+        requests["limit"] = np.inf
+        return requests, rounds.REPORT_HEAD + self._block * room
+
+    def _radii(self, requests: Array, reports: Floats) -> Floats:
+        return reports[np.arange(len(requests)) // self._block, requests["place"] + rounds.RADIUS]
+
+    def _give(
+        self,
+        purpose: int,
+        requests: int = 0,
+        length: int = rounds.REPORT_HEAD,
+        guessed: int | None = None,
+        encoded: int = 0,
+        rebuilt: int = 0,
+    ) -> None:
+        """Write the orders, and provide the memory that they need."""
+        arrays, d = self._team.arrays, self._job.d
+        if encoded:
+            frame = new_frame(self._guess.centroids.anchors, self._in_bytes)
+            codes = codes_in(arrays["codes"], d, self._in_bytes)
+            self._guess = self._guess._replace(frame=frame, codes=codes)
+            self._claim_centres()
+        if rebuilt:
+            shape = columns.shapes(rebuilt, code_words(d, self._in_bytes), 0)[0]
+            self._team.claim(arrays["panels"][: math.prod(shape)])
+            self._columns, self._waste = rebuilt, 0.0
+        arrays["first_wrong"][0] = guessed = self.done if guessed is None else guessed
+        head = purpose, self.done, guessed, requests, self._block, length
+        arrays["orders"][0] = *head, encoded, rebuilt, self._in_bytes, self._axes
+
+    def _claim_centres(self) -> None:
+        self._team.claim(self._guess.centroids.offsets[: self._offsets])
+        self._team.claim(self._guess.codes[: self._job.n + self._offsets])
+
+    def _account(self, reports: Floats, rows: int) -> None:
+        d, live = self._job.d, self._job.n - self.done
+        totals = reports[:, : rounds.REPORT_HEAD].sum(axis=0).tolist()
+        products, checks = totals[rounds.PRODUCTS], totals[rounds.CHECKS]
+        price = tuning.product_nanoseconds(d, self._in_bytes)
+        self._waste += products * price * (1 - live / self._columns)
+        # Float32 would spare most checks. The first points have few columns, and mislead.
+        dearer = max(products, rows * live / 2) * (tuning.product_nanoseconds(d, False) - price)
+        self._regret = max(
+            0, self._regret + (checks - 4 * rows) * tuning.check_nanoseconds(d) - dearer
+        )
+
+    def _build_price(self) -> float:
+        return tuning.build_nanoseconds(self._job.n - self.done, self._job.d, self._axes > 0)
+
+    def _gives_up_bytes(self) -> bool:
+        if self._in_bytes and self._regret > 3 * self._build_price():
+            self._in_bytes = False
+            return True
+        return False
+
+    def _list_live(self) -> int:
+        """Put the live nodes in "order", the merged ones last: they are the likeliest rivals."""
+        n, deaths, points = self._job.n, self._deaths(), self._order[: self._columns]
+        points = points[(points < n) & (deaths[points] == ALIVE)]
+        live = np.concatenate([points, n + np.flatnonzero(deaths[n:] == ALIVE)])
+        self._order[: len(live)] = live
+        return len(live)
+
+    def _deaths(self) -> Array:
+        return self._guess.centroids.clusters["death"][: self._job.n + self.done]

@@ -1,0 +1,74 @@
+"""What the coordinator and the workers tell each other, and the merges that all can read.
+
+Clusters are *nodes*, numbered as in SciPy: step ``t`` makes the node ``n + t``. A node never
+changes, so a bound on a pair of nodes holds for good.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.primitives.centroids import Centroids
+from parallel_upgmc.primitives.jit import kernel
+from parallel_upgmc.primitives.pair import NOBODY
+
+#: A merge, certified or only guessed. The first parent has the lower id.
+STEP = np.dtype(
+    [("distance", np.float64), ("tie", np.int64), ("first", np.int32), ("second", np.int32)]
+)
+#: What a round is for.
+BUILD, SAMPLE, POINTS, MERGES = range(4)
+ORDERS = np.dtype(
+    [
+        ("purpose", np.int64),
+        ("done", np.int64),  # steps certified
+        ("guessed", np.int64),  # steps certified or guessed
+        ("requests", np.int64),
+        ("block", np.int64),  # before the merges: the requests that each worker takes
+        ("length", np.int64),  # of each report
+        ("encoded", np.int64),  # how many nodes in the array "order" need new codes
+        ("columns", np.int64),  # how many of them become the columns; 0 to keep the present ones
+        ("in_bytes", np.int64),
+        ("axes", np.int64),  # of the boxes
+    ]
+)
+#: A search: for a node's neighbours among the clusters alive at a step.
+REQUEST = np.dtype(
+    [
+        ("node", np.int32),
+        ("step", np.int32),
+        ("wanted", np.int32),  # neighbours from each worker
+        ("place", np.int32),  # of the answer in a report
+        ("limit", np.float64),  # no neighbour from here on is wanted
+    ]
+)
+#: A report starts with the first step that the worker knows to be wrong, and the pairs that it
+#: multiplied and that it computed in float64. The answers follow.
+CERTIFIED, PRODUCTS, CHECKS, REPORT_HEAD = range(4)
+#: An answer is a bound on all columns left out, the local minimum, and then the neighbours.
+RADIUS, DISTANCE, PARTNER, COUNT, ANSWER_HEAD = range(5)
+
+
+class Nearest(NamedTuple):
+    """A node's partner; or with NOBODY and a tie of -1, a lower bound on its partners."""
+
+    distance: float
+    tie: int
+    partner: int
+
+
+@kernel
+def nearest_of(centroids: Centroids, distance: float, node: int, partner: int) -> Nearest:
+    """Return a pair, with the number that orders equally distant pairs as the tie rule does."""
+    if partner == NOBODY:
+        return Nearest(distance, -1, NOBODY)
+    one, other = np.int64(centroids.clusters[node].id), np.int64(centroids.clusters[partner].id)
+    return Nearest(distance, min(one, other) << 32 | max(one, other), partner)
+
+
+@kernel
+def is_before(one: Any, other: Any) -> bool:
+    """Apply the tie rule to two things that have a distance and a tie."""
+    if one.distance != other.distance:
+        return one.distance < other.distance
+    return one.tie < other.tie

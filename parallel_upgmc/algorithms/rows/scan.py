@@ -1,0 +1,104 @@
+"""Multiplying a round's rows with a worker's columns, panel by panel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.algorithms.rows.codes import lower_bound
+from parallel_upgmc.algorithms.rows.columns import BRANCHES, Columns, boxes_in_reach
+from parallel_upgmc.algorithms.rows.searches import Searches, admit, aim_rows
+from parallel_upgmc.algorithms.rows.tiles import (
+    INVERSE_MASS,
+    NODE,
+    PANEL,
+    TILE_ROWS,
+    multiply_tile,
+)
+from parallel_upgmc.primitives.arrays import SLICE_WORK, Integers, Singles, aligned
+from parallel_upgmc.primitives.jit import entry, kernel
+from parallel_upgmc.primitives.machine import lowest_bit
+
+
+class Workspace(NamedTuple):
+    """Room for a scan."""
+
+    rows: Integers  # the bucket of all rows
+    buckets: Integers  # [level, box]: a count, and then the rows that reach into the box
+    bounds: Singles  # of one tile
+
+
+def new_workspace(rows: int) -> Workspace:
+    """Return room for this many rows."""
+    buckets = np.zeros((2, BRANCHES, 1 + rows + TILE_ROWS), np.int64)
+    bounds = np.empty((TILE_ROWS, PANEL), np.float32)
+    return Workspace(np.zeros(1 + rows, np.int64), buckets, aligned(bounds.shape, np.float32))
+
+
+@entry
+def scan(searches: Searches, room: Workspace, columns: Columns, own: Integers, stop: int) -> int:
+    """Search the panels below ``stop`` that have a bit in ``own``, which is by group.
+
+    It goes downwards, and returns early after a slice of work or a wrong guess, with the next stop.
+    """
+    tally, region = searches.tally[0], -1
+    if tally.aimed != min(tally.certified, searches.first_wrong[0]):
+        aim_rows(searches, room.rows)
+    certified, budget = tally.certified, _work(searches) + SLICE_WORK
+    for group in range((stop - 1) // BRANCHES, -1, -1):
+        if own[group] == 0:
+            continue
+        if region != group // BRANCHES:
+            region, rows = group // BRANCHES, room.rows
+            _distribute(searches, columns.group_boxes[region], rows, -1, room.buckets[0])
+        rows = room.buckets[0, group % BRANCHES]
+        _distribute(searches, columns.panel_boxes[group], rows, own[group], room.buckets[1])
+        for panel in range(min(stop, (group + 1) * BRANCHES) - 1, group * BRANCHES - 1, -1):
+            _multiply(searches, room, columns.panels[panel], room.buckets[1, panel % BRANCHES])
+            if (
+                min(tally.certified, searches.first_wrong[0]) < certified
+                or _work(searches) > budget
+            ):
+                return panel
+    return 0
+
+
+@kernel
+def _work(searches: Searches) -> int:
+    tally = searches.tally[0]
+    return (tally.products // 64 + tally.checks) * (len(searches.frame.origin) + 16) // 4
+
+
+@kernel
+def _distribute(
+    searches: Searches, boxes: Singles, rows: Integers, own: int, buckets: Integers
+) -> None:
+    """Put each row in the buckets of the boxes that it reaches, of those with a bit in ``own``."""
+    for box in range(BRANCHES):
+        buckets[box, 0] = 0
+    for row in rows[1 : 1 + rows[0]]:
+        near = boxes_in_reach(searches.frame, boxes, searches.codes[row])
+        near &= own & ((1 << BRANCHES) - 1)
+        while near:
+            bucket = buckets[lowest_bit(near)]
+            near &= near - 1
+            bucket[0] += 1
+            bucket[np.uint64(bucket[0])] = row
+
+
+@kernel
+def _multiply(searches: Searches, room: Workspace, panel: Singles, bucket: Integers) -> None:
+    """Pass on the hits of a bucket's rows. A last tile is filled up with stale rows, unheeded."""
+    frame, codes, count = searches.frame, searches.codes, bucket[0]
+    searches.tally[0].products += count * PANEL
+    for first in range(0, count, TILE_ROWS):
+        rows = bucket[1 + first :]
+        masks = multiply_tile(panel, codes, rows, frame.in_bytes, room.bounds)
+        if masks[0] | masks[1] | masks[2] | masks[3] | masks[4] | masks[5]:
+            for k in range(min(TILE_ROWS, count - first)):
+                hits = masks[k]
+                while hits:
+                    lane = lowest_bit(hits)
+                    hits &= hits - 1
+                    inverse_mass = panel[INVERSE_MASS, lane]
+                    bound = lower_bound(frame, codes[rows[k]], room.bounds[k, lane], inverse_mass)
+                    admit(searches, rows[k], np.float32(panel[NODE, lane]).view(np.int32), bound)

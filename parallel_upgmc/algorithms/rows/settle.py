@@ -1,0 +1,125 @@
+"""Ending a round: undoing wrong guesses, and reducing the workers' answers to new lists."""
+
+from typing import Any
+
+import numpy as np
+
+from parallel_upgmc.algorithms.rows import rounds
+from parallel_upgmc.algorithms.rows.guess import LONG_STREAK, Guess
+from parallel_upgmc.algorithms.rows.lists import FIRST, add_hint, close, slide, span
+from parallel_upgmc.algorithms.rows.neighbours import just_above, neighbour, node_of
+from parallel_upgmc.algorithms.rows.rounds import Nearest, is_before, nearest_of
+from parallel_upgmc.primitives.arrays import Array, Floats
+from parallel_upgmc.primitives.centroids import ALIVE
+from parallel_upgmc.primitives.jit import entry, kernel
+from parallel_upgmc.primitives.machine import prefetch
+from parallel_upgmc.primitives.pair import NOBODY
+from parallel_upgmc.primitives.queue import prefetch_entry, put
+from parallel_upgmc.primitives.vectors import LANES
+
+_MOST_HINTED = 32  # of a node's neighbours
+
+
+@entry
+def settle(guess: Guess, requests: Array, reports: Floats, hinted: int) -> int:
+    """Reduce the reports, one row for each worker, and return the steps now certified.
+
+    For the points' first lists, ``hinted`` is the number of columns that have not seen them.
+    Otherwise it is negative.
+    """
+    certified, n = guess.batch[0].guessed, len(guess.centroids.anchors)
+    for rank in range(len(reports)):
+        certified = min(certified, np.int64(reports[rank, rounds.CERTIFIED]))
+    if hinted < 0:
+        _keep_merges(guess, certified)
+    for k in range(len(requests)):
+        request, later = requests[k], np.int64(requests[min(k + 4, len(requests) - 1)].node)
+        prefetch_entry(guess.queue, later)
+        prefetch(guess.lists.of, later)
+        prefetch(guess.centroids.clusters, later)
+        if request.step <= certified and guess.centroids.clusters[request.node].death == ALIVE:
+            _reduce(guess, request, reports[:, request.place :], hinted >= 0)
+            if hinted > 0 or request.node >= n:
+                _hint_at(guess, np.int64(request.node), hinted)
+    return certified
+
+
+@kernel
+def _keep_merges(guess: Guess, certified: int) -> None:
+    """Undo the guesses from step ``certified`` on, and free what nobody needs any longer."""
+    batch, clusters, n = guess.batch[0], guess.centroids.clusters, len(guess.centroids.anchors)
+    for k in range(batch.changes - 1, -1, -1):
+        change = guess.changes[k]
+        if change.step > certified and change.node < n + certified:
+            put(guess.queue, change.node, change.distance, change.tie, change.partner)
+    for number in range(certified, batch.guessed):
+        _free_offset(guess, n + number)
+        put(guess.queue, n + number, np.inf, 0, NOBODY)
+        step = guess.steps[number]
+        clusters[step.first].death = clusters[step.second].death = ALIVE
+    guess.lists.state[0].used = batch.pool_start
+    for number in range(batch.done, certified):
+        _free_offset(guess, guess.steps[number].first)
+        _free_offset(guess, guess.steps[number].second)
+        if clusters[n + number].death == ALIVE and not guess.lists.of[n + number].is_pending:
+            slide(guess.lists, n + number)
+    batch.done = batch.guessed = certified
+
+
+@kernel
+def _free_offset(guess: Guess, node: int) -> None:
+    batch, row = guess.batch[0], guess.centroids.clusters[node].offset
+    if row != 0:
+        guess.vacant[batch.vacant] = row
+        batch.vacant += 1
+
+
+@kernel
+def _reduce(guess: Guess, request: Any, answers: Floats, is_first: bool) -> None:
+    """Give a node the least of the workers' local minima as its key, and a new list."""
+    node, best, radius = np.int64(request.node), Nearest(np.inf, -1, NOBODY), np.inf
+    for rank in range(len(answers)):
+        radius, distance = min(radius, answers[rank, rounds.RADIUS]), answers[rank, rounds.DISTANCE]
+        if distance <= best.distance:
+            partner = np.int64(answers[rank, rounds.PARTNER])
+            local = nearest_of(guess.centroids, distance, node, partner)
+            best = local if is_before(local, best) else best
+    spare = guess.tuning.first_spare if is_first else guess.tuning.spare
+    close(guess.lists, node, _gather(guess, answers, just_above(radius)), spare)
+    listed, early = guess.lists.of[node], radius * guess.tuning.foresight
+    # A guess is blind beyond the radius, so search again while the farthest are still hints.
+    if listed.streak < LONG_STREAK and early > max(best.distance, 1.05 * guess.batch[0].highest):
+        radius = early
+    listed.radius, listed.is_pending = radius, False
+    listed.step = FIRST if is_first else request.step
+    put(guess.queue, node, best.distance, best.tie, best.partner)
+
+
+@kernel
+def _gather(guess: Guess, answers: Floats, limit: float) -> int:
+    target, length = guess.lists.pool[guess.lists.state[0].used :], 0
+    for rank in range(len(answers)):
+        for k in range(np.int64(answers[rank, rounds.COUNT])):
+            target[length] = answers[rank, rounds.ANSWER_HEAD + k]
+            length += target[length] < limit
+    return length
+
+
+@kernel
+def _hint_at(guess: Guess, node: int, hinted: int) -> None:
+    """Enter a node in the spare places of its neighbours, whose own searches did not see it."""
+    lists, clusters = guess.lists, guess.centroids.clusters
+    listed = lists.pool[span(lists, node)][: lists.of[node].length - lists.of[node].spare]
+    for packed in listed[:_MOST_HINTED]:
+        prefetch(lists.of, node_of(packed))
+        prefetch(guess.places, node_of(packed))
+        prefetch(clusters, node_of(packed))
+    for packed in listed[:_MOST_HINTED]:
+        stop = lists.of[node_of(packed)].start + lists.of[node_of(packed)].length
+        prefetch(lists.pool, stop - 1)
+        prefetch(lists.pool, stop - 1 - LANES)
+    for packed in listed[:_MOST_HINTED]:
+        other = node_of(packed)
+        needs_it = guess.places[other] < hinted if hinted > 0 else clusters[other].death == ALIVE
+        if needs_it and not lists.of[other].is_pending:
+            add_hint(lists, other, neighbour(packed, node, False))

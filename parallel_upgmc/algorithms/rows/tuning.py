@@ -1,0 +1,60 @@
+"""Sizes and prices, as measured. They affect the time and the memory taken, and never the tree."""
+
+from typing import NamedTuple
+
+from parallel_upgmc.algorithms.rows.rounds import ANSWER_HEAD, REPORT_HEAD
+from parallel_upgmc.algorithms.rows.tiles import PANEL
+from parallel_upgmc.algorithms.store import Job
+
+#: In more dimensions, bounding boxes rule nothing out.
+MOST_BOX_AXES = 32
+#: The longest list that a search supplies.
+LONGEST = 1024
+_MOST_WANTED = 128  # on average over the rows of a round
+
+
+class Tuning(NamedTuple):
+    """The lengths of the lists, and the like."""
+
+    first_neighbours: int  # on a point's first list
+    first_spare: int  # places on it for points that come later in the order
+    neighbours: int  # on a later list
+    spare: int  # places on that for younger clusters
+    per_streak: int  # further neighbours for each merge of a streak
+    hints: int  # the most that a guessed cluster keeps
+    gap: int  # a cluster that merges again within this many steps is on a streak
+    patience: int  # searches for clusters on a long streak, at which a batch ends
+    foresight: float  # a list is renewed when the merges reach this share of its radius
+
+
+def tuning_for(job: Job, has_boxes: bool) -> Tuning:
+    """Longer lists cost the coordinator time, and spare wrong guesses, which cost products."""
+    if has_boxes:
+        return Tuning(12, 0, 12, 8, per_streak=16, hints=512, gap=64, patience=16, foresight=0.85)
+    first = 32 if job.n * job.d > 5_000_000 else 24 if job.n * job.d > 500_000 else 16
+    return Tuning(first, 16, 24, 8, per_streak=16, hints=512, gap=768, patience=16, foresight=1.0)
+
+
+def most_rows(job: Job) -> int:
+    """Return the most rows in a product. Their codes should stay in a core's own cache."""
+    return max(1, min(4096, (1 << 19) // job.d, job.n + PANEL) // PANEL) * PANEL
+
+
+def longest_report(job: Job) -> int:
+    """Return the most numbers in one worker's report."""
+    return REPORT_HEAD + most_rows(job) * (ANSWER_HEAD + _MOST_WANTED // job.workers + 3) + LONGEST
+
+
+def product_nanoseconds(d: int, in_bytes: bool) -> float:
+    """Return the price of a row times a column."""
+    return (d + 20) / 150 if in_bytes else (d + 5) / 40
+
+
+def check_nanoseconds(d: int) -> float:
+    """Return the price of a pair in float64."""
+    return 20 + d / 4
+
+
+def build_nanoseconds(columns: int, d: int, has_boxes: bool) -> float:
+    """Return the price of building the columns anew."""
+    return 300_000 + columns * (1000 if has_boxes else 100 + d / 2)

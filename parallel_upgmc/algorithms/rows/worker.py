@@ -1,0 +1,156 @@
+"""A worker's part in a round: keeping its columns up to date, and searching them."""
+
+import math
+
+import numpy as np
+
+from parallel_upgmc.algorithms.rows import columns, rounds, tuning
+from parallel_upgmc.algorithms.rows.codes import code_words, codes_in, encode_all, new_frame
+from parallel_upgmc.algorithms.rows.columns import BRANCHES, GROUP, Columns
+from parallel_upgmc.algorithms.rows.scan import new_workspace, scan
+from parallel_upgmc.algorithms.rows.searches import (
+    DOOMED,
+    SEARCH,
+    TALLY,
+    Searches,
+    answer,
+    begin,
+    room_for,
+)
+from parallel_upgmc.algorithms.rows.tiles import PANEL
+from parallel_upgmc.algorithms.sorting import sort_in_space
+from parallel_upgmc.algorithms.store import Job, Team
+from parallel_upgmc.primitives.arrays import Array, Integers, aligned, round_up
+from parallel_upgmc.primitives.centroids import Centroids
+from parallel_upgmc.primitives.pair import NOBODY
+
+
+class Worker:
+    """Panel ``j`` of the columns is in slot ``j mod l``, with one slot for each worker.
+
+    More slots would only give a worker longer stretches of columns, and balance the load less well.
+    """
+
+    def __init__(self, job: Job, team: Team, centroids: Centroids) -> None:
+        self._job, self._team, self._centroids, self._done = job, team, centroids, 0
+        rows = tuning.most_rows(job)
+        self._room, self._rows = new_workspace(rows), np.empty(rows, SEARCH)
+        self._found = np.empty(room_for(tuning.longest_report(job)) + rows * room_for(0))
+        self._scratch = np.empty(1, TALLY), team.arrays["first_wrong"], np.empty(rows + 1)
+        self._scratch += (np.empty(DOOMED, bool),)
+        self._changes, self._counting = np.empty((2, 2 * rows + 1), np.int64), np.arange(rows)
+        self._everything = np.full(job.n // GROUP + rows, -1)
+
+    def search(self) -> int:
+        """Do as the round's orders say, and return the length of the report."""
+        arrays, rank = self._team.arrays, self._team.rank
+        orders = arrays["orders"].item(0)
+        purpose, done, guessed, count, block, length, encoded, rebuilt, in_bytes, axes = orders
+        if encoded:
+            self._encode(arrays["order"][:encoded], bool(in_bytes))
+        if rebuilt:
+            self._build(arrays["order"][:rebuilt], axes, purpose == rounds.BUILD and done == 0)
+        elif done > self._done:
+            self._update(done)
+        self._done, requests = done, arrays["requests"][:count]
+        if purpose == rounds.MERGES:
+            searches = self._begin(requests, guessed)
+            self._scan(searches, self._newborn, self._everything, self._add_newborn(guessed))
+            self._scan(searches, self._columns, self._own, len(self._columns.panels))
+        else:
+            searches = self._begin(requests[rank * block :][:block], guessed)
+            self._search_points(searches, purpose == rounds.POINTS, axes > 0)
+        report = arrays["reports"][rank * length :]
+        for start, stop in self._team.slices(0, max(1, len(searches.rows)), 16 * self._job.d):
+            answer(searches, start, min(stop, len(searches.rows)), report)
+        return length
+
+    def _search_points(self, searches: Searches, are_columns: bool, has_boxes: bool) -> None:
+        """Search for this worker's block of points, among the columns of all workers.
+
+        Points that are columns begin at their own, and without boxes leave out all later ones.
+        """
+        stop = end = len(self._columns.panels)
+        if are_columns and len(searches.rows):
+            stop = int(self._team.arrays["places"][searches.rows["node"][-1]]) // PANEL + 1
+        self._scan(searches, self._columns, self._everything, stop)
+        if has_boxes:
+            later = self._everything.copy()
+            later[: stop // BRANCHES], later[stop // BRANCHES] = 0, -1 << stop % BRANCHES
+            self._scan(searches, self._columns, later, end)
+
+    def _begin(self, requests: Array, guessed: int) -> Searches:
+        steps, rows = self._team.arrays["steps"], self._rows[: len(requests)]
+        searches = Searches(
+            self._frame, self._centroids, steps, rows, self._row_codes, self._found, *self._scratch
+        )
+        begin(searches, requests, self._codes, self._done, guessed)
+        return searches
+
+    def _scan(self, searches: Searches, among: Columns, own: Integers, stop: int) -> None:
+        while stop and len(searches.rows):
+            stop = scan(searches, self._room, among, own, stop)
+            self._team.tick()
+
+    def _encode(self, nodes: Integers, in_bytes: bool) -> None:
+        d, rows = self._job.d, len(self._rows)
+        self._frame = new_frame(self._centroids.anchors, in_bytes)
+        self._codes = codes_in(self._team.arrays["codes"], d, in_bytes)
+        self._row_codes = aligned((rows, self._codes.shape[1]), np.float32)
+        shapes = columns.shapes(rows, code_words(d, in_bytes), 0)
+        self._newborn = Columns(*(aligned(shape, np.float32) for shape in shapes))
+        for start, stop in self._team.share(len(nodes), 4 * d):
+            encode_all(self._frame, self._centroids, self._codes, nodes[start:stop])
+
+    def _build(self, nodes: Integers, axes: int, is_first: bool) -> None:
+        """Make columns of these nodes. The first lists need them all; later rounds, one's own."""
+        team, arrays = self._team, self._team.arrays
+        words = code_words(self._job.d, self._frame.in_bytes)
+        shape, panel_boxes, group_boxes = columns.shapes(len(nodes), words, axes)
+        self._columns = Columns(
+            arrays["panels"][: math.prod(shape)].reshape(shape),
+            arrays["boxes"][: math.prod(panel_boxes)].reshape(panel_boxes),
+            np.zeros(group_boxes, np.float32),
+        )
+        if axes:
+            sort_in_space(team, self._centroids, self._frame.origin, nodes, arrays["keys"], PANEL)
+        if team.leads:
+            columns.clear(self._columns)
+        for start, stop in team.share(len(nodes), 16):
+            arrays["places"][self._centroids.clusters["id"][nodes[start:stop]]] = np.arange(
+                start, stop
+            )
+        panels = np.arange(round_up(shape[0], BRANCHES))
+        # Among many groups, each worker takes whole ones, and so looks at fewer boxes.
+        stripes = panels // BRANCHES if axes and panel_boxes[0] >= 16 * team.size else panels
+        is_own = (stripes % team.size == team.rank) & (panels < shape[0])
+        self._own = is_own.reshape(-1, BRANCHES) @ (1 << np.arange(BRANCHES))
+        is_needed = is_own[: shape[0]] | (is_first and not team.shares_memory)
+        places = (PANEL * np.flatnonzero(is_needed)[:, None] + np.arange(PANEL)).ravel()
+        padding = np.full(-len(nodes) % PANEL, NOBODY)
+        self._place(self._columns, places, np.concatenate([nodes, padding])[places])
+        team.barrier()
+        columns.fit_groups(self._columns)
+
+    def _update(self, done: int) -> None:
+        """Enter the merges certified since the last round."""
+        arrays, changes = self._team.arrays, self._changes
+        count = columns.list_changes(
+            self._centroids, arrays["steps"], arrays["places"], self._own, self._done, done, changes
+        )
+        self._place(self._columns, changes[0, :count], changes[1, :count])
+
+    def _add_newborn(self, guessed: int) -> int:
+        """Make columns of this worker's share of the guessed nodes; return their panels."""
+        n, team = self._job.n, self._team
+        nodes = np.arange(n + self._done + team.rank, n + guessed, team.size)
+        places = self._counting[: round_up(len(nodes), PANEL)]
+        padded = self._changes[0, : len(places)]
+        padded[: len(nodes)], padded[len(nodes) :] = nodes, NOBODY
+        self._place(self._newborn, places, padded)
+        return len(places) // PANEL
+
+    def _place(self, into: Columns, places: Integers, nodes: Integers) -> None:
+        for start, stop in self._team.slices(0, len(nodes), 64 + self._job.d):
+            part = places[start:stop], nodes[start:stop]
+            columns.place(self._frame, self._centroids, self._codes, into, *part)

@@ -1,0 +1,1 @@
+"""What the methods and metrics mean. Importing them loads no compiler."""

@@ -1,0 +1,145 @@
+"""The low-precision filter of "rows", and its rounds."""
+
+import platform
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from parallel_upgmc import linkage
+from parallel_upgmc.algorithms.rows import RowStore, codes, columns, tiles
+from parallel_upgmc.algorithms.rows.codes import aim, bound_between, code_of, lower_bound
+from parallel_upgmc.algorithms.rows.columns import boxes_in_reach
+from parallel_upgmc.algorithms.rows.tiles import multiply_tile
+from parallel_upgmc.definitions import methods
+from parallel_upgmc.primitives.centroids import dissimilarity, merge_centroids, new_centroids
+from parallel_upgmc.primitives.jit import entry
+from parallel_upgmc.primitives.processor import instruction_set, target
+from tests.support import ROOT, gaussian, hard_inputs, run_python
+
+PANEL, INVERSE_MASS = tiles.PANEL, tiles.INVERSE_MASS
+
+
+@entry
+def merge_some(centroids, count):
+    for k in range(count):
+        between = dissimilarity(centroids, k, PANEL + k)
+        merge_centroids(centroids, k, PANEL + k, between, k, k + 1)
+
+
+@entry
+def judge_pairs(frame, centroids, all_codes, among, rows, tile, out):
+    """For each pair: the exact value, both bounds, and whether a search up to that value hits."""
+    for a in range(PANEL):
+        rows[0] = code_of(centroids, a)
+        code = all_codes[rows[0]]
+        for b in range(PANEL):
+            out[0, a, b] = dissimilarity(centroids, a, b)
+            out[1, a, b] = bound_between(frame, code, all_codes[code_of(centroids, b)])
+            aim(frame, code, out[0, a, b])
+            hits = multiply_tile(among.panels[0], all_codes, rows, frame.in_bytes, tile)[0]
+            out[2, a, b] = lower_bound(frame, code, tile[0, b], among.panels[0, INVERSE_MASS, b])
+            out[3, a, b] = hits >> b & 1
+            out[4, a, b] = boxes_in_reach(frame, among.panel_boxes[0], code) & 1
+
+
+def bounds_of(points, masses, method, in_bytes, merged=20):
+    """Return exact values, and the two kinds of bounds, for 64 clusters. All pairs must be hits."""
+    n, d = points.shape
+    points = np.ldexp(points, 480 - np.frexp(np.abs(points).max())[1], order="C")
+    centroids, frame = new_centroids(points, masses, method), codes.new_frame(points, in_bytes)
+    merge_some(centroids, merged)
+    all_codes, nodes = np.zeros((2 * n, codes.code_length(d, in_bytes)), "f"), np.arange(PANEL)
+    codes.encode_all(frame, centroids, all_codes, nodes)
+    shapes = columns.shapes(PANEL, codes.code_words(d, in_bytes), 0 if in_bytes else d)
+    among = columns.Columns(*(np.zeros(shape, "f") for shape in shapes))
+    columns.clear(among)
+    columns.place(frame, centroids, all_codes, among, nodes, nodes)
+    columns.clear(among)  # then the box holds the last column alone, and is as tight as can be
+    columns.place(frame, centroids, all_codes, among, nodes[-1:], nodes[-1:])
+    out, tile = np.empty((5, PANEL, PANEL)), np.empty((tiles.TILE_ROWS, PANEL), "f")
+    judge_pairs(frame, centroids, all_codes, among, np.zeros(tiles.TILE_ROWS, int), tile, out)
+    assert out[3].all()
+    assert out[4, :, -1].all()
+    return out[0], out[1:3]
+
+
+@settings(max_examples=400)
+@given(
+    seed=st.integers(0, 10**6),
+    d=st.sampled_from([1, 2, 3, 5, 16, 17, 50, 131, 800]),
+    method=st.sampled_from([methods.CENTROID, methods.MEDIAN, methods.WARD, methods.AVERAGE]),
+    in_bytes=st.booleans(),
+    spread=st.sampled_from([0, 3, 100]),
+)
+def test_a_bound_never_exceeds_the_exact_value(seed, d, method, in_bytes, spread):
+    random = np.random.default_rng(seed)
+    inputs = [points for _, points in hard_inputs(100, d, seed)]
+    points = [*inputs, np.sign(inputs[0]), np.eye(100, d)][seed % (len(inputs) + 2)]
+    masses = 10 ** -random.uniform(0, spread, 100)
+    exact, bounds = bounds_of(points, masses, method, in_bytes and bool(instruction_set().dot))
+    assert (bounds <= exact).all()
+
+
+@pytest.mark.parametrize(("in_bytes", "tightness"), [(True, 0.9), (False, 0.999)])
+def test_the_bounds_are_tight(in_bytes, tightness):
+    in_bytes = in_bytes and bool(instruction_set().dot)
+    exact, bounds = bounds_of(gaussian(100, 50), np.ones(100), methods.CENTROID, in_bytes, 0)
+    assert (bounds >= tightness * exact).all()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="forces the paths of x86-64")
+@pytest.mark.parametrize(
+    ("name", "needs", "features"),
+    [
+        ("AVX-512 VNNI", "+avx512vnni", "+avx512f,+avx512bw,+avx512vnni"),
+        ("AVX2", "+avx2", "+avx2,+fma"),
+        ("float32", "+sse2", ""),
+    ],
+)
+def test_each_instruction_set_gives_true_bounds_and_the_same_tree(name, needs, features, tmp_path):
+    if needs not in target()[1].split(","):
+        pytest.skip(f"this processor lacks {name}")
+    code = f"""
+        import numpy as np
+        from parallel_upgmc import linkage
+        from tests.algorithms import test_rows as t
+        assert t.instruction_set().name == {name!r}
+        t.test_a_bound_never_exceeds_the_exact_value()
+        t.test_the_bounds_are_tight(True, 0.85)
+        np.save({str(tmp_path / "Z.npy")!r}, linkage(t.gaussian(3000, 70), n_jobs=2))
+    """
+    run_python(code, env={"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features}, cwd=ROOT)
+    expected = linkage(gaussian(3000, 70), algorithm="kdtree")
+    np.testing.assert_array_equal(np.load(tmp_path / "Z.npy"), expected)
+
+
+@pytest.fixture
+def rounds(monkeypatch):
+    """The orders of each round in this process."""
+    seen, search = [], RowStore.search
+    monkeypatch.setattr(
+        RowStore, "search", lambda s: seen.append(s.team.arrays["orders"][0].copy()) or search(s)
+    )
+    return seen
+
+
+@pytest.mark.parametrize("method", ["centroid", "median"])
+@pytest.mark.parametrize("d", [6, 60])
+def test_hard_inputs_take_few_rounds_and_keep_their_bits(method, d, rounds):
+    for name, points in hard_inputs(3000, d):
+        rounds.clear()
+        Z = linkage(points, method, algorithm="rows", n_jobs=3)
+        assert len(rounds) < 3000 / 10, name
+        np.testing.assert_array_equal(Z, linkage(points, method, algorithm="kdtree"), name)
+
+
+def test_float32_takes_over_where_bytes_rule_too_little_out(rounds):
+    points = gaussian(6000, 64)
+    linkage(points, n_jobs=1)
+    assert all(orders["in_bytes"] == bool(instruction_set().dot) for orders in rounds)
+    points[:, 0] *= 1000
+    Z = linkage(points, n_jobs=1)
+    assert not rounds[-1]["in_bytes"]
+    np.testing.assert_array_equal(Z, linkage(points, algorithm="kdtree"))
