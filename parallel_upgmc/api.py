@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_upgmc import extras, pipeline, validation
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.pipeline.progress import Callback
+from parallel_upgmc.pipeline.run import cluster_here
 from parallel_upgmc.primitives.arrays import Floats
-from parallel_upgmc.progress import Callback
+from parallel_upgmc.support import extras, validation
 
 
 def linkage(
@@ -69,9 +71,9 @@ def linkage(
            [2., 3., 4., 3.]])
     """
     validation.check_method(method, metric)
-    request = pipeline.check_request(y, method, weights, algorithm, n_slots, progress)
+    request = check_request(y, method, weights, algorithm, n_slots, progress)
     reorder = leaf_reorderer(optimal_ordering)
-    return reorder(pipeline.cluster_here(request, n_jobs).matrix, request.data)
+    return reorder(cluster_here(request, n_jobs).matrix, request.data)
 
 
 def centroid(y: ArrayLike, **options: Any) -> Floats:

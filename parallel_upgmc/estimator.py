@@ -5,12 +5,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_upgmc import extras
 from parallel_upgmc.api import linkage
 from parallel_upgmc.primitives.arrays import Floats, Integers, slices
-from parallel_upgmc.squares import condense
+from parallel_upgmc.support import extras
+from parallel_upgmc.support.squares import condense
+from parallel_upgmc.support.validation import real_array
 from parallel_upgmc.tree.cutting import check_cut, cut
-from parallel_upgmc.validation import real_array
 
 extras.require("sklearn", "sklearn", "UPGMC")
 

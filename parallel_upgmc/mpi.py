@@ -4,10 +4,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from parallel_upgmc import distributed, pipeline, validation
 from parallel_upgmc.api import leaf_reorderer
+from parallel_upgmc.pipeline import run_mpi
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.pipeline.progress import Callback
 from parallel_upgmc.primitives.arrays import Floats
-from parallel_upgmc.progress import Callback
+from parallel_upgmc.support import validation
 
 __all__ = ["linkage"]
 
@@ -46,9 +48,9 @@ def linkage(
         On every rank, if any has bad input or too little memory. A later failure cannot reach
         ranks that are waiting inside MPI: it is printed once, and the job is aborted.
     """
-    comm = distributed.communicator(comm)
-    with distributed.together(comm):
+    comm = run_mpi.communicator(comm)
+    with run_mpi.together(comm):
         validation.check_method(method, metric)
-        request = pipeline.check_request(y, method, weights, algorithm, n_slots, progress, True)
+        request = check_request(y, method, weights, algorithm, n_slots, progress, True)
         reorder = leaf_reorderer(optimal_ordering)
-    return reorder(distributed.cluster_on_ranks(request, comm).matrix, request.data)
+    return reorder(run_mpi.cluster_on_ranks(request, comm).matrix, request.data)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_upgmc import extras, validation
 from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.support import extras, validation
 from parallel_upgmc.tree.checking import check_linkage, check_names
 from parallel_upgmc.tree.cutting import cut
 from parallel_upgmc.tree.shape import inversions, leftmost_places, node_heights, node_sizes

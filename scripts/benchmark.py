@@ -33,9 +33,10 @@ from measuring import (
 from scipy.cluster import hierarchy
 
 import parallel_upgmc
-from parallel_upgmc import linkage, pipeline, shutdown, verify
+from parallel_upgmc import linkage, shutdown, verify
 from parallel_upgmc.io.dataset import load_dataset
 from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.pipeline.check import check_request
 
 Options = argparse.Namespace
 Contenders = dict[str, Callable[[], Any]]
@@ -97,7 +98,7 @@ def peers(options: Options) -> Iterator[Record]:
             y = np.load(options.data / f"{name}.npz")["X"].astype(float)
         else:
             continue
-        request = pipeline.check_request(y, algorithm=algorithm)
+        request = check_request(y, algorithm=algorithm)
         n, d, chosen = request.data.n, request.data.d, request.job.algorithm
         ours = partial(linkage, y, algorithm=algorithm)
         contenders = {"default": ours, "1 process": partial(ours, n_jobs=1)}

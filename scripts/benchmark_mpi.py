@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 from measuring import CORES, Record, describe_machine, new_parser, save, timed
 
-from parallel_upgmc import distributed, linkage, pipeline, verify
+from parallel_upgmc import linkage, verify
+from parallel_upgmc.pipeline import run_mpi
+from parallel_upgmc.pipeline.check import check_request
 
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
 ON_THIS_MACHINE = ["-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo"]
@@ -25,11 +27,11 @@ PROJECTED_POINTS = {"slots": 292_000, "rows": 1_000_000}
 
 def be_a_rank(path: str, mapped: bool) -> None:
     """Cluster a file twice, and report the second time."""
-    comm = distributed.communicator()
-    request = pipeline.check_request(np.load(path, "r" if mapped else None), distributed=True)
+    comm = run_mpi.communicator()
+    request = check_request(np.load(path, "r" if mapped else None), distributed=True)
     for _ in range(2):
         comm.Barrier()
-        seconds, result = timed(partial(distributed.cluster_on_ranks, request, comm))
+        seconds, result = timed(partial(run_mpi.cluster_on_ranks, request, comm))
     status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
     peaks = comm.gather(1024 * int(status["VmHWM"].split()[0]))
     traffic = comm.allreduce(result.traffic) / comm.size / len(result.matrix)
@@ -43,7 +45,7 @@ def be_a_rank(path: str, mapped: bool) -> None:
 
 def measure(y: np.ndarray, repeats: int) -> Iterator[Record]:
     """Take turns between the transports. In the first, ranks also read from a memory map."""
-    job = pipeline.check_request(y, distributed=True).job
+    job = check_request(y, distributed=True).job
     Z, facts = linkage(y, n_jobs=2), {"algorithm": job.algorithm, "n": job.n}
     verify(y, Z, sample=6)
     with tempfile.TemporaryDirectory() as folder:

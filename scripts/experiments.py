@@ -14,8 +14,10 @@ import workloads
 from measuring import CORES, MEMORY, Record, describe_machine, new_parser, peak_memory, save, timed
 from tqdm import tqdm
 
-from parallel_upgmc import linkage, pipeline, verify
+from parallel_upgmc import linkage, verify
 from parallel_upgmc.engine.stopwatch import PHASES
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.pipeline.run import cluster_here
 
 Setting = dict[str, object]
 
@@ -31,13 +33,13 @@ def time_setting(
 ) -> list[Record]:
     """Return one record for each worker, of the best of some runs."""
     y = workloads.speakers(n) if workload == "speakers" else getattr(workloads, workload)(n, 16)
-    request = pipeline.check_request(y, algorithm=algorithm, n_slots=n_slots)
+    request = check_request(y, algorithm=algorithm, n_slots=n_slots)
     job = request.job._replace(sorted_runs=order == "both", timed=scaling is not None)
     linkage(workloads.blobs(50, 2), algorithm=algorithm, n_jobs=processes, n_slots=processes)
     runs, patience = [], 10 if scaling else 2
     # At least three: a virtual machine can take seconds to supply memory that it had given back.
     while len(runs) < 3 or (len(runs) < 9 and sum(seconds for seconds, _ in runs) < patience):
-        runs.append(timed(lambda: pipeline.cluster_here(request._replace(job=job), processes)))
+        runs.append(timed(lambda: cluster_here(request._replace(job=job), processes)))
     seconds, result = min(runs, key=lambda run: run[0])
     verify(y, result.matrix, sample=3)
     facts = {"n_slots": result.job.n_slots, "seconds": seconds, "oversubscribed": processes > CORES}

@@ -11,14 +11,17 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 import parallel_upgmc
-from parallel_upgmc import centroid, linkage, median, memory, pipeline, shutdown
+from parallel_upgmc import centroid, linkage, median, shutdown
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.pipeline.run import cluster_here
+from parallel_upgmc.support import memory
 from tests.support import ALGORITHMS, assert_same_tree, gaussian, run_python, workers_of
 
 POINTS = np.round(gaussian(60, 4) * 20) + 100
 
 
 def processes_used(y=POINTS, n_jobs=None, **options):
-    return pipeline.cluster_here(pipeline.check_request(y, **options), n_jobs).job.workers
+    return cluster_here(check_request(y, **options), n_jobs).job.workers
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
@@ -207,7 +210,7 @@ def test_numbers_of_processes():
     ],
 )
 def test_auto(y, expected):
-    assert pipeline.check_request(y).job.algorithm == expected
+    assert check_request(y).job.algorithm == expected
 
 
 def test_no_extra_is_loaded_and_a_missing_one_is_explained():

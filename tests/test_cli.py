@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from parallel_upgmc import __version__, linkage, pipeline
+from parallel_upgmc import __version__, linkage
 from parallel_upgmc.io import outputs
+from parallel_upgmc.pipeline import run
 from tests.support import gaussian
 
 TABLE = "town,x,y,note\n=1+1,0,0,a\n$x$,0,1.5,b\nSt Ives,9,9,c\n-4,9,7,d\n"
@@ -109,7 +110,7 @@ def test_distances_and_newick(command):
 )
 def test_a_mistake_is_one_line_before_the_long_work(command, monkeypatch, arguments, words):
     os.symlink("t.csv", "link.csv")
-    monkeypatch.setattr(pipeline, "cluster_here", lambda *_: pytest.fail("the work started"))
+    monkeypatch.setattr(run, "cluster_here", lambda *_: pytest.fail("the work started"))
     status, output, message = command(*arguments.split())
     assert (status != 0, output, len(message.splitlines())) == (True, "", 1)
     assert words in message

@@ -4,9 +4,10 @@ import functools
 import importlib
 
 from parallel_upgmc.algorithms.store import Store
+from parallel_upgmc.definitions.algorithms import STORES
 
 
 @functools.cache
 def store_class(algorithm: str) -> type[Store]:
     """Return an algorithm's store. Only the one in use is imported, to keep start-up short."""
-    return importlib.import_module(f"{__name__}.{algorithm}").STORE
+    return importlib.import_module(f"{__name__}.{STORES[algorithm]}").STORE

@@ -21,7 +21,7 @@ def sort_in_space(
     leaf: int,
     largest: int | None = None,
 ) -> None:
-    """Halve cells of ``largest`` items, or all, until they have ``leaf``. Both are powers of two."""
+    """Halve cells of ``largest`` items, or of all, down to ``leaf``. Both are powers of two."""
     span = largest or 1 << (len(order) - 1).bit_length()
     while span > leaf:
         for cells in team.share(-(-len(order) // span), 16 * span):

@@ -216,7 +216,7 @@ def apply(state: Any, link: Any, pair: Pair) -> None:
     raise NotImplementedError
 
 
-class Parcels(NamedTuple):
+class Buffer(NamedTuple):
     """Values that travel between workers: ``counts[rank]`` of them from ``starts[rank]``."""
 
     values: Floats
@@ -225,6 +225,6 @@ class Parcels(NamedTuple):
 
 
 @interface
-def exchange(link: Any, outgoing: Parcels, incoming: Parcels) -> None:
-    """Send each worker its parcel and receive one from each. For workers that share no memory."""
+def exchange(link: Any, outgoing: Buffer, incoming: Buffer) -> None:
+    """Send each worker its values, and receive one from each. For workers that share no memory."""
     raise NotImplementedError

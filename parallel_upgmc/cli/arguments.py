@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 
 from parallel_upgmc import __version__
 from parallel_upgmc.cli.messages import PROGRAM, say
-from parallel_upgmc.options import ALGORITHMS, METHODS
+from parallel_upgmc.definitions.algorithms import ALGORITHMS
+from parallel_upgmc.definitions.methods import METHODS
 
 _EXAMPLES = {
     "cluster": [

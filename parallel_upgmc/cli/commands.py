@@ -15,25 +15,27 @@ from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.frame import ReadOptions
 from parallel_upgmc.io.linkages import read_linkage
 from parallel_upgmc.primitives.arrays import Integers
+from parallel_upgmc.support.validation import check_data
 from parallel_upgmc.tree.shape import inversions
-from parallel_upgmc.validation import check_data
 
 
 def cluster(options: Namespace) -> None:
     """Cluster a file."""
-    from parallel_upgmc import distributed, pipeline, small
+    from parallel_upgmc.pipeline import run_mpi, run_small
+    from parallel_upgmc.pipeline.check import check_request
+    from parallel_upgmc.pipeline.run import cluster_here
 
-    comm: Any = distributed.communicator() if options.mpi else None
+    comm: Any = run_mpi.communicator() if options.mpi else None
     is_lead = comm is None or comm.rank == 0
     messages.silence_other_ranks(options.mpi, 0 if is_lead else comm.rank)
-    with distributed.together(comm) if options.mpi else contextlib.nullcontext():
+    with run_mpi.together(comm) if options.mpi else contextlib.nullcontext():
         if options.mpi and options.data == STANDARD_STREAM:
             raise ValueError(
                 "with --mpi every rank reads the file, so it cannot be standard input."
             )
         delivery = Delivery(options, [options.data]) if is_lead else None
         dataset = _load(options)
-        request = pipeline.check_request(
+        request = check_request(
             dataset.values,
             options.method,
             dataset.weights,
@@ -46,14 +48,14 @@ def cluster(options: Namespace) -> None:
     if not options.quiet:
         _describe(dataset, request.data.n)
         request = request._replace(
-            progress=sys.stderr.isatty() and not small.is_small(request.data)
+            progress=sys.stderr.isatty() and not run_small.is_small(request.data)
         )
     start = time.perf_counter()
     with messages.announcing_compilation(options.quiet):
         if options.mpi:
-            result = distributed.cluster_on_ranks(request, comm)
+            result = run_mpi.cluster_on_ranks(request, comm)
         else:
-            result = pipeline.cluster_here(request, options.jobs)
+            result = cluster_here(request, options.jobs)
     if not options.quiet:
         workers = counted(result.job.workers, "MPI rank" if options.mpi else "process")
         inverted = counted(len(inversions(result.matrix)), "inversion")

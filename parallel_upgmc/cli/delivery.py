@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from parallel_upgmc import extras
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.linkages import write_linkage
 from parallel_upgmc.io.outputs import check_outputs, write_labels, writing
 from parallel_upgmc.plotting import plot_dendrogram, plot_scatter
 from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.support import extras
 from parallel_upgmc.tree.cutting import check_cut, cut
 from parallel_upgmc.tree.newick import to_newick
 

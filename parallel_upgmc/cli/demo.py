@@ -4,10 +4,12 @@ import time
 
 import numpy as np
 
-from parallel_upgmc import pipeline, planning
 from parallel_upgmc.cli.delivery import check_picture, picture
 from parallel_upgmc.cli.messages import announcing_compilation
 from parallel_upgmc.io.outputs import check_outputs
+from parallel_upgmc.pipeline import plan
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.pipeline.run import cluster_here
 from parallel_upgmc.plotting import plot_dendrogram
 from parallel_upgmc.tree.cutting import cut
 from parallel_upgmc.tree.shape import inversions
@@ -31,11 +33,11 @@ def run_demo(plot: str | None, quiet: bool) -> None:
     centres = 9 * random.normal(size=(_GROUPS, _DIMENSIONS))
     points = centres[random.integers(_GROUPS, size=_POINTS)]
     points += random.normal(size=points.shape)
-    processes = min(4, max(2, planning.usable_cores()))
+    processes = min(4, max(2, plan.usable_cores()))
     with announcing_compilation(quiet):
-        pipeline.cluster_here(pipeline.check_request(points[:50], algorithm="slots"), processes)
+        cluster_here(check_request(points[:50], algorithm="slots"), processes)
         start = time.perf_counter()
-        result = pipeline.cluster_here(pipeline.check_request(points, algorithm="slots"), processes)
+        result = cluster_here(check_request(points, algorithm="slots"), processes)
     report(
         f"Clustered {_POINTS:,} points in {time.perf_counter() - start:.3f} s on "
         f"{result.job.workers} processes, each with its own slots of the table."

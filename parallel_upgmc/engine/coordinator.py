@@ -4,7 +4,7 @@ from contextlib import closing
 
 from parallel_upgmc.algorithms.store import Job, Source
 from parallel_upgmc.engine import names, pool, stopwatch
-from parallel_upgmc.engine.driver import Observer, Outcome, rehearse, work
+from parallel_upgmc.engine.driver import Observer, Outcome, warm_up, work
 from parallel_upgmc.engine.segment import Segment, SharedMemoryFull, segment_bytes
 from parallel_upgmc.engine.teams import SharedTeam, SoloTeam, segment_layouts
 
@@ -16,13 +16,13 @@ def run(job: Job, source: Source, observe: Observer | None = None) -> Outcome:
     layouts = segment_layouts(job)
     size = segment_bytes(*layouts)
     name = names.new_name()
-    with pool.hire(job.workers - 1) as crew:
-        rehearse(job.algorithm, job.d > 0)
+    with pool.acquire(job.workers - 1) as lease:
+        warm_up(job.algorithm, job.d > 0)
         try:
-            crew.announce(name)  # first, so that they remove it if this process is killed
+            lease.announce(name)  # first, so that they remove it if this process is killed
             with closing(Segment(name, *layouts, create=True)) as segment:
-                team = SharedTeam(job, 0, segment, source, crew.check)
-                crew.assign(name, job)
+                team = SharedTeam(job, 0, segment, source, lease.check)
+                lease.assign(name, job)
                 team.barrier()
                 names.remove(name)
                 if job.timed:

@@ -80,7 +80,7 @@ def _run_steps(store: StepStore, team: RunningTeam, observe: Observer) -> Merges
 
 
 @functools.cache
-def rehearse(algorithm: str, from_points: bool) -> None:
+def warm_up(algorithm: str, from_points: bool) -> None:
     """Run a toy job, so that the kernels are compiled once and the workers find them cached."""
     n = 40
     values = np.sqrt(np.arange(1.0, 1 + n * (n - 1) // 2))

@@ -1,6 +1,6 @@
 """Workers kept alive between calls, because starting one takes most of a second.
 
-A call hires idle workers and starts those it lacks, so calls from several threads never share one.
+A call takes idle workers and starts those it lacks, so calls from several threads never share one.
 Ctrl-C is deferred while workers start, end or change lists, since one on no list is never ended.
 """
 
@@ -19,7 +19,7 @@ IDLE_SECONDS = 60.0
 _CHECK_INTERVAL = 0.02
 
 
-class Crew:
+class Lease:
     """The workers of one run, ranks 1 and up."""
 
     def __init__(self) -> None:
@@ -49,24 +49,24 @@ class _Pool:
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.idle: list[WorkerProcess] = []
-        self.crews: set[Crew] = set()
+        self.leases: set[Lease] = set()
         self.timer: threading.Timer | None = None
 
-    def staff(self, crew: Crew, count: int) -> None:
+    def fill(self, lease: Lease, count: int) -> None:
         with self.lock:
-            self.crews.add(crew)
-            while len(crew.workers) < count:
+            self.leases.add(lease)
+            while len(lease.workers) < count:
                 with interrupts.deferred():
                     if self.idle and not self.idle[-1].is_alive():
-                        _dismiss([self.idle.pop()])
+                        _terminate([self.idle.pop()])
                     else:
-                        crew.workers.append(self.idle.pop() if self.idle else WorkerProcess())
+                        lease.workers.append(self.idle.pop() if self.idle else WorkerProcess())
 
-    def take_back(self, crew: Crew) -> None:
+    def release(self, lease: Lease) -> None:
         with self.lock, interrupts.deferred():
             # Reversed, so that each worker gets its old rank again and spare ones stay unused.
-            self.idle += reversed(crew.workers)
-            crew.workers = []
+            self.idle += reversed(lease.workers)
+            lease.workers = []
             if self.timer:
                 self.timer.cancel()
             self.timer = threading.Timer(IDLE_SECONDS, shutdown)
@@ -78,18 +78,18 @@ _pool = _Pool()
 
 
 @contextlib.contextmanager
-def hire(count: int) -> Iterator[Crew]:
+def acquire(count: int) -> Iterator[Lease]:
     """Lend out workers. After any failure their state is unknown, so they are killed."""
-    crew = Crew()
+    lease = Lease()
     try:
-        _pool.staff(crew, count)
-        yield crew
-        _pool.take_back(crew)
+        _pool.fill(lease, count)
+        yield lease
+        _pool.release(lease)
     finally:
         with interrupts.deferred():
-            _dismiss(crew.workers)
+            _terminate(lease.workers)
             with _pool.lock:
-                _pool.crews.discard(crew)
+                _pool.leases.discard(lease)
 
 
 def idle_count() -> int:
@@ -99,7 +99,7 @@ def idle_count() -> int:
 
 def is_busy() -> bool:
     """Tell whether another call in this process has workers running."""
-    return bool(_pool.crews)
+    return bool(_pool.leases)
 
 
 def shutdown() -> None:
@@ -111,11 +111,11 @@ def shutdown() -> None:
     with _pool.lock, interrupts.deferred():
         if _pool.timer:
             _pool.timer.cancel()
-        _dismiss(_pool.idle)
+        _terminate(_pool.idle)
         _pool.idle = []
 
 
-def _dismiss(workers: list[WorkerProcess]) -> None:
+def _terminate(workers: list[WorkerProcess]) -> None:
     for worker in workers:
         worker.kill()
     for worker in workers:
@@ -124,7 +124,7 @@ def _dismiss(workers: list[WorkerProcess]) -> None:
 
 def _start_afresh() -> None:
     global _pool
-    for workers in (_pool.idle, *(crew.workers for crew in _pool.crews)):
+    for workers in (_pool.idle, *(lease.workers for lease in _pool.leases)):
         for worker in workers:
             worker.disown()
     _pool = _Pool()

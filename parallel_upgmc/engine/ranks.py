@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms import store_class
-from parallel_upgmc.algorithms.store import Job, Parcels, Source, exchange
+from parallel_upgmc.algorithms.store import Buffer, Job, Source, exchange
 from parallel_upgmc.engine.protocol import is_posted, post, verdict
 from parallel_upgmc.engine.system import address_in
 from parallel_upgmc.engine.teams import RunningTeam
@@ -96,7 +96,7 @@ def _verdict(link: MpiLink) -> Pair:
 
 
 @exchange.register(MpiLink)
-def _exchange(link: MpiLink, outgoing: Parcels, incoming: Parcels) -> None:
+def _exchange(link: MpiLink, outgoing: Buffer, incoming: Buffer) -> None:
     call_c(link.alltoallv, (*_buffer(link, outgoing), *_buffer(link, incoming), link.communicator))
     link.traffic[CALLS] += 1
     for rank in range(len(outgoing.counts)):
@@ -106,8 +106,8 @@ def _exchange(link: MpiLink, outgoing: Parcels, incoming: Parcels) -> None:
 
 
 @kernel
-def _buffer(link: MpiLink, parcels: Parcels) -> tuple[int, int, int, int]:
-    values, counts, starts = parcels
+def _buffer(link: MpiLink, buffer: Buffer) -> tuple[int, int, int, int]:
+    values, counts, starts = buffer
     return address_of(values, 0), address_of(counts, 0), address_of(starts, 0), link.double
 
 

@@ -59,7 +59,7 @@ def segment_layouts(job: Job) -> tuple[Layout, Layout]:
     """Return what a job's segment holds: the engine's small header, and the store's arrays."""
     header: Layout = {
         "board": ((job.workers, board.LINE), np.int64),
-        "mailboxes": ((2, job.workers, GATHER_LIMIT), np.float64),
+        "gathered": ((2, job.workers, GATHER_LIMIT), np.float64),
     }
     return header, store_class(job.algorithm).layout(job)
 
@@ -105,12 +105,12 @@ class SharedTeam(RunningTeam):
         stopwatch.book(self.watch, stopwatch.WAITING)
 
     def gather(self, values: Floats) -> Floats:
-        # Two mailboxes in turn: a fast worker may write again while a slow one still reads.
+        # Two buffers in turn: a fast worker may write again while a slow one still reads.
         self._gathers += 1
-        mailbox = self.arrays["mailboxes"][self._gathers % 2, :, : len(values)]
-        mailbox[self.rank] = values
+        buffer = self.arrays["gathered"][self._gathers % 2, :, : len(values)]
+        buffer[self.rank] = values
         self.barrier()
-        return mailbox.copy()
+        return buffer.copy()
 
     def wait(self) -> None:
         # Naps are short beside the wait so far, so that a late sleeper never sends the others

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc import extras
 from parallel_upgmc.io.cells import MISSING, Notation, is_amount
 from parallel_upgmc.io.frame import Column, Frame
 from parallel_upgmc.io.records import Records
 from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.support import extras
 
 _LINE_END = re.compile(rb"\r\n?|\n")
 

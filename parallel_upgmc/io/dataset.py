@@ -11,8 +11,8 @@ from parallel_upgmc.io.formats import STANDARD_STREAM, read_file
 from parallel_upgmc.io.frame import Frame, ReadOptions
 from parallel_upgmc.io.selection import Selection, select_columns
 from parallel_upgmc.primitives.arrays import Array, Floats, slices
-from parallel_upgmc.squares import condense
-from parallel_upgmc.validation import warn
+from parallel_upgmc.support.squares import condense
+from parallel_upgmc.support.validation import warn
 
 _POINT_OPTIONS = ("standardize", "normalize", "drop_missing", "transpose")
 _LISTED = 8

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc import extras
 from parallel_upgmc.io import arrow, text
 from parallel_upgmc.io.frame import Column, Frame, ReadOptions
 from parallel_upgmc.io.records import Records
 from parallel_upgmc.primitives.arrays import Array
+from parallel_upgmc.support import extras
 
 STANDARD_STREAM = "-"
 _NPY = b"\x93NUMPY"

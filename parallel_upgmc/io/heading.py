@@ -9,7 +9,7 @@ from parallel_upgmc.io.cells import is_amount, is_blank, is_word
 from parallel_upgmc.io.first_row import has_index, names_the_columns
 from parallel_upgmc.io.frame import ReadOptions
 from parallel_upgmc.io.text import Row
-from parallel_upgmc.validation import warn
+from parallel_upgmc.support.validation import warn
 
 # Not Excel's errors, such as #N/A, #DIV/0! or ####, which stand where a number should.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]\s*$|#{2,}\s*$)")

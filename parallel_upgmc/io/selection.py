@@ -8,7 +8,7 @@ import numpy as np
 from parallel_upgmc.io.cells import is_amount, is_word
 from parallel_upgmc.io.first_row import ID_HEADING
 from parallel_upgmc.io.frame import Frame, ReadOptions
-from parallel_upgmc.validation import warn
+from parallel_upgmc.support.validation import warn
 
 _UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1")  # as R, pandas and readr head an index
 _RANGE = re.compile(r"(\d+)-(\d*)")

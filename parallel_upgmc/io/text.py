@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from parallel_upgmc.io.cells import is_amount, is_blank
-from parallel_upgmc.validation import warn
+from parallel_upgmc.support.validation import warn
 
 WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}

@@ -12,6 +12,8 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Array = NDArray[Any]
+#: For kernels, where ``int`` would leave a narrow integer narrow.
+int64: Any = np.int64
 
 #: Simple operations between two returns to Python, where signals are handled: some milliseconds.
 SLICE_WORK = 1 << 23

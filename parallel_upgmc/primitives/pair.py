@@ -3,8 +3,7 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from parallel_upgmc.primitives.arrays import int64
 from parallel_upgmc.primitives.jit import kernel
 
 #: ``first`` of a proposal that is only a lower bound. If it wins, every worker must prepare.
@@ -48,4 +47,4 @@ def earlier(a: Pair, b: Pair) -> Pair:
 @kernel
 def pair_of(distance: float, one: int, other: int) -> Pair:
     """Return the pair of two ids given in either order."""
-    return Pair(distance, np.int64(min(one, other)), np.int64(max(one, other)))
+    return Pair(distance, int64(min(one, other)), int64(max(one, other)))

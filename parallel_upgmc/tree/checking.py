@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.validation import real_array
+from parallel_upgmc.support.validation import real_array
 
 
 def check_linkage(Z: Any) -> tuple[Floats, Integers]:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_upgmc.primitives.arrays import Integers
+from parallel_upgmc.support.validation import check_integer
 from parallel_upgmc.tree.checking import check_linkage
 from parallel_upgmc.tree.shape import subtree_heights
-from parallel_upgmc.validation import check_integer
 
 
 def cut(

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_upgmc import validation
 from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.support import validation
 from parallel_upgmc.tree.checking import check_linkage
 from parallel_upgmc.verification.distances import DistanceReplay
 from parallel_upgmc.verification.points import PointReplay

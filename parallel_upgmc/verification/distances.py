@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from parallel_upgmc import memory
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.validation import Data
+from parallel_upgmc.support import memory
+from parallel_upgmc.support.validation import Data
 from parallel_upgmc.verification.rivals import Lifetimes, Rival, earliest
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.validation import Data
+from parallel_upgmc.support.validation import Data
 from parallel_upgmc.verification.rivals import Lifetimes, Rival, earliest
 
 _BLOCK = 256
@@ -19,10 +19,8 @@ class PointReplay:
 
     def __init__(self, data: Data, exponent: int, children: Integers, shares: Floats) -> None:
         n = self._n = data.n
-        self._points, self._lives = (
-            np.ldexp(data.values, exponent, dtype=np.float64),
-            Lifetimes(children),
-        )
+        self._points = np.ldexp(data.values, exponent, dtype=np.float64)
+        self._lives = Lifetimes(children)
         self._middle = np.median(self._points[:: max(1, n // 100)], axis=0)
         points, shifts, members = self._points, np.zeros((n, data.d)), list(range(n))
         # The shift of the node n + k is in row k + 1, and that of a point in row 0.

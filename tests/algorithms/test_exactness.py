@@ -11,7 +11,14 @@ from scipy.spatial.distance import pdist
 from sklearn import datasets
 
 from parallel_upgmc import linkage, verify
-from tests.support import ALGORITHMS, FAST_ALGORITHMS, assert_same_tree, exact_replay, gaussian, hard_inputs
+from tests.support import (
+    ALGORITHMS,
+    FAST_ALGORITHMS,
+    assert_same_tree,
+    exact_replay,
+    gaussian,
+    hard_inputs,
+)
 
 methods = pytest.mark.parametrize("method", ["centroid", "median"])
 

@@ -6,8 +6,10 @@ import pytest
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
-from parallel_upgmc import linkage, pipeline
+from parallel_upgmc import linkage
 from parallel_upgmc.algorithms.slots.addressing import position, runs_of, slot_length
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.pipeline.run import cluster_here
 from tests.support import assert_same_tree, gaussian
 
 
@@ -48,16 +50,14 @@ def test_a_merge_that_spoils_every_candidate():
 @pytest.mark.parametrize("n_jobs", [1, 3])
 @pytest.mark.parametrize("algorithm", ["naive", "triples", "slots"])
 def test_distance_counts_are_the_papers(algorithm, n_jobs, n):
-    request = pipeline.check_request(gaussian(n, 2), algorithm=algorithm, n_slots=6)
-    counts = pipeline.cluster_here(request, n_jobs).outcome.distance_counts
+    request = check_request(gaussian(n, 2), algorithm=algorithm, n_slots=6)
+    counts = cluster_here(request, n_jobs).outcome.distance_counts
     assert counts.sum() == (math.comb(n + 1, 3) if algorithm == "naive" else (n - 1) ** 2)
     assert len(counts) == n_jobs
     assert n < 10 or counts.all(), "every process does some of the work"
 
 
 def test_triples_gives_one_tree_in_both_orders():
-    request = pipeline.check_request(np.round(gaussian(90, 2)), algorithm="triples", n_slots=7)
+    request = check_request(np.round(gaussian(90, 2)), algorithm="triples", n_slots=7)
     unsorted = request._replace(job=request.job._replace(sorted_runs=False))
-    np.testing.assert_array_equal(
-        pipeline.cluster_here(unsorted, 2).matrix, pipeline.cluster_here(request, 1).matrix
-    )
+    np.testing.assert_array_equal(cluster_here(unsorted, 2).matrix, cluster_here(request, 1).matrix)

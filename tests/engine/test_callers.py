@@ -11,7 +11,9 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 from threadpoolctl import threadpool_info
 
-from parallel_upgmc import linkage, pipeline
+from parallel_upgmc import linkage
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.pipeline.run import cluster_here
 from tests.support import ALGORITHMS, ROOT, gaussian, linux_only, run_python
 
 pytestmark = pytest.mark.usefixtures("compiled")
@@ -96,8 +98,8 @@ print(check())
 
 
 def processes_for(n_jobs):
-    request = pipeline.check_request(gaussian(13_000 if n_jobs is None else 100, 512))
-    return pipeline.cluster_here(request, n_jobs).job.workers
+    request = check_request(gaussian(13_000 if n_jobs is None else 100, 512))
+    return cluster_here(request, n_jobs).job.workers
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading"])
@@ -155,9 +157,10 @@ def test_a_read_only_install_with_nowhere_to_write(tmp_path):
 def test_too_little_shared_memory(portable):
     code = f"""
         import warnings, joblib, numpy as np, pytest
-        from parallel_upgmc import linkage, planning
+        from parallel_upgmc import linkage
+        from parallel_upgmc.pipeline import plan
         from parallel_upgmc.engine import segment
-        planning.worthwhile_processes = lambda *_: 2
+        plan.worthwhile_processes = lambda *_: 2
         points = np.random.default_rng(0).normal(size=(150, 8000))
         for algorithm in {ALGORITHMS}:
             with pytest.raises(MemoryError, match="--shm-size"):

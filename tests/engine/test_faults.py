@@ -130,7 +130,7 @@ def test_ctrl_c_while_compiling(tmp_path):
     code = """
         import signal, numpy as np
         from parallel_upgmc import linkage
-        import parallel_upgmc.algorithms.naive
+        import parallel_upgmc.algorithms.paper.naive
         signal.signal(signal.SIGINT, signal.default_int_handler)
         try:
             print("started")
@@ -168,7 +168,8 @@ def test_a_killed_worker(algorithm):
 
 @algorithms
 def test_a_worker_that_raises(algorithm, monkeypatch):
-    sabotage = "from parallel_upgmc.engine import driver; driver._run_steps = driver._run_rounds = lambda *_: 1 / 0; "
+    sabotage = "from parallel_upgmc.engine import driver; "
+    sabotage += "driver._run_steps = driver._run_rounds = lambda *_: 1 / 0; "
     sabotage += "from parallel_upgmc.algorithms import kdtree; "
     sabotage += "kdtree.STORE.assist = lambda _: 1 / 0; main()"
     with monkeypatch.context() as patch:

@@ -74,11 +74,12 @@ def test_the_same_bits_as_one_process(ranks):
 def test_a_rank_holds_only_its_share_and_exchanges_once_a_step():
     code = """
         import tracemalloc
-        from parallel_upgmc import distributed, pipeline
+        from parallel_upgmc.pipeline import run_mpi
+        from parallel_upgmc.pipeline.check import check_request
         y = pdist(np.random.default_rng(0).normal(size=(3000, 2)))
         mpi.linkage(y[:45])
         tracemalloc.start()
-        result = distributed.cluster_on_ranks(pipeline.check_request(y), MPI.COMM_WORLD)
+        result = run_mpi.cluster_on_ranks(check_request(y), MPI.COMM_WORLD)
         peak = tracemalloc.get_traced_memory()[1]
         assert 0.49 < peak / y.nbytes < 0.55, peak
         assert 2 * 2999 <= result.traffic[0] < 2 * 2999 + 10

@@ -31,7 +31,7 @@ from parallel_upgmc.algorithms.rows.tiles import (
     multiply_floats,
 )
 from parallel_upgmc.definitions.methods import inverse_mass
-from parallel_upgmc.primitives.arrays import Floats, Integers, Singles, round_up
+from parallel_upgmc.primitives.arrays import Floats, Integers, Singles, int64, round_up
 from parallel_upgmc.primitives.centroids import Centroids, middle_of
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.processor import instruction_set
@@ -103,7 +103,7 @@ def codes_in(room: Singles, d: int, in_bytes: bool) -> Singles:
 def code_of(centroids: Centroids, node: int) -> int:
     """Return where a node's code is kept: the points' first, then one for each row of offsets."""
     cluster = centroids.clusters[node]
-    return len(centroids.anchors) + cluster.offset if cluster.offset else np.int64(cluster.anchor)
+    return len(centroids.anchors) + cluster.offset if cluster.offset else int64(cluster.anchor)
 
 
 @entry
@@ -165,7 +165,7 @@ def _round_to_bytes(centre: Singles, widest: float, code: Singles) -> tuple[floa
         store_bytes(code, ROW_HEAD + axis // 4, levels)
         gaps = load(centre, axis) - levels * spread(scale)
         sums, squares, errors = sums + levels, squares + levels * levels, errors + gaps * gaps
-    code[BIAS] = np.int32(-_BIAS * np.int64(total(sums))).view(np.float32)  # cancels the columns'
+    code[BIAS] = np.int32(-_BIAS * int64(total(sums))).view(np.float32)  # cancels the columns'
     return total(squares) * (np.float64(scale) * np.float64(scale)), np.float64(total(errors))
 
 

@@ -1,7 +1,7 @@
 """The live clusters as columns: panels of codes, and two levels of bounding boxes around them.
 
-A *group* is 16 panels and a *region* 16 groups. Where columns are sorted in space, and in float32,
-a row skips the groups and panels whose boxes are beyond its threshold. Otherwise boxes have no axes, and skip none.
+A *group* is 16 panels, and a *region* 16 groups. Where columns are sorted in space and in float32,
+a row skips the groups and panels whose boxes are beyond its threshold. Otherwise a box has no axes.
 """
 
 from typing import NamedTuple
@@ -75,7 +75,7 @@ def place(
     places: Integers,
     nodes: Integers,
 ) -> None:
-    """Copy the codes of some nodes into these columns, and widen their boxes. NOBODY empties one."""
+    """Copy the nodes' codes into these columns, and widen the boxes. NOBODY empties a column."""
     bias = _BIAS_OF_WORD if frame.in_bytes else np.uint32(0)
     for k in range(len(places)):
         prefetch(centroids.clusters, nodes[min(k + 16, len(nodes) - 1)])

@@ -52,10 +52,10 @@ class Coordinator:
         sparseness = np.full(n, np.inf)
         if is_sampled := n >= 2000:
             yield from self._measure(sparseness)
-        yield self._give(rounds.BUILD, encoded=0 if is_sampled else n, rebuilt=n)
+        yield from self._round(rounds.BUILD, encoded=0 if is_sampled else n, rebuilt=n)
         yield from self._list_points(sparseness)
         yield from self._merge()
-        yield self._give(rounds.MERGES)
+        yield from self._round(rounds.MERGES)
 
     def _measure(self, sparseness: Floats) -> Rounds:
         """Find each point's distance to a sample, and without boxes put the sparsest first.
@@ -65,26 +65,26 @@ class Coordinator:
         n, points, axes = self._job.n, self._order.copy(), self._axes
         sample = points[:: min(max(32, n // 1024), n // 256)]
         self._order[:], self._axes = np.concatenate([sample, np.delete(points, sample)]), 0
-        yield self._give(rounds.BUILD, encoded=n, rebuilt=len(sample))
+        yield from self._round(rounds.BUILD, encoded=n, rebuilt=len(sample))
         for start in range(0, n, self._block * self._team.size):
             requests, length = self._request(points[start:], 3)
-            reports = yield self._give(rounds.SAMPLE, len(requests), length)
+            reports = yield from self._round(rounds.SAMPLE, len(requests), length)
             sparseness[requests["node"]] = self._radii(requests, reports)
         sparseness[sparseness == 0] = np.inf
         self._order[:], self._axes = points if axes else np.argsort(-sparseness), axes
 
     def _list_points(self, sparseness: Floats) -> Rounds:
-        """Give each point its first list. The radii found in one block set the limits of the next."""
+        """Give each point its first list. The radii of one block set the limits of the next."""
         n, block, ratio = self._job.n, self._block, np.inf
         while self._listed < n:
             if self._gives_up_bytes():
-                yield self._give(rounds.BUILD, encoded=n, rebuilt=n)
+                yield from self._round(rounds.BUILD, encoded=n, rebuilt=n)
             wanted = self._guess.tuning.first_neighbours
             requests, length = self._request(self._order[self._listed :], wanted)
             scales = sparseness[requests["node"]]
             requests["limit"] = rounded_down(ratio * scales)
             requests["limit"][_CONTROLS] = np.inf
-            reports = yield self._give(rounds.POINTS, len(requests), length)
+            reports = yield from self._round(rounds.POINTS, len(requests), length)
             ratios = np.sort((self._radii(requests, reports) / scales)[_CONTROLS])
             ratio = ratios[len(ratios) * 3 // 4]
             ratio = ratio if ratio > 0 else np.inf
@@ -101,12 +101,12 @@ class Coordinator:
         while self.done < n - 1:
             live, rebuilt = n - self.done, 0
             if self._gives_up_bytes():
-                yield self._give(rounds.BUILD, encoded=self._list_live(), rebuilt=live)
+                yield from self._round(rounds.BUILD, encoded=self._list_live(), rebuilt=live)
             elif self._waste > self._build_price():
                 rebuilt = self._list_live()
             stop = min(n - 1, self.done + min(size, most))
             guessed, count, length = self._guess_until(stop)
-            reports = yield self._give(rounds.MERGES, count, length, guessed, rebuilt=rebuilt)
+            reports = yield from self._round(rounds.MERGES, count, length, guessed, rebuilt=rebuilt)
             self._account(reports, count)
             certified = settle(self._guess, self._team.arrays["requests"][:count], reports, -1)
             if certified < guessed:
@@ -127,7 +127,7 @@ class Coordinator:
         return with_room(self._guess.lists, self._deaths(), needed + 4 * self._job.n)
 
     def _request(self, points: Integers, wanted: int) -> tuple[Array, int]:
-        """Ask each worker to search for a block of the first points. Also return a report's length."""
+        """Give each worker a block of the first points. Also return the length of a report."""
         points, room = points[: self._block * self._team.size], rounds.ANSWER_HEAD + wanted
         requests = self._team.arrays["requests"][: len(points)]
         requests["node"], requests["wanted"], requests["step"] = points, wanted, 0
@@ -138,7 +138,7 @@ class Coordinator:
     def _radii(self, requests: Array, reports: Floats) -> Floats:
         return reports[np.arange(len(requests)) // self._block, requests["place"] + rounds.RADIUS]
 
-    def _give(
+    def _round(
         self,
         purpose: int,
         requests: int = 0,
@@ -146,8 +146,8 @@ class Coordinator:
         guessed: int | None = None,
         encoded: int = 0,
         rebuilt: int = 0,
-    ) -> None:
-        """Write the orders, and provide the memory that they need."""
+    ) -> Generator[None, Floats, Floats]:
+        """Write the orders, provide the memory that they need, and return the reports."""
         arrays, d = self._team.arrays, self._job.d
         if encoded:
             frame = new_frame(self._guess.centroids.anchors, self._in_bytes)
@@ -161,6 +161,7 @@ class Coordinator:
         arrays["first_wrong"][0] = guessed = self.done if guessed is None else guessed
         head = purpose, self.done, guessed, requests, self._block, length
         arrays["orders"][0] = *head, encoded, rebuilt, self._in_bytes, self._axes
+        return (yield)
 
     def _claim_centres(self) -> None:
         self._team.claim(self._guess.centroids.offsets[: self._offsets])

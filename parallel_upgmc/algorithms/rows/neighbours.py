@@ -6,7 +6,7 @@ and a bit that says whether the bound came from float64. So neighbours sort by t
 
 import numpy as np
 
-from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.primitives.arrays import Floats, int64
 from parallel_upgmc.primitives.jit import kernel
 
 _LOW = (1 << 32) - 1
@@ -83,14 +83,14 @@ def partition(values: Floats, pivot: float) -> int:
         values[k] = values[count]
         values[count] = value
         count += np.uint64(_as_bits(value) < limit)
-    return np.int64(count)
+    return int64(count)
 
 
 @kernel
 def _as_bits(value: float) -> int:
-    return np.float64(value).view(np.int64)
+    return int64(np.float64(value).view(np.int64))
 
 
 @kernel
 def _as_float(bits: int) -> float:
-    return np.int64(bits).view(np.float64)
+    return int64(bits).view(np.float64)

@@ -82,7 +82,7 @@ def holders(lists: Lists, centroids: Centroids, step: Any, node: int, done: int)
 def _holder(centroids: Centroids, node: int, done: int) -> int:
     """Return the live node that contains this one.
 
-    To shorten the path, a certified death is put off to that of an ancestor, which is certified too.
+    To shorten the path, a certified death is put off to an ancestor's, if that is certified too.
     """
     clusters, start = centroids.clusters, centroids.clusters[node]
     while clusters[node].death != ALIVE:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.primitives.arrays import int64
 from parallel_upgmc.primitives.centroids import Centroids
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.pair import NOBODY
@@ -62,7 +63,7 @@ def nearest_of(centroids: Centroids, distance: float, node: int, partner: int) -
     """Return a pair, with the number that orders equally distant pairs as the tie rule does."""
     if partner == NOBODY:
         return Nearest(distance, -1, NOBODY)
-    one, other = np.int64(centroids.clusters[node].id), np.int64(centroids.clusters[partner].id)
+    one, other = int64(centroids.clusters[node].id), int64(centroids.clusters[partner].id)
     return Nearest(distance, min(one, other) << 32 | max(one, other), partner)
 
 

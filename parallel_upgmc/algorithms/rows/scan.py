@@ -14,7 +14,7 @@ from parallel_upgmc.algorithms.rows.tiles import (
     TILE_ROWS,
     multiply_tile,
 )
-from parallel_upgmc.primitives.arrays import SLICE_WORK, Integers, Singles, aligned
+from parallel_upgmc.primitives.arrays import SLICE_WORK, Integers, Singles, aligned, int64
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import lowest_bit
 
@@ -101,4 +101,9 @@ def _multiply(searches: Searches, room: Workspace, panel: Singles, bucket: Integ
                     hits &= hits - 1
                     inverse_mass = panel[INVERSE_MASS, lane]
                     bound = lower_bound(frame, codes[rows[k]], room.bounds[k, lane], inverse_mass)
-                    admit(searches, rows[k], np.float32(panel[NODE, lane]).view(np.int32), bound)
+                    admit(
+                        searches,
+                        rows[k],
+                        int64(np.float32(panel[NODE, lane]).view(np.int32)),
+                        bound,
+                    )

@@ -9,7 +9,7 @@ from parallel_upgmc.algorithms.rows.guess import LONG_STREAK, Guess
 from parallel_upgmc.algorithms.rows.lists import FIRST, add_hint, close, slide, span
 from parallel_upgmc.algorithms.rows.neighbours import just_above, neighbour, node_of
 from parallel_upgmc.algorithms.rows.rounds import Nearest, is_before, nearest_of
-from parallel_upgmc.primitives.arrays import Array, Floats
+from parallel_upgmc.primitives.arrays import Array, Floats, int64
 from parallel_upgmc.primitives.centroids import ALIVE
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import prefetch
@@ -29,18 +29,18 @@ def settle(guess: Guess, requests: Array, reports: Floats, hinted: int) -> int:
     """
     certified, n = guess.batch[0].guessed, len(guess.centroids.anchors)
     for rank in range(len(reports)):
-        certified = min(certified, np.int64(reports[rank, rounds.CERTIFIED]))
+        certified = min(certified, int64(reports[rank, rounds.CERTIFIED]))
     if hinted < 0:
         _keep_merges(guess, certified)
     for k in range(len(requests)):
-        request, later = requests[k], np.int64(requests[min(k + 4, len(requests) - 1)].node)
+        request, later = requests[k], int64(requests[min(k + 4, len(requests) - 1)].node)
         prefetch_entry(guess.queue, later)
         prefetch(guess.lists.of, later)
         prefetch(guess.centroids.clusters, later)
         if request.step <= certified and guess.centroids.clusters[request.node].death == ALIVE:
             _reduce(guess, request, reports[:, request.place :], hinted >= 0)
             if hinted > 0 or request.node >= n:
-                _hint_at(guess, np.int64(request.node), hinted)
+                _hint_at(guess, int64(request.node), hinted)
     return certified
 
 
@@ -77,11 +77,11 @@ def _free_offset(guess: Guess, node: int) -> None:
 @kernel
 def _reduce(guess: Guess, request: Any, answers: Floats, is_first: bool) -> None:
     """Give a node the least of the workers' local minima as its key, and a new list."""
-    node, best, radius = np.int64(request.node), Nearest(np.inf, -1, NOBODY), np.inf
+    node, best, radius = int64(request.node), Nearest(np.inf, -1, NOBODY), np.inf
     for rank in range(len(answers)):
         radius, distance = min(radius, answers[rank, rounds.RADIUS]), answers[rank, rounds.DISTANCE]
         if distance <= best.distance:
-            partner = np.int64(answers[rank, rounds.PARTNER])
+            partner = int64(answers[rank, rounds.PARTNER])
             local = nearest_of(guess.centroids, distance, node, partner)
             best = local if is_before(local, best) else best
     spare = guess.tuning.first_spare if is_first else guess.tuning.spare
@@ -99,7 +99,7 @@ def _reduce(guess: Guess, request: Any, answers: Floats, is_first: bool) -> None
 def _gather(guess: Guess, answers: Floats, limit: float) -> int:
     target, length = guess.lists.pool[guess.lists.state[0].used :], 0
     for rank in range(len(answers)):
-        for k in range(np.int64(answers[rank, rounds.COUNT])):
+        for k in range(int64(answers[rank, rounds.COUNT])):
             target[length] = answers[rank, rounds.ANSWER_HEAD + k]
             length += target[length] < limit
     return length

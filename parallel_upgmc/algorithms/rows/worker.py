@@ -36,8 +36,8 @@ class Worker:
         rows = tuning.most_rows(job)
         self._room, self._rows = new_workspace(rows), np.empty(rows, SEARCH)
         self._found = np.empty(room_for(tuning.longest_report(job)) + rows * room_for(0))
-        self._scratch = np.empty(1, TALLY), team.arrays["first_wrong"], np.empty(rows + 1)
-        self._scratch += (np.empty(DOOMED, bool),)
+        self._tally, self._ceilings = np.empty(1, TALLY), np.empty(rows + 1)
+        self._doomed = np.empty(DOOMED, bool)
         self._changes, self._counting = np.empty((2, 2 * rows + 1), np.int64), np.arange(rows)
         self._everything = np.full(job.n // GROUP + rows, -1)
 
@@ -80,9 +80,17 @@ class Worker:
             self._scan(searches, self._columns, later, end)
 
     def _begin(self, requests: Array, guessed: int) -> Searches:
-        steps, rows = self._team.arrays["steps"], self._rows[: len(requests)]
         searches = Searches(
-            self._frame, self._centroids, steps, rows, self._row_codes, self._found, *self._scratch
+            self._frame,
+            self._centroids,
+            self._team.arrays["steps"],
+            self._rows[: len(requests)],
+            self._row_codes,
+            self._found,
+            self._tally,
+            self._team.arrays["first_wrong"],
+            self._ceilings,
+            self._doomed,
         )
         begin(searches, requests, self._codes, self._done, guessed)
         return searches

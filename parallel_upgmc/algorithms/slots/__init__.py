@@ -10,8 +10,8 @@ from parallel_upgmc.algorithms.inputs import (
 )
 from parallel_upgmc.algorithms.slots import fill, update  # noqa: F401 (registers ``apply``)
 from parallel_upgmc.algorithms.slots.addressing import slot_length
-from parallel_upgmc.algorithms.slots.mail import new_mail
-from parallel_upgmc.algorithms.slots.table import Living, SlotRange, Slots
+from parallel_upgmc.algorithms.slots.exchange import new_buffers
+from parallel_upgmc.algorithms.slots.table import Active, SlotRange, Slots
 from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team
 from parallel_upgmc.primitives.arrays import share
 from parallel_upgmc.primitives.queue import Queue, clear, new_queue
@@ -30,8 +30,8 @@ class SlotStore(StepStore):
             team.arrays["table"], np.empty(job.n_slots, np.int64), job.n, job.n_slots, *own
         )
         levels = np.empty((job.n_slots, -(-job.n // job.n_slots)), np.uint32)
-        living = Living(levels, np.empty(job.n_slots, np.int64), receive_masses(team))
-        fill.lay_out(slots, living, *((0, job.n_slots) if team.shares_memory else own))
+        active = Active(levels, np.empty(job.n_slots, np.int64), receive_masses(team))
+        fill.lay_out(slots, active, *((0, job.n_slots) if team.shares_memory else own))
         queue = new_queue(job.n)
         clear(queue)
         if job.d:
@@ -39,8 +39,8 @@ class SlotStore(StepStore):
         else:
             for block in distance_blocks(job, team):
                 fill.fill_from_distances(slots, queue, self.tally, *block, job.scale)
-        mail = None if team.shares_memory else new_mail(job)
-        self.state = SlotRange(slots, living, queue, mail, self.tally, job.linkage.code)
+        buffers = None if team.shares_memory else new_buffers(job)
+        self.state = SlotRange(slots, active, queue, buffers, self.tally, job.linkage.code)
         self.step_work = 4 * job.n + 64 * job.n_slots
 
     def _fill_from_points(self, slots: Slots, queue: Queue) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.slots.addressing import first_level_above, position, slot_length
-from parallel_upgmc.algorithms.slots.table import Living, Slots, runs_in, set_nearest
+from parallel_upgmc.algorithms.slots.table import Active, Slots, runs_in, set_nearest
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import lowest_bit
@@ -27,16 +27,16 @@ class Run(NamedTuple):
 
 
 @entry
-def lay_out(slots: Slots, living: Living, held_start: int, held_stop: int) -> None:
+def lay_out(slots: Slots, active: Active, held_start: int, held_stop: int) -> None:
     """Place the slots that are held in this memory, and bring every id to life."""
     start = 0
     for slot in range(held_start, held_stop):
         slots.starts[slot] = start
         start += slot_length(slots.n, slots.l, slot)
     for residue in range(slots.l):
-        living.counts[residue] = first_level_above(slots.n - 1, residue, slots.l)
-        for level in range(living.counts[residue]):
-            living.levels[residue, level] = level
+        active.counts[residue] = first_level_above(slots.n - 1, residue, slots.l)
+        for level in range(active.counts[residue]):
+            active.levels[residue, level] = level
 
 
 @entry

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.slots.addressing import Runs, first_level_above, position
-from parallel_upgmc.algorithms.slots.table import Living, Slots, live_below, read_run, runs_in
+from parallel_upgmc.algorithms.slots.table import Active, Slots, live_below, read_run, runs_in
 from parallel_upgmc.primitives.arrays import Array, Floats
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.machine import prefetch
@@ -27,14 +27,14 @@ class Line(NamedTuple):
 
 
 @kernel
-def line_of(slots: Slots, living: Living, cluster: int, residue: int) -> Line:
+def line_of(slots: Slots, active: Active, cluster: int, residue: int) -> Line:
     """Return the addressing of a cluster's pairs with one residue."""
     slot, level = (cluster + residue) % slots.l, cluster // slots.l
     return Line(
-        living.levels[residue, : living.counts[residue]],
+        active.levels[residue, : active.counts[residue]],
         residue,
-        live_below(living, residue, first_level_above(cluster - 1, residue, slots.l)),
-        live_below(living, residue, first_level_above(cluster, residue, slots.l)),
+        live_below(active, residue, first_level_above(cluster - 1, residue, slots.l)),
+        live_below(active, residue, first_level_above(cluster, residue, slots.l)),
         runs_in(slots, slot, residue),
         level,
         position(runs_in(slots, slot, cluster % slots.l), level, 0),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.slots.addressing import Runs, first_level_above, position, runs_of
-from parallel_upgmc.algorithms.store import Parcels, propose
+from parallel_upgmc.algorithms.store import Buffer, propose
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.machine import prefetch
@@ -28,7 +28,7 @@ class Slots(NamedTuple):
     own_stop: int
 
 
-class Living(NamedTuple):
+class Active(NamedTuple):
     """The clusters not yet merged away. A merged cluster keeps its first parent's id."""
 
     levels: Array  # by residue: the levels of its live ids, ascending
@@ -36,11 +36,11 @@ class Living(NamedTuple):
     masses: Floats  # by id; zero once dead
 
 
-class Mail(NamedTuple):
+class Buffers(NamedTuple):
     """What only workers without shared memory use: the dying cluster's distances on their way."""
 
-    outgoing: Parcels
-    incoming: Parcels
+    outgoing: Buffer
+    incoming: Buffer
     owners: Integers  # by slot
 
 
@@ -51,9 +51,9 @@ class SlotRange(NamedTuple):
     """
 
     slots: Slots
-    living: Living
+    active: Active
     queue: Queue
-    mail: Mail | None
+    buffers: Buffers | None
     tally: Integers
     method: int
 
@@ -65,12 +65,12 @@ def runs_in(slots: Slots, slot: int, residue: int) -> Runs:
 
 
 @kernel
-def live_below(living: Living, residue: int, level: int) -> int:
+def live_below(active: Active, residue: int, level: int) -> int:
     """Return how many live ids of a residue are below a level, by bisection."""
-    low, high = 0, living.counts[residue]
+    low, high = 0, active.counts[residue]
     while low < high:
         middle = (low + high) >> 1
-        if living.levels[residue, middle] < level:
+        if active.levels[residue, middle] < level:
             low = middle + 1
         else:
             high = middle
@@ -98,15 +98,15 @@ def _propose(table: SlotRange) -> Pair:
         if top_distance(queue) == np.inf:
             return Pair(np.inf, table.slots.n, table.slots.n)
         bound = Pair(top_distance(queue), top(queue), partner_of(queue, top(queue)))
-        if _is_attained(table.slots, table.living, bound):
+        if _is_attained(table.slots, table.active, bound):
             return bound
-        set_nearest(queue, _rescan(table.slots, table.living, bound.first))
+        set_nearest(queue, _rescan(table.slots, table.active, bound.first))
     return Pair(top_distance(queue), UNREADY, NOBODY)
 
 
 @kernel
-def _is_attained(slots: Slots, living: Living, pair: Pair) -> bool:
-    if living.masses[pair.second] == 0:
+def _is_attained(slots: Slots, active: Active, pair: Pair) -> bool:
+    if active.masses[pair.second] == 0:
         return False
     runs = runs_in(slots, (pair.first + pair.second) % slots.l, pair.first % slots.l)
     index = position(runs, pair.first // slots.l, pair.second // slots.l)
@@ -114,15 +114,15 @@ def _is_attained(slots: Slots, living: Living, pair: Pair) -> bool:
 
 
 @kernel
-def _rescan(slots: Slots, living: Living, first: int) -> Pair:
+def _rescan(slots: Slots, active: Active, first: int) -> Pair:
     """Return the closest live pair with this first id in the worker's slots."""
     best = Pair(np.inf, first, NOBODY)
     for slot in range(slots.own_start, slots.own_stop):
         residue = (slot - first) % slots.l
         run = position(runs_in(slots, slot, first % slots.l), first // slots.l, 0)
-        above = live_below(living, residue, first_level_above(first, residue, slots.l))
+        above = live_below(active, residue, first_level_above(first, residue, slots.l))
         lowest, at = np.inf, 0
-        for level in living.levels[residue, above : living.counts[residue]]:
+        for level in active.levels[residue, above : active.counts[residue]]:
             distance = read_run(slots.distances, run + level)
             if distance < lowest:
                 lowest, at = distance, level

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.slots.exchange import exchange_dying
 from parallel_upgmc.algorithms.slots.lines import Line, index_below, line_of, read_line
-from parallel_upgmc.algorithms.slots.mail import trade_dying
 from parallel_upgmc.algorithms.slots.table import (
-    Living,
-    Mail,
+    Active,
+    Buffers,
     SlotRange,
     live_below,
     read_run,
@@ -33,38 +33,38 @@ class Parents(NamedTuple):
 
     survivor: Line
     dying: Line
-    received: int  # without shared memory: where the dying cluster's are in the mail
+    received: int  # without shared memory: where the dying cluster's are in the buffers
 
 
 @apply.register(SlotRange)
 def _apply(table: SlotRange, link: Any, pair: Pair) -> None:
-    slots, living = table.slots, table.living
-    masses = living.masses
+    slots, active = table.slots, table.active
+    masses = active.masses
     merge = merge_of(table.method, pair.distance, masses[pair.first], masses[pair.second])
     masses[pair.first] += masses[pair.second]
-    _bury(living, pair.second, slots.l)
+    _remove(active, pair.second, slots.l)
     set_distance(table.queue, pair.second, np.inf)
-    trade_dying(slots, living, table.mail, link, pair)
+    exchange_dying(slots, active, table.buffers, link, pair)
     best, done = Pair(np.inf, pair.first, NOBODY), 0
     for slot in range(slots.own_start, slots.own_stop):
         residue = (slot - pair.first) % slots.l
-        if living.counts[residue]:
-            survivor = line_of(slots, living, pair.first, residue)
-            parents = Parents(survivor, line_of(slots, living, pair.second, residue), done)
+        if active.counts[residue]:
+            survivor = line_of(slots, active, pair.first, residue)
+            parents = Parents(survivor, line_of(slots, active, pair.second, residue), done)
             _update_below(table, parents, pair, merge)
             best = earlier(best, _update_above(table, parents, pair, merge))
-            done += living.counts[residue]
-            table.tally[0] += living.counts[residue] - (residue == pair.first % slots.l)
+            done += active.counts[residue]
+            table.tally[0] += active.counts[residue] - (residue == pair.first % slots.l)
     set_nearest(table.queue, best)
 
 
 @kernel
-def _bury(living: Living, cluster: int, n_slots: int) -> None:
+def _remove(active: Active, cluster: int, n_slots: int) -> None:
     residue = cluster % n_slots
-    place = live_below(living, residue, cluster // n_slots)
-    living.counts[residue] -= 1
-    move(living.levels[residue], place, place + 1, living.counts[residue] - place)
-    living.masses[cluster] = 0
+    place = live_below(active, residue, cluster // n_slots)
+    active.counts[residue] -= 1
+    move(active.levels[residue], place, place + 1, active.counts[residue] - place)
+    active.masses[cluster] = 0
 
 
 @kernel
@@ -73,10 +73,10 @@ def _update_below(table: SlotRange, parents: Parents, pair: Pair, merge: Merge) 
     slots, queue, line = table.slots, table.queue, parents.survivor
     for k in range(line.below):
         index = index_below(slots.distances, line, k)
-        to_dying = _to_dying(slots.distances, table.mail, parents, k)
+        to_dying = _to_dying(slots.distances, table.buffers, parents, k)
         other = line.residue + slots.l * line.levels[k]
         distance = lance_williams(
-            merge, slots.distances[index], to_dying, table.living.masses[other]
+            merge, slots.distances[index], to_dying, table.active.masses[other]
         )
         slots.distances[index] = distance
         bound = distance_of(queue, other)
@@ -92,9 +92,9 @@ def _update_above(table: SlotRange, parents: Parents, pair: Pair, merge: Merge) 
     for k in range(line.above, len(line.levels)):
         level = line.levels[np.uint64(k)]
         to_survivor = read_run(slots.distances, line.run + level)
-        to_dying = _to_dying(slots.distances, table.mail, parents, k)
+        to_dying = _to_dying(slots.distances, table.buffers, parents, k)
         distance = lance_williams(
-            merge, to_survivor, to_dying, table.living.masses[line.residue + slots.l * level]
+            merge, to_survivor, to_dying, table.active.masses[line.residue + slots.l * level]
         )
         slots.distances[np.uint64(line.run + level)] = distance
         if distance < lowest:
@@ -103,7 +103,7 @@ def _update_above(table: SlotRange, parents: Parents, pair: Pair, merge: Merge) 
 
 
 @kernel
-def _to_dying(distances: Floats, mail: Mail | None, parents: Parents, k: int) -> float:
-    if mail is None:
+def _to_dying(distances: Floats, buffers: Buffers | None, parents: Parents, k: int) -> float:
+    if buffers is None:
         return read_line(distances, parents.dying, k)
-    return mail.incoming.values[np.uint64(parents.received + k)]
+    return buffers.incoming.values[np.uint64(parents.received + k)]

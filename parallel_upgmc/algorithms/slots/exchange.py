@@ -5,40 +5,42 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.algorithms.slots.lines import line_of, read_line
-from parallel_upgmc.algorithms.slots.table import Living, Mail, Slots
-from parallel_upgmc.algorithms.store import Job, Parcels, exchange
+from parallel_upgmc.algorithms.slots.table import Active, Buffers, Slots
+from parallel_upgmc.algorithms.store import Buffer, Job, exchange
 from parallel_upgmc.primitives.arrays import Floats
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.pair import Pair
 
 
-def new_mail(job: Job) -> Mail:
+def new_buffers(job: Job) -> Buffers:
     """Return room for one step's distances."""
     counters = np.zeros((4, job.workers), np.int32)
     sizes = [stop - start for start, stop in map(job.slots_of, range(job.workers))]
-    return Mail(
-        outgoing=Parcels(np.empty(job.n), counters[0], counters[1]),
-        incoming=Parcels(np.empty(job.n), counters[2], counters[3]),
+    return Buffers(
+        outgoing=Buffer(np.empty(job.n), counters[0], counters[1]),
+        incoming=Buffer(np.empty(job.n), counters[2], counters[3]),
         owners=np.repeat(np.arange(job.workers), sizes),
     )
 
 
 @kernel
-def trade_dying(slots: Slots, living: Living, mail: Mail | None, link: Any, pair: Pair) -> None:
-    """Receive those that this worker's slots need, slot after slot. With no mail, do nothing."""
-    if mail is not None:
-        _pack(slots, living, mail, pair)
-        exchange(link, mail.outgoing, mail.incoming)
+def exchange_dying(
+    slots: Slots, active: Active, buffers: Buffers | None, link: Any, pair: Pair
+) -> None:
+    """Receive those that this worker's slots need, in their order. Only without shared memory."""
+    if buffers is not None:
+        _pack(slots, active, buffers, pair)
+        exchange(link, buffers.outgoing, buffers.incoming)
 
 
 @kernel
-def _pack(slots: Slots, living: Living, mail: Mail, pair: Pair) -> None:
+def _pack(slots: Slots, active: Active, buffers: Buffers, pair: Pair) -> None:
     """Read the distances that this worker holds, and work out who sends how many to whom.
 
     Needing slots map to holding slots by a rotation, and ranges are contiguous and nearly equal,
     so all that one worker needs from another is contiguous too.
     """
-    outgoing, incoming = mail.outgoing, mail.incoming
+    outgoing, incoming = buffers.outgoing, buffers.incoming
     for rank in range(len(outgoing.counts)):
         outgoing.counts[rank] = incoming.counts[rank] = 0
     sent = received = 0
@@ -46,22 +48,22 @@ def _pack(slots: Slots, living: Living, mail: Mail, pair: Pair) -> None:
         residue = (slot - pair.first) % slots.l
         holding = (pair.second + residue) % slots.l
         if slots.own_start <= holding < slots.own_stop:
-            count = _read_distances(slots, living, pair.second, residue, outgoing.values[sent:])
+            count = _read_distances(slots, active, pair.second, residue, outgoing.values[sent:])
             sent += count
-            outgoing.counts[mail.owners[slot]] += count
-            outgoing.starts[mail.owners[slot]] = sent - outgoing.counts[mail.owners[slot]]
+            outgoing.counts[buffers.owners[slot]] += count
+            outgoing.starts[buffers.owners[slot]] = sent - outgoing.counts[buffers.owners[slot]]
         if slots.own_start <= slot < slots.own_stop:
-            sender = mail.owners[holding]
-            received += living.counts[residue]
-            incoming.counts[sender] += living.counts[residue]
+            sender = buffers.owners[holding]
+            received += active.counts[residue]
+            incoming.counts[sender] += active.counts[residue]
             incoming.starts[sender] = received - incoming.counts[sender]
 
 
 @kernel
-def _read_distances(slots: Slots, living: Living, cluster: int, residue: int, out: Floats) -> int:
+def _read_distances(slots: Slots, active: Active, cluster: int, residue: int, out: Floats) -> int:
     """Copy a dead cluster's distances to the live ids of one residue; return how many."""
-    if living.counts[residue]:
-        line = line_of(slots, living, cluster, residue)
+    if active.counts[residue]:
+        line = line_of(slots, active, cluster, residue)
         for k in range(len(line.levels)):
             out[k] = read_line(slots.distances, line, k)
-    return living.counts[residue]
+    return active.counts[residue]

@@ -8,18 +8,18 @@ import functools
 
 import numpy as np
 
-from parallel_upgmc import assembly, scanning
 from parallel_upgmc.algorithms.slots import fill
-from parallel_upgmc.algorithms.slots.table import Living, SlotRange, Slots
+from parallel_upgmc.algorithms.slots.table import Active, SlotRange, Slots
 from parallel_upgmc.algorithms.store import Merges
 from parallel_upgmc.engine.board import LINE, new_link
 from parallel_upgmc.engine.protocol import run_steps
 from parallel_upgmc.engine.stopwatch import Stopwatch
+from parallel_upgmc.pipeline import assemble, scan
 from parallel_upgmc.primitives import magnitudes
 from parallel_upgmc.primitives.arrays import Floats, read_only
 from parallel_upgmc.primitives.jit import allocating, entry, inlined
 from parallel_upgmc.primitives.queue import clear, new_queue
-from parallel_upgmc.validation import Data
+from parallel_upgmc.support.validation import Data
 
 # Values outside this range, and bad ones, are left to the general path and its messages.
 _LOW, _HIGH = np.array([1e-100, 1e100]).view(np.uint64)
@@ -27,7 +27,7 @@ _NEGATIVE_ZERO = np.array([-0.0]).view(np.uint64)[0]
 
 _scan, _clear, _lay_out = inlined(magnitudes.scan_bits), inlined(clear), inlined(fill.lay_out)
 _arrange, _from_points = inlined(fill.arrange_panels), inlined(fill.fill_from_points)
-_from_distances, _write_rows = inlined(fill.fill_from_distances), inlined(assembly.write_rows)
+_from_distances, _write_rows = inlined(fill.fill_from_distances), inlined(assemble.write_rows)
 
 
 def is_small(data: Data) -> bool:
@@ -47,9 +47,9 @@ def _filled_table(
     values: Floats, n: int, d: int, masses: Floats, method: int, scale: float
 ) -> SlotRange:
     slots = Slots(np.empty(n * (n - 1) // 2), np.empty(1, np.int64), n, 1, 0, 1)
-    living = Living(np.empty((1, n), np.uint32), np.empty(1, np.int64), masses)
+    active = Active(np.empty((1, n), np.uint32), np.empty(1, np.int64), masses)
     queue, tally = new_queue(n), np.zeros(1, np.int64)
-    _lay_out(slots, living, 0, 1)
+    _lay_out(slots, active, 0, 1)
     _clear(queue)
     if d:
         points, panels = np.empty((n, d)), np.zeros((1, n // fill.PANEL + 1, d, fill.PANEL))
@@ -59,7 +59,7 @@ def _filled_table(
         _from_points(slots, queue, tally, 0, n - 1, points, panels, np.empty(n + fill.PANEL))
     else:
         _from_distances(slots, queue, tally, 0, n - 1, values, scale)
-    return SlotRange(slots, living, queue, None, tally, method)
+    return SlotRange(slots, active, queue, None, tally, method)
 
 
 @functools.partial(entry, allocates=True)
@@ -68,7 +68,7 @@ def _cluster(values: Floats, d: int, masses: Floats, method: int, matrix: Floats
     smallest, largest, signed = _scan(values.view(np.uint64))
     if smallest < _LOW or largest > _HIGH or (d == 0 and signed > _NEGATIVE_ZERO):
         return False
-    scale = scanning.scale_for(np.uint64(largest).view(np.float64))
+    scale = scan.scale_for(np.uint64(largest).view(np.float64))
     table = _filled_table(values, n, d, masses, method, scale)
     merges = Merges(np.empty(n - 1), np.empty((n - 1, 2), np.int64))
     link = new_link(np.empty((1, LINE), np.int64), 0, 0, (0, 0))

@@ -4,8 +4,8 @@ from typing import Any
 
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.crowding import crowding
-from parallel_upgmc.options import ALGORITHMS
-from parallel_upgmc.validation import Data
+from parallel_upgmc.definitions.algorithms import ALGORITHMS
+from parallel_upgmc.support.validation import Data
 
 # A k-d tree always wins up to the first number of dimensions, and seldom beyond the second.
 _FEW_DIMENSIONS, _MANY_DIMENSIONS = 5, 32

@@ -20,7 +20,7 @@ from parallel_upgmc.primitives.pair import NOBODY, UNREADY, Pair
 _LIVE, _FIRST, _SECOND = range(3)
 
 
-class Survey(NamedTuple):
+class NaiveState(NamedTuple):
     """A worker's state. It answers for the pairs whose first id hashes to one of its slots."""
 
     centroids: Centroids
@@ -33,20 +33,20 @@ class Survey(NamedTuple):
 class NaiveStore(StepStore):
     """Searches all of its pairs before each proposal."""
 
-    state: Survey
+    state: NaiveState
 
     def __init__(self, job: Job, team: Team) -> None:
         super().__init__(job, team)
         centroids = new_centroids(receive_points(job, team), receive_masses(team), job.linkage.code)
         numbers = np.array([job.n, UNREADY, NOBODY])
-        self.state = Survey(centroids, np.arange(job.n), numbers, np.zeros(1), self.tally)
+        self.state = NaiveState(centroids, np.arange(job.n), numbers, np.zeros(1), self.tally)
         self.step_work = job.n + job.d
 
     def prepare(self, cluster: int) -> None:
-        job, survey, live = self.job, self.state, int(self.state.numbers[_LIVE])
-        survey.distance[0], survey.numbers[_FIRST:] = np.inf, job.n
+        job, state, live = self.job, self.state, int(self.state.numbers[_LIVE])
+        state.distance[0], state.numbers[_FIRST:] = np.inf, job.n
         for piece in self.team.slices(0, live - 1, live * (job.d + 4)):
-            _search(survey, *piece, job.n_slots, *job.slots_of(self.team.rank))
+            _search(state, *piece, job.n_slots, *job.slots_of(self.team.rank))
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
@@ -63,38 +63,38 @@ class NaiveStore(StepStore):
 
 @entry
 def _search(
-    survey: Survey, start: int, stop: int, n_slots: int, own_start: int, own_stop: int
+    state: NaiveState, start: int, stop: int, n_slots: int, own_start: int, own_stop: int
 ) -> None:
     """Measure the pairs of the live clusters ``start:stop``, in the order of the tie rule."""
-    ids, lowest, computed = survey.ids[: survey.numbers[_LIVE]], survey.distance[0], 0
+    ids, lowest, computed = state.ids[: state.numbers[_LIVE]], state.distance[0], 0
     for k in range(start, stop):
         if own_start <= ids[k] % n_slots < own_stop:
             for second in ids[k + 1 :]:
-                distance = dissimilarity(survey.centroids, ids[k], second)
+                distance = dissimilarity(state.centroids, ids[k], second)
                 computed += 1
                 if distance < lowest:
                     lowest = distance
-                    survey.numbers[_FIRST], survey.numbers[_SECOND] = ids[k], second
-    survey.distance[0] = lowest
-    survey.tally[0] += computed
+                    state.numbers[_FIRST], state.numbers[_SECOND] = ids[k], second
+    state.distance[0] = lowest
+    state.tally[0] += computed
 
 
-@propose.register(Survey)
-def _propose(survey: Survey) -> Pair:
-    return Pair(survey.distance[0], survey.numbers[_FIRST], survey.numbers[_SECOND])
+@propose.register(NaiveState)
+def _propose(state: NaiveState) -> Pair:
+    return Pair(state.distance[0], state.numbers[_FIRST], state.numbers[_SECOND])
 
 
-@apply.register(Survey)
-def _apply(survey: Survey, link: Any, pair: Pair) -> None:
+@apply.register(NaiveState)
+def _apply(state: NaiveState, link: Any, pair: Pair) -> None:
     merge_centroids(
-        survey.centroids, pair.first, pair.second, pair.distance, pair.first, pair.first + 1
+        state.centroids, pair.first, pair.second, pair.distance, pair.first, pair.first + 1
     )
     place = 0
-    while survey.ids[place] != pair.second:
+    while state.ids[place] != pair.second:
         place += 1
-    survey.numbers[_LIVE] -= 1
-    move(survey.ids, place, place + 1, survey.numbers[_LIVE] - place)
-    survey.distance[0], survey.numbers[_FIRST], survey.numbers[_SECOND] = 0.0, UNREADY, NOBODY
+    state.numbers[_LIVE] -= 1
+    move(state.ids, place, place + 1, state.numbers[_LIVE] - place)
+    state.distance[0], state.numbers[_FIRST], state.numbers[_SECOND] = 0.0, UNREADY, NOBODY
 
 
 STORE = NaiveStore

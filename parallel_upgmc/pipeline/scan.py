@@ -7,7 +7,7 @@ import numpy as np
 from parallel_upgmc.primitives.arrays import Array, release_pages
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.magnitudes import Magnitudes, combine, magnitudes_of
-from parallel_upgmc.validation import Data, warn
+from parallel_upgmc.support.validation import Data, warn
 
 _BLOCK = 1 << 20
 # The largest value is scaled to about this power of two: as high as sums of squares allow, which

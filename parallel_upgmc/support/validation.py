@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.options import METHODS
+from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.primitives.arrays import Array, Floats
 
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = str(Path(__file__).parents[1])
 
 
 class Data(NamedTuple):
@@ -76,9 +76,8 @@ def check_data(y: Any) -> Data:
     n, d = values.shape
     if n == 0 or d == 0:
         raise ValueError(f"y has no {'columns' if n else 'rows'}: its shape is {values.shape}.")
-    return Data(
-        np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64), n, d
-    )
+    dtype = np.float32 if values.dtype == np.float32 else np.float64
+    return Data(np.ascontiguousarray(values, dtype), n, d)
 
 
 def warn_if_distance_matrix(data: Data) -> None:

@@ -1,36 +1,26 @@
-"""The way from checked input to Z, the same for the library, the command and MPI."""
+"""Running a checked request."""
 
 import traceback
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc import planning, scanning, small, validation
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import Job, Merges, Source
-from parallel_upgmc.assembly import linkage_matrix, merge_duplicates
-from parallel_upgmc.choice import choose_algorithm
 from parallel_upgmc.engine import coordinator
 from parallel_upgmc.engine.driver import Observer, Outcome
 from parallel_upgmc.engine.segment import SharedMemoryFull
+from parallel_upgmc.pipeline import plan, run_small, scan
+from parallel_upgmc.pipeline.assemble import linkage_matrix, merge_duplicates
+from parallel_upgmc.pipeline.check import Request
+from parallel_upgmc.pipeline.progress import reporting
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.magnitudes import Magnitudes
-from parallel_upgmc.progress import Callback, check_progress, reporting
-from parallel_upgmc.validation import Data
+from parallel_upgmc.support import validation
 
 #: Divides a job among workers and runs it.
 Runner = Callable[[Job, Source, Observer | None], tuple[Job, Outcome]]
-
-
-class Request(NamedTuple):
-    """The caller's arguments, checked but for the values of the data."""
-
-    data: Data
-    masses: Floats
-    job: Job  # not yet scaled or divided
-    n_slots: int | None
-    progress: bool | Callback
 
 
 class Result(NamedTuple):
@@ -42,34 +32,14 @@ class Result(NamedTuple):
     traffic: Integers | None = None  # under MPI, what this rank sent
 
 
-def check_request(
-    y: Any,
-    method: str = "centroid",
-    weights: Any = None,
-    algorithm: str = "auto",
-    n_slots: int | None = None,
-    progress: bool | Callback = False,
-    distributed: bool = False,
-) -> Request:
-    """Make all the checks that are quick."""
-    validation.check_method(method)
-    check_progress(progress)
-    if n_slots is not None:
-        n_slots = validation.check_integer(n_slots, "n_slots", least=1)
-    data = validation.check_data(y)
-    algorithm = choose_algorithm(algorithm, data, distributed)
-    job = Job(algorithm, data.n, data.d, method, scale=1.0)
-    return Request(data, validation.check_weights(weights, data.n), job, n_slots, progress)
-
-
 def cluster_here(request: Request, n_jobs: int | None = None) -> Result:
     """Cluster on this machine's cores."""
-    insisted = planning.requested_processes(n_jobs)
+    insisted = plan.requested_processes(n_jobs)
     if insisted in (None, 1) and (result := _try_small(request)):
         return result
-    processes = insisted or planning.worthwhile_processes(request.job.algorithm, request.data)
+    processes = insisted or plan.worthwhile_processes(request.job.algorithm, request.data)
     try:
-        planning.require_memory(planning.divide(request.job, processes, request.n_slots))
+        plan.require_memory(plan.divide(request.job, processes, request.n_slots))
     except MemoryError:
         if insisted or processes == 1:
             raise
@@ -77,25 +47,30 @@ def cluster_here(request: Request, n_jobs: int | None = None) -> Result:
 
     def run(job: Job, source: Source, observe: Observer | None) -> tuple[Job, Outcome]:
         try:
-            job = planning.divide(job, processes, request.n_slots)
+            job = plan.divide(job, processes, request.n_slots)
             return job, coordinator.run(job, source, observe)
         except SharedMemoryFull as shortage:
             if n_jobs is not None:
                 raise
             validation.warn(f"Carrying on in one process. {shortage}", RuntimeWarning)
-        job = planning.divide(job, 1, request.n_slots)
+        job = plan.divide(job, 1, request.n_slots)
         return job, coordinator.run(job, source, observe)
 
-    magnitudes = scanning.scan(request.data, processes)
+    magnitudes = scan.scan(request.data, processes)
     validation.warn_if_distance_matrix(request.data)
     return cluster(request, magnitudes, run)
 
 
 def _try_small(request: Request) -> Result | None:
     data, job = request.data, request.job
-    if job.algorithm != "slots" or request.n_slots or request.progress or not small.is_small(data):
+    if (
+        job.algorithm != "slots"
+        or request.n_slots
+        or request.progress
+        or not run_small.is_small(data)
+    ):
         return None
-    matrix = small.small_linkage(data, request.masses.copy(), job.linkage.code)
+    matrix = run_small.small_linkage(data, request.masses.copy(), job.linkage.code)
     if matrix is None:
         return None
     validation.warn_if_distance_matrix(data)
@@ -118,7 +93,7 @@ def cluster(request: Request, magnitudes: Magnitudes, run: Runner) -> Result:
 def _cluster(
     request: Request, magnitudes: Magnitudes, run: Runner, report: Observer | None
 ) -> Result:
-    job = request.job._replace(scale=scanning.scale_for(magnitudes.largest))
+    job = request.job._replace(scale=scan.scale_for(magnitudes.largest))
     source, distinct = Source(request.data.values, request.masses), None
     if store_class(job.algorithm).needs_distinct_points and (distinct := merge_duplicates(source)):
         source, job = distinct.source, job._replace(n=len(distinct.source.masses))
@@ -132,5 +107,5 @@ def _cluster(
         )
         merges = outcome.merges
     matrix = linkage_matrix(distinct.complete(merges) if distinct else merges, job.scale)
-    scanning.warn_if_underflowed(magnitudes, matrix[already:, 2])
+    scan.warn_if_underflowed(magnitudes, matrix[already:, 2])
     return Result(matrix, job, outcome)

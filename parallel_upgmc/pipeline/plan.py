@@ -3,12 +3,12 @@
 import sys
 from typing import Any
 
-from parallel_upgmc import memory
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import Job
 from parallel_upgmc.engine import pool
 from parallel_upgmc.engine.segment import layout_bytes
-from parallel_upgmc.validation import Data, check_integer
+from parallel_upgmc.support import memory
+from parallel_upgmc.support.validation import Data, check_integer
 
 # One core's seconds of divisible work that repay the start of workers, and one that is running.
 _WORTH_STARTING = 1.0

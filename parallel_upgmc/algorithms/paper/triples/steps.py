@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.store import apply, propose
-from parallel_upgmc.algorithms.triples.routines import (
+from parallel_upgmc.algorithms.paper.triples.routines import (
     delete_at,
     find,
     insert_at,
@@ -18,6 +17,7 @@ from parallel_upgmc.algorithms.triples.routines import (
     slot_of,
     triple_at,
 )
+from parallel_upgmc.algorithms.store import apply, propose
 from parallel_upgmc.definitions.methods import lance_williams, merge_of
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.centroids import Centroids, dissimilarity

@@ -8,9 +8,9 @@ from parallel_upgmc.algorithms.inputs import (
     receive_masses,
     receive_points,
 )
+from parallel_upgmc.algorithms.paper.triples import steps
+from parallel_upgmc.algorithms.paper.triples.routines import FIELDS
 from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team
-from parallel_upgmc.algorithms.triples import steps
-from parallel_upgmc.algorithms.triples.routines import FIELDS
 from parallel_upgmc.primitives.centroids import new_centroids
 from parallel_upgmc.primitives.pair import NOBODY
 from parallel_upgmc.primitives.queue import clear, new_queue

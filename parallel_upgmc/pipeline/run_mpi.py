@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc import extras, pipeline, planning, scanning, validation
 from parallel_upgmc.algorithms.store import Job, Source
 from parallel_upgmc.engine.driver import Observer, Outcome, work
 from parallel_upgmc.engine.ranks import MpiTeam
-from parallel_upgmc.pipeline import Request, Result
+from parallel_upgmc.pipeline import plan, scan
+from parallel_upgmc.pipeline.check import Request
+from parallel_upgmc.pipeline.run import Result, cluster
 from parallel_upgmc.primitives.arrays import release_pages, share
 from parallel_upgmc.primitives.magnitudes import combine
+from parallel_upgmc.support import extras, validation
 
 # Errors that are raised again, as what they are, on the ranks that did not have them.
 _SHARED_ERRORS = (ValueError, TypeError, MemoryError, OSError, ImportError)
@@ -63,13 +65,9 @@ def cluster_on_ranks(request: Request, comm: Any) -> Result:
     node.Free()
     with together(comm):
         _check_agreement(request, fingerprints)
-        planning.require_memory(
-            planning.divide(request.job, comm.size, request.n_slots), ranks_here
-        )
+        plan.require_memory(plan.divide(request.job, comm.size, request.n_slots), ranks_here)
     with together(comm):  # after every node has measured its memory
-        mine = scanning.scan_part(
-            data, *share(data.values.size, comm.rank, comm.size), release=True
-        )
+        mine = scan.scan_part(data, *share(data.values.size, comm.rank, comm.size), release=True)
         if comm.rank == 0:
             validation.warn_if_distance_matrix(data)
     magnitudes = combine(comm.allgather(mine))
@@ -78,13 +76,13 @@ def cluster_on_ranks(request: Request, comm: Any) -> Result:
     teams = []
 
     def run(job: Job, source: Source, observe: Observer | None) -> tuple[Job, Outcome]:
-        job = planning.divide(job, comm.size, request.n_slots)
+        job = plan.divide(job, comm.size, request.n_slots)
         teams.append(MpiTeam(job, source, mpi, private))
         return job, work(job, teams[0], observe)
 
     with _aborting(comm):
         quiet = request._replace(progress=False)
-        result = pipeline.cluster(quiet if comm.rank else request, magnitudes, run)
+        result = cluster(quiet if comm.rank else request, magnitudes, run)
     private.Free()
     return result._replace(traffic=teams[0].link.traffic if teams else None)
 

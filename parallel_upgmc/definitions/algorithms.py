@@ -1,0 +1,11 @@
+"""The algorithms by name."""
+
+#: The module within ``parallel_upgmc.algorithms`` that has each one's store.
+STORES = {
+    "slots": "slots",
+    "rows": "rows",
+    "kdtree": "kdtree",
+    "triples": "paper.triples",
+    "naive": "paper.naive",
+}
+ALGORITHMS = ("auto", *STORES)

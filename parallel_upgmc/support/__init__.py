@@ -1,0 +1,1 @@
+"""Checks and imports that every public function needs."""
