@@ -1,19 +1,29 @@
-"""Exact centroid-linkage (UPGMC) clustering on all your cores.
+"""Exact hierarchical clustering on all your cores.
 
 >>> from parallel_upgmc import cut, linkage
 >>> cut(linkage([[0, 0], [0, 2], [4, 1]]), n_clusters=2)
 array([0, 0, 1])
 """
 
+import functools
 import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from parallel_upgmc import mpi as mpi
-    from parallel_upgmc.api import centroid, linkage, median
+    from parallel_upgmc.api import (
+        average,
+        centroid,
+        complete,
+        linkage,
+        median,
+        single,
+        ward,
+        weighted,
+    )
     from parallel_upgmc.engine.pool import shutdown
-    from parallel_upgmc.estimator import UPGMC
+    from parallel_upgmc.estimator import UPGMC, AgglomerativeClustering
     from parallel_upgmc.plotting import plot_dendrogram, plot_scatter
     from parallel_upgmc.slot_table import SlotTable
     from parallel_upgmc.tree.cutting import cut
@@ -24,8 +34,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "UPGMC",
+    "AgglomerativeClustering",
     "SlotTable",
+    "average",
     "centroid",
+    "complete",
     "cut",
     "inversions",
     "leaf_order",
@@ -35,16 +48,19 @@ __all__ = [
     "plot_dendrogram",
     "plot_scatter",
     "shutdown",
+    "single",
     "to_newick",
     "verify",
+    "ward",
+    "weighted",
 ]
 
 # Each name is imported on first use, so that workers and the command start quickly and no
 # optional dependency is loaded unasked.
 _MODULES = {
-    "api": ("centroid", "linkage", "median"),
+    "api": ("linkage", "average", "centroid", "complete", "median", "single", "ward", "weighted"),
     "engine.pool": ("shutdown",),
-    "estimator": ("UPGMC",),
+    "estimator": ("UPGMC", "AgglomerativeClustering"),
     "plotting": ("plot_dendrogram", "plot_scatter"),
     "slot_table": ("SlotTable",),
     "tree.cutting": ("cut",),
@@ -57,8 +73,8 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name == "mpi":
         return importlib.import_module(f"{__name__}.mpi")
-    if name == "UPGMC" and not importlib.util.find_spec("sklearn"):
-        return _estimator_without_sklearn
+    if name in _MODULES["estimator"] and not importlib.util.find_spec("sklearn"):
+        return functools.partial(_estimator_without_sklearn, name)
     for module, names in _MODULES.items():
         if name in names:
             value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
@@ -66,9 +82,9 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-def _estimator_without_sklearn(*arguments: Any, **options: Any) -> Any:
+def _estimator_without_sklearn(name: str, /, *arguments: Any, **options: Any) -> Any:
     """Fail on use and not on look-up, so that ``import *`` and ``help`` work without the extra."""
-    return importlib.import_module(f"{__name__}.estimator").UPGMC(*arguments, **options)
+    return getattr(importlib.import_module(f"{__name__}.estimator"), name)(*arguments, **options)
 
 
 def __dir__() -> list[str]:

@@ -15,7 +15,7 @@ from parallel_upgmc.support import extras, validation
 def linkage(
     y: ArrayLike,
     method: str = "centroid",
-    metric: str = "euclidean",
+    metric: Any = "euclidean",
     optimal_ordering: bool = False,
     *,
     weights: ArrayLike | None = None,
@@ -24,21 +24,24 @@ def linkage(
     n_slots: int | None = None,
     progress: bool | Callback = False,
 ) -> Floats:
-    """Cluster hierarchically, always merging the two clusters whose centres are closest.
+    """Cluster hierarchically, always merging the two clusters that are closest.
 
     Parameters
     ----------
     y : array_like
         Points of shape (n, d), or their n(n-1)/2 plain distances in the order of
         ``scipy.spatial.distance.pdist``. It is never modified.
-    method : {"centroid", "median"}
-        A merged centre is the centre of mass (UPGMC), or midway between the parents' (WPGMC).
-    metric : {"euclidean"}
-        Accepted for SciPy's sake.
+    method : {"centroid", "median", "ward", "single", "complete", "average", "weighted"}
+        How the distance between two clusters is defined, as in SciPy. The last four accept
+        negative distances.
+    metric : str or callable
+        For points: anything that ``pdist`` takes. The first three methods need "euclidean".
+        It is ignored for distances.
     optimal_ordering : bool
         Have SciPy flip children so that neighbouring leaves are close. Slow for large n.
     weights : array_like, optional
-        Positive masses of the points. They have no effect on "median".
+        Positive masses of the points. For "centroid", "ward" and "average" they count as
+        repeated points would. They have no effect on the other methods.
     algorithm : {"auto", "slots", "rows", "kdtree", "triples", "naive"}
         All are exact. "auto" chooses from ``y`` alone.
     n_jobs : int, optional
@@ -53,7 +56,8 @@ def linkage(
     -------
     ndarray of shape (n - 1, 4)
         SciPy's linkage matrix: two node ids, their distance, and the number of points.
-        Rows are in merge order, so a height can be lower than the one before it.
+        Rows are in merge order. With "centroid" and "median" a height can be lower than the one
+        before it.
 
     Raises
     ------
@@ -70,10 +74,9 @@ def linkage(
     array([[0., 1., 2., 2.],
            [2., 3., 4., 3.]])
     """
-    validation.check_method(method, metric)
-    request = check_request(y, method, weights, algorithm, n_slots, progress)
+    request = check_request(y, method, weights, algorithm, n_slots, progress, False, metric)
     reorder = leaf_reorderer(optimal_ordering)
-    return reorder(cluster_here(request, n_jobs).matrix, request.data)
+    return reorder(cluster_here(request, n_jobs).matrix, request.data, metric)
 
 
 def centroid(y: ArrayLike, **options: Any) -> Floats:
@@ -86,17 +89,53 @@ def median(y: ArrayLike, **options: Any) -> Floats:
     return linkage(y, "median", **options)
 
 
+def ward(y: ArrayLike, **options: Any) -> Floats:
+    """Return ``linkage(y, "ward", **options)``."""
+    return linkage(y, "ward", **options)
+
+
+def single(y: ArrayLike, **options: Any) -> Floats:
+    """Return ``linkage(y, "single", **options)``."""
+    return linkage(y, "single", **options)
+
+
+def complete(y: ArrayLike, **options: Any) -> Floats:
+    """Return ``linkage(y, "complete", **options)``."""
+    return linkage(y, "complete", **options)
+
+
+def average(y: ArrayLike, **options: Any) -> Floats:
+    """Return ``linkage(y, "average", **options)``."""
+    return linkage(y, "average", **options)
+
+
+def weighted(y: ArrayLike, **options: Any) -> Floats:
+    """Return ``linkage(y, "weighted", **options)``."""
+    return linkage(y, "weighted", **options)
+
+
 def leaf_reorderer(optimal_ordering: bool) -> Any:
     """Return the last step of ``linkage``. A missing SciPy is reported before the long work."""
     if not optimal_ordering:
-        return lambda matrix, _: matrix
+        return lambda matrix, *_: matrix
     hierarchy = extras.require("scipy.cluster.hierarchy", "scipy", "optimal_ordering=True")
+    distance = extras.require("scipy.spatial.distance", "scipy", "optimal_ordering=True")
 
-    def reorder(matrix: Floats, data: validation.Data) -> Floats:
+    def reorder(matrix: Floats, data: validation.Data, metric: Any) -> Floats:
         if data.n < 3:
             return matrix
-        # SciPy orders in float32, so bring the data into its range. Heights are left as they are.
-        values = np.ldexp(data.values, -np.frexp(matrix[:, 2].max())[1], dtype=np.float64)
-        return hierarchy.optimal_leaf_ordering(matrix, values)
+        # SciPy orders in float32 and refuses negative heights. Neither a shift nor a scale
+        # changes the best order.
+        values = np.array(data.values, np.float64)
+        if data.d and metric == "euclidean":
+            values = np.ldexp(values, -np.frexp(np.abs(values).max())[1])
+        values = distance.pdist(values, metric) if data.d else values
+        values -= min(0, values.min())
+        shifted = matrix - [0, 0, min(0, matrix[:, 2].min()), 0]
+        ordered = hierarchy.optimal_leaf_ordering(
+            shifted, np.ldexp(values, -np.frexp(values.max())[1])
+        )
+        ordered[:, 2] = matrix[:, 2]
+        return ordered
 
     return reorder

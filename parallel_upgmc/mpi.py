@@ -9,7 +9,6 @@ from parallel_upgmc.pipeline import run_mpi
 from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.progress import Callback
 from parallel_upgmc.primitives.arrays import Floats
-from parallel_upgmc.support import validation
 
 __all__ = ["linkage"]
 
@@ -17,7 +16,7 @@ __all__ = ["linkage"]
 def linkage(
     y: ArrayLike,
     method: str = "centroid",
-    metric: str = "euclidean",
+    metric: Any = "euclidean",
     optimal_ordering: bool = False,
     *,
     weights: ArrayLike | None = None,
@@ -50,7 +49,6 @@ def linkage(
     """
     comm = run_mpi.communicator(comm)
     with run_mpi.together(comm):
-        validation.check_method(method, metric)
-        request = check_request(y, method, weights, algorithm, n_slots, progress, True)
+        request = check_request(y, method, weights, algorithm, n_slots, progress, True, metric)
         reorder = leaf_reorderer(optimal_ordering)
-    return reorder(run_mpi.cluster_on_ranks(request, comm).matrix, request.data)
+    return reorder(run_mpi.cluster_on_ranks(request, comm).matrix, request.data, metric)

@@ -58,7 +58,7 @@ def plot_dendrogram(
     colours = _node_colours(labels, starts, sizes, np.append(children[first_shown:], 2 * n - 2))
     leaves = sorted((node for node in colours if node < n + first_shown), key=lambda k: starts[k])
     across = {leaf: float(place) for place, leaf in enumerate(leaves)}
-    heights[leaves] = 0
+    heights[leaves] = floor = heights[0]
     for node, (left, right) in enumerate(children[first_shown:].tolist(), start=n + first_shown):
         across[node] = (across[left] + across[right]) / 2
         ax.plot([across[left], across[right]], [heights[node]] * 2, color=colours[node], lw=1.3)
@@ -74,7 +74,7 @@ def plot_dendrogram(
     ax.set_xticks(
         range(len(leaves)), ticks, rotation=90, fontsize=8, parse_math=False, usetex=False
     )
-    ax.set(xlim=(-1, len(leaves)), ylim=(0, None), ylabel="distance between centres")
+    ax.set(xlim=(-1, len(leaves)), ylim=(floor, None), ylabel="height")
     if first_shown:
         ax.set_xlabel(f"the last {n - 1 - first_shown} merges of {n:,} points; (size) is a subtree")
     ax.spines[["top", "right"]].set_visible(False)

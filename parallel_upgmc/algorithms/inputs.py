@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parallel_upgmc.algorithms.pairwise import Pairwise
 from parallel_upgmc.algorithms.store import Job, Layout, Team
 from parallel_upgmc.primitives.arrays import Floats, read_only, release_pages, round_up
 from parallel_upgmc.primitives.jit import entry
@@ -53,7 +54,9 @@ def distance_blocks(job: Job, team: Team) -> Iterator[tuple[int, int, Floats]]:
         stop = min(job.n - 1, start + max(1, _BLOCK // (job.n - 1 - start)))
         count = (stop - start) * (2 * job.n - 1 - start - stop) // 2
         if team.source:
-            block = team.source.values[position : position + count]
+            values = team.source.values
+            is_lazy = isinstance(values, Pairwise)
+            block = values.rows(start, stop) if is_lazy else values[position : position + count]
             distances = read_only(block)
         if team.shares_memory and team.size > 1:
             buffer = team.arrays["handover"][turn % 2, :count]

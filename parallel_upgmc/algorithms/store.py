@@ -6,7 +6,7 @@ A store knows nothing of processes: it reaches the other workers through a ``Tea
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from parallel_upgmc.primitives.pair import Pair
 
 #: Names, shapes and types of the arrays that all workers on a machine have in common.
 Layout = dict[str, tuple[tuple[int, ...], DTypeLike]]
+#: Told the number of merges done, and about what share of all the work that is.
+Observer = Callable[[int, float], None]
 #: The most that one worker may pass to ``Team.gather``, in float64.
 GATHER_LIMIT = 512
 
@@ -35,6 +37,7 @@ class Job(NamedTuple):
     n_slots: int = 1
     sorted_runs: bool = True  # "triples" only: the paper's order by both ids
     timed: bool = False
+    metric: str = "euclidean"  # of points; one of ``METRICS``
 
     @property
     def linkage(self) -> Method:
@@ -49,7 +52,7 @@ class Job(NamedTuple):
 class Source(NamedTuple):
     """The input, as the caller holds it."""
 
-    values: Array  # points, or condensed distances of any real type and stride
+    values: Any  # points; condensed distances of any real type and stride; or a ``Pairwise``
     masses: Floats
     rows: Integers | None = None  # the points to use, if not all
 
@@ -57,7 +60,7 @@ class Source(NamedTuple):
 class Merges(NamedTuple):
     """The merges in order."""
 
-    distances: Floats  # squared and scaled
+    distances: Floats  # scaled, and squared where the store works on squares
     pairs: Integers
 
 
@@ -135,6 +138,8 @@ class Store(ABC):
     needs_distinct_points: ClassVar[bool] = False
     #: Whether it can run on workers that share no memory.
     distributable: ClassVar[bool] = False
+    #: The most processes that it can use.
+    most_workers: ClassVar[int] = 1 << 30
     #: The last arrays of the layout, which get memory only as ``Team.claim`` asks for it.
     on_demand: ClassVar[tuple[str, ...]] = ()
 
@@ -158,10 +163,23 @@ class Store(ABC):
     def parallel_seconds(n: int, d: int) -> float:
         """Estimate, to a factor of a few, one core's time on the work that workers can divide."""
 
+    @classmethod
+    def for_job(cls, job: Job) -> "type[Store]":
+        """Return the class that runs a job, with the same layout."""
+        return cls
+
     @staticmethod
     def default_slots(n: int, workers: int) -> int:
         """Return the number of slots that was measured to be fastest."""
         return workers
+
+
+class WholeStore(Store):
+    """A store with a loop of its own, because it does not find the merges in their order."""
+
+    @abstractmethod
+    def run(self, observe: Observer) -> Any:
+        """Do this worker's part of the job. The coordinator returns the merges."""
 
 
 class RoundStore(Store):

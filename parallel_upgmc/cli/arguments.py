@@ -12,7 +12,7 @@ from parallel_upgmc.definitions.methods import METHODS
 _EXAMPLES = {
     "cluster": [
         "cluster cities.csv -k 5 --standardize --plot tree.png --linkage tree.npy",
-        "cluster voices.npy --normalize --height 0.6 --labels speakers.csv",
+        "cluster voices.npy --method average --metric cosine --height 0.6 --labels speakers.csv",
         "cluster roads.csv --distances --newick roads.nwk",
     ],
     "cut": ["cut tree.npy -k 8 --data cities.csv"],
@@ -31,7 +31,7 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
     everything = [line for lines in _EXAMPLES.values() for line in lines]
-    parser = _Parser(PROGRAM, **_help("Exact centroid-linkage (UPGMC) clustering.", everything))
+    parser = _Parser(PROGRAM, **_help("Exact hierarchical clustering.", everything))
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -107,6 +107,12 @@ def _outputs(parser: argparse.ArgumentParser) -> None:
 
 def _method(parser: Any) -> None:
     parser.add_argument("--method", choices=METHODS, default="centroid", help="default: centroid")
+    parser.add_argument(
+        "--metric",
+        default="euclidean",
+        metavar="NAME",
+        help="such as cosine, correlation or cityblock (default: euclidean)",
+    )
 
 
 def _run(parser: argparse.ArgumentParser) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from parallel_upgmc.cli import messages
 from parallel_upgmc.cli.delivery import Delivery
 from parallel_upgmc.cli.messages import counted, say
+from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.io.dataset import Dataset, load_dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.frame import ReadOptions
@@ -42,6 +43,7 @@ def cluster(options: Namespace) -> None:
             options.algorithm,
             options.slots,
             distributed=options.mpi,
+            metric=options.metric,
         )
         if delivery:
             delivery.check_size(request.data.n)
@@ -90,7 +92,12 @@ def verify(options: Namespace) -> None:
 
     matrix, dataset = read_linkage(options.tree), _load(options)
     verification.verify(
-        dataset.values, matrix, options.method, weights=dataset.weights, sample=options.sample
+        dataset.values,
+        matrix,
+        options.method,
+        metric=options.metric,
+        weights=dataset.weights,
+        sample=options.sample,
     )
     if not options.quiet:
         steps = min(len(matrix), options.sample or len(matrix))
@@ -105,6 +112,8 @@ def demo(options: Namespace) -> None:
 
 
 def _load(options: Namespace) -> Dataset:
+    # ``cut`` and ``plot`` know no method, and take whatever ``cluster`` may have taken.
+    options.signed = not METHODS[getattr(options, "method", "single")].on_squares
     reading = {
         field.name: getattr(options, field.name) for field in dataclasses.fields(ReadOptions)
     }

@@ -9,3 +9,5 @@ STORES = {
     "naive": "paper.naive",
 }
 ALGORITHMS = ("auto", *STORES)
+# Not for callers to name: "auto" takes it for single linkage on many distances.
+STORES["mst"] = "mst"

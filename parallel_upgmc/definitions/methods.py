@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.primitives.kernels import kernel
+from parallel_upgmc.primitives.pair import as_height
 
 SINGLE, COMPLETE, AVERAGE, WEIGHTED, CENTROID, MEDIAN, WARD = range(7)
 
@@ -21,11 +22,26 @@ class Method(NamedTuple):
     on_squares: bool
     #: Whether a merged cluster is never nearer to a third than both parents, so heights never fall.
     reducible: bool
+    #: The metrics for which "rows" and "kdtree" can run it, with no table.
+    linear_metrics: tuple[str, ...] = ()
+    #: Whether the paper's literal algorithms, "triples" and "naive", can run it.
+    in_paper: bool = False
+
+    def stores(self, metric: str | None) -> tuple[str, ...]:
+        """Return the algorithms that run it on points in a metric, or with None on distances."""
+        linear = ("rows", "kdtree") * (metric in self.linear_metrics)
+        return "slots", *linear, *("triples", "naive")[: self.in_paper * (2 if metric else 1)]
 
 
+_EUCLIDEAN, _SQUARED = ("euclidean",), ("sqeuclidean", "cosine", "correlation")
 METHODS = {
-    "centroid": Method(CENTROID, on_squares=True, reducible=False),
-    "median": Method(MEDIAN, on_squares=True, reducible=False),
+    "single": Method(SINGLE, False, True, _EUCLIDEAN + _SQUARED),
+    "complete": Method(COMPLETE, False, True),
+    "average": Method(AVERAGE, False, True, _SQUARED),
+    "weighted": Method(WEIGHTED, False, True),
+    "centroid": Method(CENTROID, True, False, _EUCLIDEAN, in_paper=True),
+    "median": Method(MEDIAN, True, False, _EUCLIDEAN, in_paper=True),
+    "ward": Method(WARD, True, True, _EUCLIDEAN),
 }
 
 
@@ -68,7 +84,17 @@ def lance_williams(merge: Merge, to_first: Any, to_second: Any, mass: Any) -> An
     mean = merge.first_share * to_first + merge.second_share * to_second
     if merge.method in (CENTROID, MEDIAN):
         return mean - merge.first_share * merge.second_share * merge.between
-    return mean
+    # Rounding must not take a mean beyond its terms, or heights could fall and ties be lost.
+    return np.minimum(
+        np.maximum(mean, np.minimum(to_first, to_second)), np.maximum(to_first, to_second)
+    )
+
+
+@kernel
+def ward_factor(one: Any, other: Any) -> Any:
+    """Return what Ward's method multiplies the squared distance of two masses by."""
+    light, heavy = np.minimum(one, other), np.maximum(one, other)
+    return 2 * light * (heavy / (light + heavy))
 
 
 # Without a table, a cluster is a centre, a mass and a variance, and two have the dissimilarity
@@ -85,8 +111,9 @@ def inverse_mass(method: int, mass: float) -> float:
 def from_centres(method: int, squared: float, one: Any, other: Any) -> float:
     """Return the dissimilarity of two clusters whose centres are this far apart."""
     if method == WARD:
-        light, heavy = min(one.mass, other.mass), max(one.mass, other.mass)
-        return squared * (2 * light * (heavy / (light + heavy)))
+        return squared * ward_factor(one.mass, other.mass)
+    if method in (CENTROID, MEDIAN):
+        return as_height(squared)
     return squared + (one.variance + other.variance)
 
 

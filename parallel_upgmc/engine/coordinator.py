@@ -2,9 +2,9 @@
 
 from contextlib import closing
 
-from parallel_upgmc.algorithms.store import Job, Source
+from parallel_upgmc.algorithms.store import Job, Observer, Source
 from parallel_upgmc.engine import names, pool, stopwatch
-from parallel_upgmc.engine.driver import Observer, Outcome, warm_up, work
+from parallel_upgmc.engine.driver import Outcome, warm_up, work
 from parallel_upgmc.engine.segment import Segment, SharedMemoryFull, segment_bytes
 from parallel_upgmc.engine.teams import SharedTeam, SoloTeam, segment_layouts
 
@@ -17,7 +17,7 @@ def run(job: Job, source: Source, observe: Observer | None = None) -> Outcome:
     size = segment_bytes(*layouts)
     name = names.new_name()
     with pool.acquire(job.workers - 1) as lease:
-        warm_up(job.algorithm, job.d > 0)
+        warm_up(job.algorithm, job.d > 0, job.method == "single")
         try:
             lease.announce(name)  # first, so that they remove it if this process is killed
             with closing(Segment(name, *layouts, create=True)) as segment:

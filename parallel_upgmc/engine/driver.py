@@ -1,21 +1,25 @@
 """What every worker does in a run, the coordinator included."""
 
 import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parallel_upgmc.algorithms import store_class
-from parallel_upgmc.algorithms.store import Job, Merges, RoundStore, Source, StepStore
+from parallel_upgmc.algorithms.store import (
+    Job,
+    Merges,
+    Observer,
+    RoundStore,
+    Source,
+    StepStore,
+    WholeStore,
+)
 from parallel_upgmc.engine import board, stopwatch
 from parallel_upgmc.engine.protocol import PENDING, merge_loop
 from parallel_upgmc.engine.teams import RunningTeam, SoloTeam, solo_link
 from parallel_upgmc.primitives.arrays import SLICE_WORK, Floats
 from parallel_upgmc.primitives.pair import UNREADY
-
-#: Told the number of merges done, and about what share of all the work that is.
-Observer = Callable[[int, float], None]
 
 
 class Outcome(NamedTuple):
@@ -32,10 +36,15 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
         team.watch = stopwatch.started()
     # Underflow is provided for, whatever the caller has told NumPy to do about it.
     with np.errstate(all="ignore"):
-        store: Any = store_class(job.algorithm)(job, team)
+        store: Any = store_class(job.algorithm).for_job(job)(job, team)
         stopwatch.book(team.watch, stopwatch.FILLING)
-        run: Any = _run_rounds if isinstance(store, RoundStore) else _run_steps
-        merges = run(store, team, observe or (lambda *_: None))
+        observe = observe or (lambda *_: None)
+        if isinstance(store, WholeStore):
+            merges = store.run(observe)
+        elif isinstance(store, RoundStore):
+            merges = _run_rounds(store, team, observe)
+        else:
+            merges = _run_steps(store, team, observe)
     report: Any = team.watch.cells[: len(stopwatch.PHASES) + 1] * 1e-9
     report[-1] = store.tally[0]
     reports = team.gather(report)
@@ -80,11 +89,13 @@ def _run_steps(store: StepStore, team: RunningTeam, observe: Observer) -> Merges
 
 
 @functools.cache
-def warm_up(algorithm: str, from_points: bool) -> None:
+def warm_up(algorithm: str, from_points: bool, is_single: bool) -> None:
     """Run a toy job, so that the kernels are compiled once and the workers find them cached."""
     n = 40
     values = np.sqrt(np.arange(1.0, 1 + n * (n - 1) // 2))
-    job = Job(algorithm, n, d=int(from_points), method="centroid", scale=1.0)
+    job = Job(
+        algorithm, n, d=int(from_points), method="single" if is_single else "centroid", scale=1.0
+    )
     work(job, SoloTeam(job, Source(values[:n, None] if from_points else values, np.ones(n))))
     board.try_barrier(solo_link())
     board.others_are_done(solo_link())

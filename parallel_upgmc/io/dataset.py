@@ -180,7 +180,7 @@ def _distances(content: Frame | Array, options: ReadOptions) -> Dataset:
             _require_finite(content, selection, dataset.values, may_be_missing=False)
             dataset.values, dataset.names = dataset.values.reshape(-1), None
         else:
-            _condense_table(dataset, has_header=content.columns[0].name is not None)
+            _condense_table(dataset, content.columns[0].name is not None, options.signed)
         dataset.features = []
     if options.squared:
         # A negative value keeps its sign, to be reported as such.
@@ -189,10 +189,10 @@ def _distances(content: Frame | Array, options: ReadOptions) -> Dataset:
     return dataset
 
 
-def _condense_table(dataset: Dataset, has_header: bool) -> None:
+def _condense_table(dataset: Dataset, has_header: bool, signed: bool) -> None:
     square, names = dataset.values, dataset.names
     if has_header and len(square) == len(dataset.features):
         if names and list(names) != dataset.features and set(names) == set(dataset.features):
             raise ValueError("its rows and columns have the same names in different orders.")
         dataset.names = names = names or dataset.features
-    dataset.values = condense(square, [*map(str, names)] if names else None)
+    dataset.values = condense(square, [*map(str, names)] if names else None, signed)

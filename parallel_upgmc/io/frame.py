@@ -19,6 +19,7 @@ class ReadOptions:
     drop_missing: bool = False
     distances: bool = False
     squared: bool = False
+    signed: bool = False  # whether distances may be negative
     delimiter: str | None = None
     decimal: str | None = None
     thousands: str | None = None

@@ -1,10 +1,13 @@
 """From the engine's merges to SciPy's linkage matrix, with identical points merged first."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.store import Merges, Source
+from parallel_upgmc.algorithms.store import Job, Merges, Source
+from parallel_upgmc.definitions.methods import WARD
+from parallel_upgmc.definitions.metrics import METRICS, SUM_OF_SQUARES
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.duplicates import first_occurrences
 from parallel_upgmc.primitives.jit import entry
@@ -45,18 +48,38 @@ def merge_duplicates(source: Source) -> Distinct | None:
     )
 
 
-def linkage_matrix(merges: Merges, scale: float) -> Floats:
+class Units(NamedTuple):
+    """A height is a store's value, or its root, times two factors whose product may overflow."""
+
+    is_squared: bool
+    first: float
+    second: float
+
+
+def units_of(job: Job, mass_unit: float | None) -> Units:
+    """Return how to undo the scaling and the squaring of a job's input."""
+    metric, unscale = METRICS[job.metric], 1 / job.scale
+    if job.d and metric.kernel == SUM_OF_SQUARES:
+        return Units(False, unscale, unscale * metric.factor)
+    is_squared = job.linkage.on_squares or job.algorithm in ("rows", "kdtree")
+    by_mass = math.sqrt(mass_unit) if mass_unit and job.linkage.code == WARD else 1.0
+    return Units(is_squared, unscale, by_mass)
+
+
+def linkage_matrix(merges: Merges, units: Units, reducible: bool) -> Floats:
     """Return Z."""
     n = len(merges.distances) + 1
     matrix = np.empty((n - 1, 4))
-    if not write_rows(merges.distances, merges.pairs, 1 / scale, np.arange(2 * n), matrix):
+    if reducible:  # values computed from centres can dip by a rounding error
+        np.maximum.accumulate(merges.distances, out=merges.distances)
+    if not write_rows(merges.distances, merges.pairs, units, np.arange(2 * n), matrix):
         raise ValueError("Some distances are too large for float64. Scale the input down.")
     return matrix
 
 
 @entry
 def write_rows(
-    distances: Floats, pairs: Integers, unscale: float, nodes: Integers, matrix: Floats
+    distances: Floats, pairs: Integers, units: Units, nodes: Integers, matrix: Floats
 ) -> bool:
     """Number the clusters as SciPy does; return whether all heights are finite.
 
@@ -70,7 +93,8 @@ def write_rows(
         one, other = nodes[pairs[step, 0]], nodes[pairs[step, 1]]
         nodes[pairs[step, 0]] = n + step
         matrix[step, 0], matrix[step, 1] = min(one, other), max(one, other)
-        matrix[step, 2] = np.sqrt(distances[step]) * unscale
+        value = np.sqrt(distances[step]) if units.is_squared else distances[step]
+        matrix[step, 2] = value * units.first * units.second
         matrix[step, 3] = 0
         for child in (one, other):
             matrix[step, 3] += 1 if child < n else matrix[child - n, 3]

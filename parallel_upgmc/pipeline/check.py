@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from parallel_upgmc.algorithms.pairwise import Pairwise
 from parallel_upgmc.algorithms.store import Job
+from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.pipeline.choose import choose_algorithm
 from parallel_upgmc.pipeline.progress import Callback, check_progress
 from parallel_upgmc.primitives.arrays import Floats
@@ -18,6 +20,8 @@ class Request(NamedTuple):
     job: Job  # not yet scaled or divided
     n_slots: int | None
     progress: bool | Callback
+    mass_unit: float | None  # the weight that a mass of 1 stands for; None without weights
+    pairwise: Pairwise | None  # the distances, if SciPy is to compute them from the points
 
 
 def check_request(
@@ -28,6 +32,7 @@ def check_request(
     n_slots: int | None = None,
     progress: bool | Callback = False,
     distributed: bool = False,
+    metric: Any = "euclidean",
 ) -> Request:
     """Make all the checks that are quick."""
     validation.check_method(method)
@@ -35,6 +40,13 @@ def check_request(
     if n_slots is not None:
         n_slots = validation.check_integer(n_slots, "n_slots", least=1)
     data = validation.check_data(y)
-    algorithm = choose_algorithm(algorithm, data, distributed)
-    job = Job(algorithm, data.n, data.d, method, scale=1.0)
-    return Request(data, validation.check_weights(weights, data.n), job, n_slots, progress)
+    metric = validation.check_metric(metric, method, data)
+    is_own = isinstance(metric, str) and metric in METRICS
+    pairwise = Pairwise(data.values, metric) if data.d and not is_own else None
+    job = Job(
+        "slots", data.n, data.d * is_own, method, 1.0, metric=metric if is_own else "euclidean"
+    )
+    if (chosen := choose_algorithm(algorithm, job, data, distributed)) != job.algorithm:
+        job = job._replace(algorithm=chosen)
+    masses, mass_unit = validation.check_weights(weights, data.n)
+    return Request(data, masses, job, n_slots, progress, mass_unit, pairwise)

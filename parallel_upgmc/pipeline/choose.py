@@ -4,6 +4,7 @@ from typing import Any
 
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.crowding import crowding
+from parallel_upgmc.algorithms.store import Job
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.support.validation import Data
 
@@ -11,25 +12,36 @@ from parallel_upgmc.support.validation import Data
 _FEW_DIMENSIONS, _MANY_DIMENSIONS = 5, 32
 
 
-def choose_algorithm(algorithm: Any, data: Data, distributed: bool = False) -> str:
+def choose_algorithm(algorithm: Any, job: Job, data: Data, distributed: bool = False) -> str:
     """Make the choice for "auto", or check the caller's."""
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}.")
     if algorithm == "auto":
-        return _fastest(data, distributed)
+        return _fastest(job, data, distributed)
     if not data.d and not store_class(algorithm).takes_distances:
         raise ValueError(
             f'The algorithm "{algorithm}" needs coordinates, but the input is distances. '
             'Pass the points, or use "slots".'
+        )
+    if algorithm not in job.linkage.stores(job.metric if job.d else None):
+        metrics = job.linkage.linear_metrics if algorithm in ("rows", "kdtree") else ()
+        unless = f", except with the metrics {', '.join(metrics)}" * bool(metrics)
+        raise ValueError(
+            f'The algorithm "{algorithm}" cannot run the method "{job.method}"{unless}. '
+            'Use "slots".'
         )
     if distributed and not store_class(algorithm).distributable:
         raise ValueError(f'The algorithm "{algorithm}" does not run on MPI. Use "slots" or "rows".')
     return algorithm
 
 
-def _fastest(data: Data, distributed: bool) -> str:
-    n, d = data.n, data.d
-    if d == 0 or n <= min(1000, 250 + 60 * d, 300 + 64_000 // d):
+def _fastest(job: Job, data: Data, distributed: bool) -> str:
+    n, d = job.n, job.d
+    if job.method == "single" and not data.d and n > 2500 and not distributed:
+        return "mst"
+    if d == 0 or job.metric not in job.linkage.linear_metrics:
+        return "slots"
+    if n <= min(1000, 250 + 60 * d, 300 + 64_000 // d):
         return "slots"
     if distributed or d > _MANY_DIMENSIONS:
         return "rows"

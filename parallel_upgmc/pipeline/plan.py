@@ -5,10 +5,11 @@ from typing import Any
 
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import Job
+from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.engine import pool
 from parallel_upgmc.engine.segment import layout_bytes
 from parallel_upgmc.support import memory
-from parallel_upgmc.support.validation import Data, check_integer
+from parallel_upgmc.support.validation import check_integer
 
 # One core's seconds of divisible work that repay the start of workers, and one that is running.
 _WORTH_STARTING = 1.0
@@ -33,10 +34,10 @@ def requested_processes(n_jobs: Any) -> int | None:
     return n_jobs if n_jobs > 0 else max(1, usable_cores() + 1 + n_jobs)
 
 
-def worthwhile_processes(algorithm: str, data: Data) -> int:
+def worthwhile_processes(job: Job) -> int:
     """Return the number of processes that a job repays."""
     global _seconds_without_workers
-    seconds = store_class(algorithm).parallel_seconds(data.n, data.d)
+    seconds = store_class(job.algorithm).parallel_seconds(job.n, job.d)
     if seconds < 2 * _WORTH_A_WORKER or pool.is_busy():
         return 1
     wanted = min(usable_cores(), int((2 * seconds / _WORTH_A_WORKER) ** 0.5))
@@ -57,6 +58,7 @@ def usable_cores() -> int:
 
 def divide(job: Job, processes: int, n_slots: int | None) -> Job:
     """Return the job with its slots and workers set. Every worker owns at least one slot."""
+    processes = min(processes, store_class(job.algorithm).most_workers)
     if n_slots is None:
         n_slots = store_class(job.algorithm).default_slots(job.n, processes)
     # No two ids sum to 4n, so further slots would stay empty and move no pair.
@@ -76,11 +78,17 @@ def require_memory(job: Job, ranks_here: list[int] | None = None) -> None:
         needed = sum(layout_bytes(store.layout(job, rank)) for rank in ranks_here)
         needed += len(ranks_here) * store.private_bytes(job)
     advice = "Use fewer processes, fewer points, or a machine with more memory."
-    if store.takes_distances:
+    if job.algorithm in ("slots", "triples"):
+        linear = [
+            f"{name} ({', '.join(m.linear_metrics)})"
+            for name, m in METHODS.items()
+            if m.linear_metrics
+        ]
+        is_linear = job.d and job.metric in job.linkage.linear_metrics
         advice = (
-            f"{'Use' if job.d else 'Pass the points instead of their distances, with'} "
-            'algorithm="rows" or "kdtree", which need no table; or spread the table over '
-            f"{'more' if ranks_here else 'several'} machines with MPI."
-        )
+            'Use algorithm="rows" or "kdtree", which need no table'
+            if is_linear
+            else f"These methods and metrics need no table if given the points: {'; '.join(linear)}"
+        ) + f". Or spread the table over {'more' if ranks_here else 'several'} machines with MPI."
     what = f'Clustering {job.n:,} points with "{job.algorithm}"'
     memory.require(needed, what + (" on this node" if ranks_here else ""), advice)

@@ -20,6 +20,9 @@ def check_progress(progress: Any) -> None:
 @contextlib.contextmanager
 def reporting(progress: bool | Callback, total: int) -> Iterator[Callable[[int, float], None]]:
     """Yield a function to tell the number of merges done, and their share of all the work."""
+    if not progress:
+        yield lambda done, share: None
+        return
     if callable(progress):
         yield _Counter(progress, total)
         return

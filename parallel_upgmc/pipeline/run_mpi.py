@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms.store import Job, Source
-from parallel_upgmc.engine.driver import Observer, Outcome, work
+from parallel_upgmc.algorithms.store import Job, Observer, Source
+from parallel_upgmc.engine.driver import Outcome, work
 from parallel_upgmc.engine.ranks import MpiTeam
 from parallel_upgmc.pipeline import plan, scan
 from parallel_upgmc.pipeline.check import Request
@@ -67,10 +67,12 @@ def cluster_on_ranks(request: Request, comm: Any) -> Result:
         _check_agreement(request, fingerprints)
         plan.require_memory(plan.divide(request.job, comm.size, request.n_slots), ranks_here)
     with together(comm):  # after every node has measured its memory
-        mine = scan.scan_part(data, *share(data.values.size, comm.rank, comm.size), release=True)
+        mine = scan.scan_part(request, *share(data.values.size, comm.rank, comm.size), release=True)
         if comm.rank == 0:
             validation.warn_if_distance_matrix(data)
     magnitudes = combine(comm.allgather(mine))
+    with together(comm):
+        converted = scan.convert(request, magnitudes)
     private = comm.Dup()
     private.Set_errhandler(mpi.ERRORS_ARE_FATAL)  # the compiled loop checks no return codes
     teams = []
@@ -82,7 +84,7 @@ def cluster_on_ranks(request: Request, comm: Any) -> Result:
 
     with _aborting(comm):
         quiet = request._replace(progress=False)
-        result = cluster(quiet if comm.rank else request, magnitudes, run)
+        result = cluster(quiet if comm.rank else request, magnitudes, converted, run)
     private.Free()
     return result._replace(traffic=teams[0].link.traffic if teams else None)
 
@@ -115,8 +117,9 @@ def _fingerprint(request: Request) -> dict[str, Any]:
             release_pages(block)
     return {
         "input": (data.n, data.d, checksum),
-        "weights": zlib.crc32(request.masses.data),
+        "weights": (zlib.crc32(request.masses.data), request.mass_unit),
         "method": request.job.method,
+        "metric": request.pairwise.name if request.pairwise else request.job.metric,
         "algorithm": request.job.algorithm,
         "n_slots": request.n_slots,
     }

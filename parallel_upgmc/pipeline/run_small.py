@@ -9,12 +9,16 @@ import functools
 import numpy as np
 
 from parallel_upgmc.algorithms.slots import fill
+from parallel_upgmc.algorithms.slots.distances import PANEL, arrange_panels
 from parallel_upgmc.algorithms.slots.table import Active, SlotRange, Slots
 from parallel_upgmc.algorithms.store import Merges
+from parallel_upgmc.definitions.methods import WARD
+from parallel_upgmc.definitions.metrics import METRICS, SUM_OF_SQUARES
 from parallel_upgmc.engine.board import LINE, new_link
 from parallel_upgmc.engine.protocol import run_steps
 from parallel_upgmc.engine.stopwatch import Stopwatch
 from parallel_upgmc.pipeline import assemble, scan
+from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.primitives import magnitudes
 from parallel_upgmc.primitives.arrays import Floats, read_only
 from parallel_upgmc.primitives.jit import allocating, entry, inlined
@@ -26,7 +30,7 @@ _LOW, _HIGH = np.array([1e-100, 1e100]).view(np.uint64)
 _NEGATIVE_ZERO = np.array([-0.0]).view(np.uint64)[0]
 
 _scan, _clear, _lay_out = inlined(magnitudes.scan_bits), inlined(clear), inlined(fill.lay_out)
-_arrange, _from_points = inlined(fill.arrange_panels), inlined(fill.fill_from_points)
+_arrange, _from_points = inlined(arrange_panels), inlined(fill.fill_from_points)
 _from_distances, _write_rows = inlined(fill.fill_from_distances), inlined(assemble.write_rows)
 
 
@@ -35,45 +39,77 @@ def is_small(data: Data) -> bool:
     return data.n * data.n * (data.d + 64) < 1 << 26
 
 
-def small_linkage(data: Data, masses: Floats, method: int) -> Floats | None:
-    """Return Z, or None if the values need the general path."""
-    matrix = np.empty((data.n - 1, 4))
-    values = read_only(data.values.reshape(-1))
-    return matrix if _cluster(values, data.d, masses, method, matrix) else None
+def small_linkage(request: Request) -> Floats | None:
+    """Return Z, or None if the job needs the general path."""
+    (values, n, d), job = request.data, request.job
+    method, metric = job.linkage, METRICS[job.metric]
+    if request.pairwise or (method.code == WARD and request.mass_unit is not None):
+        return None
+    if metric.transform:
+        if not np.isfinite(values).all():
+            return None
+        values = metric.transform(values)
+    matrix, facts = np.empty((n - 1, 4)), (method.code, method.on_squares, metric.kernel)
+    if not _cluster(read_only(values.reshape(-1)), d, request.masses.copy(), *facts, matrix):
+        return None
+    if metric.transform:
+        matrix[:, 2] *= metric.factor
+    return matrix
 
 
 @allocating
-def _filled_table(
-    values: Floats, n: int, d: int, masses: Floats, method: int, scale: float
-) -> SlotRange:
+def _empty_table(n: int, masses: Floats, method: int) -> SlotRange:
     slots = Slots(np.empty(n * (n - 1) // 2), np.empty(1, np.int64), n, 1, 0, 1)
     active = Active(np.empty((1, n), np.uint32), np.empty(1, np.int64), masses)
-    queue, tally = new_queue(n), np.zeros(1, np.int64)
+    queue = new_queue(n)
     _lay_out(slots, active, 0, 1)
     _clear(queue)
+    return SlotRange(slots, active, queue, None, np.zeros(1, np.int64), method)
+
+
+@allocating
+def _fill(filling: fill.Filling, values: Floats, d: int, metric: int, scale: float) -> None:
+    n = filling.slots.n
     if d:
-        points, panels = np.empty((n, d)), np.zeros((1, n // fill.PANEL + 1, d, fill.PANEL))
+        points, panels = np.empty((n, d)), np.zeros((1, n // PANEL + 1, d, PANEL))
         for k in range(n * d):
             points.flat[k] = values[k] * scale
         _arrange(points, 0, n, panels)
-        _from_points(slots, queue, tally, 0, n - 1, points, panels, np.empty(n + fill.PANEL))
+        _from_points(filling, 0, n - 1, metric, points, panels, np.empty(n + PANEL))
     else:
-        _from_distances(slots, queue, tally, 0, n - 1, values, scale)
-    return SlotRange(slots, active, queue, None, tally, method)
+        _from_distances(filling, 0, n - 1, values, scale)
 
 
 @functools.partial(entry, allocates=True)
-def _cluster(values: Floats, d: int, masses: Floats, method: int, matrix: Floats) -> bool:
+def _cluster(
+    values: Floats,
+    d: int,
+    masses: Floats,
+    method: int,
+    on_squares: bool,
+    metric: int,
+    matrix: Floats,
+) -> bool:
     n = len(masses)
     smallest, largest, signed = _scan(values.view(np.uint64))
-    if smallest < _LOW or largest > _HIGH or (d == 0 and signed > _NEGATIVE_ZERO):
+    if smallest < _LOW or largest > _HIGH or (d == 0 and on_squares and signed > _NEGATIVE_ZERO):
         return False
-    scale = scan.scale_for(np.uint64(largest).view(np.float64))
-    table = _filled_table(values, n, d, masses, method, scale)
+    scale = scan.scale_for(np.uint64(largest).view(np.float64)) if d or on_squares else 1.0
+    table = _empty_table(n, masses, method)
+    _fill(
+        fill.Filling(table.slots, table.queue, table.tally, on_squares, masses[:0]),
+        values,
+        d,
+        metric,
+        scale,
+    )
     merges = Merges(np.empty(n - 1), np.empty((n - 1, 2), np.int64))
     link = new_link(np.empty((1, LINE), np.int64), 0, 0, (0, 0))
     watch = Stopwatch(table.tally, 0)
     done = 0
     while done < n - 1:
         done = run_steps(table, link, merges, watch, done, n - 1)[0]
-    return _write_rows(merges.distances, merges.pairs, 1 / scale, np.arange(2 * n), matrix)
+    units = assemble.Units(
+        on_squares, 1 / scale, 1 / scale if d and metric == SUM_OF_SQUARES else 1.0
+    )
+    return _write_rows(merges.distances, merges.pairs, units, np.arange(2 * n), matrix)

@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from parallel_upgmc.algorithms.store import Job, Source
+from parallel_upgmc.definitions.metrics import METRICS
+from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.primitives.arrays import Array, release_pages
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.magnitudes import Magnitudes, combine, magnitudes_of
@@ -17,34 +20,46 @@ _TOP_EXPONENT = 480
 _UNDERFLOW = 2.0**-500
 
 
-def scan(data: Data, threads: int = 1) -> Magnitudes:
+def scan(request: Request, threads: int = 1) -> Magnitudes:
     """Return the range of the input, or raise naming its first bad value."""
-    size = data.values.size
+    size = request.data.values.size
     if threads == 1 or size <= 4 * _BLOCK:
-        return scan_part(data, 0, size)
+        return scan_part(request, 0, size)
     from concurrent.futures import ThreadPoolExecutor
 
     # No worker may start before this has passed, so threads share the reading.
     executor = ThreadPoolExecutor(threads)
     try:
         starts = range(0, size, _BLOCK)
-        return combine(list(executor.map(lambda k: scan_part(data, k, k + _BLOCK), starts)))
+        return combine(list(executor.map(lambda k: scan_part(request, k, k + _BLOCK), starts)))
     finally:
         executor.shutdown(cancel_futures=True)
 
 
-def scan_part(data: Data, start: int, stop: int, release: bool = False) -> Magnitudes:
+def scan_part(request: Request, start: int, stop: int, release: bool = False) -> Magnitudes:
     """Scan the values ``start:stop``, counted as if the input were flat."""
-    flat, parts = data.values.reshape(-1), []
+    data, parts = request.data, []
+    if request.pairwise and request.pairwise.is_callers:
+        return combine([])  # a caller's function may have a use for NaN
+    flat, is_signed = data.values.reshape(-1), data.d > 0 or not request.job.linkage.on_squares
     for first in range(start, stop, _BLOCK):
         block = flat[first : min(first + _BLOCK, stop)]
         found = magnitudes_of(block)
-        if found.largest == np.inf or (found.negative and not data.d):
-            raise ValueError(_describe_fault(data, block, first))
+        if found.largest == np.inf or (found.negative and not is_signed):
+            raise ValueError(_describe_fault(data, block, first, is_signed))
         if release:
             release_pages(block)
         parts.append(found)
     return parts[0] if len(parts) == 1 else combine(parts)
+
+
+def convert(request: Request, magnitudes: Magnitudes) -> tuple[Job, Source]:
+    """Return the job with its scale, and the values that its store is to read."""
+    job, values, largest = request.job, request.pairwise or request.data.values, magnitudes.largest
+    if job.d and (transform := METRICS[job.metric].transform):
+        values, largest = transform(request.data.values), 1.0
+    scale = scale_for(largest) if job.d or job.linkage.on_squares else 1.0
+    return job._replace(scale=scale), Source(values, request.masses)
 
 
 @kernel
@@ -64,9 +79,9 @@ def warn_if_underflowed(magnitudes: Magnitudes, heights: Array) -> None:
         )
 
 
-def _describe_fault(data: Data, block: Array, offset: int) -> str:
+def _describe_fault(data: Data, block: Array, offset: int, is_signed: bool) -> str:
     block = block.astype(np.float64)
-    at = int(np.flatnonzero(~np.isfinite(block) | ((block < 0) & (data.d == 0)))[0])
+    at = int(np.flatnonzero(~np.isfinite(block) | ((block < 0) & (not is_signed)))[0])
     value, index = block[at], offset + at
     fault = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"negative ({value})"
     if data.d:
@@ -78,5 +93,5 @@ def _describe_fault(data: Data, block: Array, offset: int) -> str:
     second = data.n - 1 - (from_end - rows_after * (rows_after + 1) // 2)
     return (
         f"y[{index}], the distance between points {first} and {second}, is {fault}. "
-        "Distances must be finite and not negative."
+        f"Distances must be finite{'' if is_signed else ', and for this method not negative'}."
     )

@@ -13,7 +13,6 @@ from parallel_upgmc.definitions.methods import Merge, from_centres, merge_of, me
 from parallel_upgmc.primitives.arrays import Array, Floats
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.machine import prefetch
-from parallel_upgmc.primitives.pair import as_height
 from parallel_upgmc.primitives.vectors import LANES, load, spread, total
 
 CLUSTER = np.dtype(
@@ -77,7 +76,7 @@ def dissimilarity(centroids: Centroids, a: int, b: int) -> float:
         gap = anchors[one.anchor, k] - anchors[other.anchor, k]
         gap += offsets[one.offset, k] - offsets[other.offset, k]
         squared += gap * gap
-    return from_centres(centroids.method, as_height(squared), one, other)
+    return from_centres(centroids.method, squared, one, other)
 
 
 @kernel

@@ -1,10 +1,11 @@
 """A pair of clusters: what a worker proposes and the coordinator publishes."""
 
-import math
 from typing import NamedTuple
 
+import numpy as np
+
 from parallel_upgmc.primitives.arrays import int64
-from parallel_upgmc.primitives.jit import kernel
+from parallel_upgmc.primitives.kernels import kernel
 
 #: ``first`` of a proposal that is only a lower bound. If it wins, every worker must prepare.
 UNREADY = -1
@@ -13,7 +14,7 @@ NOBODY = -1
 
 
 class Pair(NamedTuple):
-    """Two cluster ids, ``first < second``, and their squared distance."""
+    """Two cluster ids, ``first < second``, and their dissimilarity."""
 
     distance: float
     first: int
@@ -26,7 +27,7 @@ def as_height(squared: float) -> float:
 
     Two sums can differ and have one root. SciPy and Z show those as equal, so they count as a tie.
     """
-    root = math.sqrt(squared)
+    root = np.sqrt(squared)
     return root * root
 
 

@@ -1,4 +1,4 @@
-"""Vectors of 64 bytes (8 float64 or 16 float32 lanes), with ``+``, ``-`` and ``*``.
+"""Vectors of 64 bytes (8 float64 or 16 float32 lanes), with ``+ - * /``.
 
 The compiler will not vectorise a floating-point sum or minimum unless it may reorder it. Written
 with these, the order is in the source, and every CPU gives the same bits; one with narrower
@@ -45,6 +45,7 @@ def _define_operator(operation: Any, opcode: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
 def _lanes(indices: Any) -> Any:
@@ -141,6 +142,13 @@ def larger(_: Any, a: Any, b: Any) -> Any:
 
 
 @instruction
+def magnitudes(_: Any, vector: Any) -> Any:
+    """Return the absolute value of each lane."""
+    name = f"llvm.fabs.v{vector.lanes}f{vector.dtype.bitwidth}"
+    return emits(vector(vector), lambda e: e.call(name, e.values[0].type, e.values[0]))
+
+
+@instruction
 def nearest_integers(_: Any, vector: Any) -> Any:
     """Round each lane, as ``np.rint`` does."""
     name = f"llvm.rint.v{vector.lanes}f{vector.dtype.bitwidth}"
@@ -181,6 +189,31 @@ def at_most(_: Any, vector: Any, limit: Any) -> Any:
         return e.builder.zext(e.builder.bitcast(flags, ir.IntType(vector.lanes)), ir.IntType(64))
 
     return emits(types.int64(vector, vector.dtype), write)
+
+
+@instruction
+def equal_to(_: Any, vector: Any, value: Any) -> Any:
+    """Return a mask with one bit set for each lane of integers that has the value."""
+
+    def write(e: Emitter) -> Any:
+        flags = e.builder.icmp_signed(
+            "==", e.values[0], broadcast(e.builder, e.values[1], vector.lanes)
+        )
+        return e.builder.zext(e.builder.bitcast(flags, ir.IntType(vector.lanes)), ir.IntType(64))
+
+    return emits(types.int64(vector, vector.dtype), write)
+
+
+@instruction
+def infinite_where(_: Any, vector: Any, tests: Any) -> Any:
+    """Return the vector with infinity in the lanes where ``tests`` is zero."""
+
+    def write(e: Emitter) -> Any:
+        values, kind = e.values[0], e.values[0].type
+        is_zero = e.builder.fcmp_ordered("==", e.values[1], kind(None))
+        return e.builder.select(is_zero, kind([float("inf")] * vector.lanes), values)
+
+    return emits(vector(vector, vector), write)
 
 
 @instruction

@@ -10,8 +10,16 @@ from parallel_upgmc.primitives.arrays import Array, Floats
 _TOLERANCE = 1e-6
 
 
-def condense(square: Array, names: Sequence[str] | None = None) -> Floats:
-    """Return the upper triangle, row after row. A NaN is taken from across the diagonal."""
+def condense(
+    square: Array,
+    names: Sequence[str] | None = None,
+    signed: bool = False,
+    any_diagonal: bool = False,
+) -> Floats:
+    """Return the upper triangle, row after row. A NaN is taken from across the diagonal.
+
+    With ``signed``, values may be negative, those on the diagonal too, as negated similarities are.
+    """
     n = len(square)
     if square.shape != (n, n) or n < 2:
         raise ValueError(
@@ -23,19 +31,21 @@ def condense(square: Array, names: Sequence[str] | None = None) -> Floats:
         upper, lower = square[row, row:].astype(np.float64), square[row:, row].astype(np.float64)
         upper = np.where(np.isnan(upper), lower, upper)
         allowed = _TOLERANCE * np.fmax.reduce(np.abs(square[row]), dtype=np.float64)
-        if abs(upper[0]) > allowed:
+        if (upper[0] if signed else abs(upper[0])) > allowed and not any_diagonal:
             raise ValueError(
                 f"The distance from {label[row]!r} to itself is {upper[0]:g}, not 0. "
                 "Are these distances, with the same points as rows and as columns?"
             )
         with np.errstate(invalid="ignore"):
-            faults = ~((upper >= 0) & (upper < np.inf)) | (np.abs(upper - lower) > allowed)
+            faults = ~(np.isfinite(upper) & (signed | (upper >= 0))) | (
+                np.abs(upper - lower) > allowed
+            )
         if faults[1:].any():
             k = 1 + int(faults[1:].argmax())
             raise ValueError(
                 f"The distance between {label[row]!r} and {label[row + k]!r} is given as "
-                f"{square[row, row + k]:g} and as {lower[k]:g}. It must be symmetric, finite and "
-                "not negative."
+                f"{square[row, row + k]:g} and as {lower[k]:g}. It must be symmetric and finite"
+                f"{'' if signed else ', and for this method not negative'}."
             )
         condensed[start : start + n - 1 - row] = upper[1:]
         start += n - 1 - row

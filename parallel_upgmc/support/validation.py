@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.definitions.methods import METHODS
+from parallel_upgmc.definitions.methods import METHODS, Method
+from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.primitives.arrays import Array, Floats
 
 _PACKAGE = str(Path(__file__).parents[1])
@@ -31,19 +32,27 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def check_method(method: Any, metric: Any = "euclidean") -> None:
-    """Accept the two methods that work on centres, and the one metric in which centres exist."""
+def check_method(method: Any) -> Method:
+    """Return the facts about a method."""
     if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
+    return METHODS[method]
+
+
+def check_metric(metric: Any, method: str, data: Data) -> Any:
+    """Return the name of a metric of ours, or else the caller's own; None for distances."""
+    if not data.d:
+        return None
+    if not isinstance(metric, str) and not callable(metric):
+        raise ValueError(f"metric must be a name or a function of two rows, not {metric!r}.")
+    name = own_name(metric)
+    if METHODS[method].on_squares and name != "euclidean":
+        others = ", ".join(name for name, other in METHODS.items() if not other.on_squares)
         raise ValueError(
-            f'method must be "centroid" or "median", not {method!r}. For other methods, use '
-            "scipy.cluster.hierarchy.linkage or fastcluster.linkage."
+            f'With the method "{method}", metric must be "euclidean", not {metric!r}: centres '
+            f"exist only there. For cosine, scale the rows to unit length; or use one of {others}."
         )
-    if not isinstance(metric, str) or metric != "euclidean":
-        raise ValueError(
-            f'metric must be "euclidean", not {metric!r}: centroids exist only there. For cosine, '
-            "scale the rows to unit length; for others, pass condensed distances from "
-            "scipy.spatial.distance.pdist."
-        )
+    return name or metric
 
 
 def check_integer(value: Any, name: str, least: int | None = None) -> int:
@@ -93,10 +102,10 @@ def warn_if_distance_matrix(data: Data) -> None:
         )
 
 
-def check_weights(weights: Any, n: int) -> Floats:
-    """Return the masses of the points."""
+def check_weights(weights: Any, n: int) -> tuple[Floats, float | None]:
+    """Return the masses of the points, and the weight that a mass of 1 stands for, if any."""
     if weights is None:
-        return np.ones(n)
+        return np.ones(n), None
     masses = real_array(weights, "weights").astype(np.float64)
     if masses.shape != (n,):
         raise ValueError(
@@ -107,14 +116,15 @@ def check_weights(weights: Any, n: int) -> Floats:
         raise ValueError(
             f"weights must be positive and finite, but weights[{bad[0]}] is {masses[bad[0]]}."
         )
-    # A power of two changes no ratio, and keeps every sum in range.
-    masses = np.ldexp(masses, -math.frexp(masses.max())[1])
+    # A power of four changes no ratio, has an exact root, and keeps every sum in range.
+    exponent = (math.frexp(masses.max())[1] - 1) // 2 * 2
+    masses = np.ldexp(masses, -exponent)
     if masses.min() < sys.float_info.min:
         raise ValueError(
             f"weights[{masses.argmin()}] is too small beside weights[{masses.argmax()}]: their "
             "ratio is beyond the range of float64."
         )
-    return masses
+    return masses, math.ldexp(1.0, exponent)
 
 
 def real_array(value: Any, name: str) -> Array:

@@ -69,7 +69,7 @@ def check_cut(
         raise ValueError(f"Cannot make {n_clusters} clusters of {n} points.")
     if height is not None and not isinstance(height, numbers.Real):
         raise TypeError(f"height must be a number, not {height!r}.")
-    if height is not None and (math.isnan(height) or height < 0):
-        raise ValueError(f"height must be zero or more, not {height}.")
+    if height is not None and math.isnan(height):
+        raise ValueError("height must be a number, not NaN.")
     if min_cluster_size is not None:
         check_integer(min_cluster_size, "min_cluster_size", least=1)

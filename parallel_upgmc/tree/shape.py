@@ -49,8 +49,8 @@ def monotone(Z: ArrayLike) -> Floats:
 
 
 def node_heights(matrix: Floats) -> Floats:
-    """Return the height of every node; a point's is zero."""
-    return np.concatenate([np.zeros(len(matrix) + 1), matrix[:, 2]])
+    """Return the height of every node; a point's is zero, or the lowest merge's if that is less."""
+    return np.concatenate([np.full(len(matrix) + 1, matrix[:, 2].min(initial=0)), matrix[:, 2]])
 
 
 def node_sizes(matrix: Floats) -> Integers:

@@ -10,6 +10,8 @@ from parallel_upgmc.support import validation
 from parallel_upgmc.tree.checking import check_linkage
 from parallel_upgmc.verification.distances import DistanceReplay
 from parallel_upgmc.verification.points import PointReplay
+from parallel_upgmc.verification.problem import Problem, state_problem
+from parallel_upgmc.verification.single import SingleReplay
 
 #: Heights and rivals are compared within this relative tolerance.
 TOLERANCE = 1e-9
@@ -20,6 +22,7 @@ def verify(
     Z: ArrayLike,
     method: str = "centroid",
     *,
+    metric: Any = "euclidean",
     weights: ArrayLike | None = None,
     sample: int | None = None,
 ) -> None:
@@ -29,13 +32,14 @@ def verify(
 
     Parameters
     ----------
-    y, method, weights
+    y, method, metric, weights
         As they were given to ``linkage``.
     Z : array_like
         The linkage matrix. Steps are its rows, counted from 0.
     sample : int, optional
         Look for a closer pair at only this many steps, spread evenly from the first to the last.
-        The height of every step is checked in any case.
+        The height of every step is checked in any case, except for single linkage on points,
+        where that would take as long as a full check.
 
     Examples
     --------
@@ -52,47 +56,37 @@ def verify(
     steps = np.arange(data.n - 1)
     if sample is not None and validation.check_integer(sample, "sample", least=1) < len(steps):
         steps = np.linspace(0, data.n - 2, sample).round().astype(np.int64)
-    shares = _shares(children, validation.check_weights(weights, data.n), method)
-    exponent = _exponent(data)
-    with np.errstate(all="ignore"):
-        heights = np.ldexp(matrix[:, 2], exponent)
-        # The squared distance that no pair may undercut at each step; zero where none is sought.
-        floors = np.zeros(data.n - 1)
-        floors[steps] = (heights[steps] * (1 - TOLERANCE)) ** 2
-        replay = (PointReplay if data.d else DistanceReplay)(data, exponent, children, shares)
-        rival = replay.first_rival(floors)
-        true_heights = np.sqrt(replay.merge_distances)
-        wrong = np.flatnonzero(~(np.abs(heights - true_heights) <= TOLERANCE * true_heights))
-    if len(wrong) and (rival is None or wrong[0] <= rival.step):
-        step = wrong[0]
-        fault = f"their distance is {np.ldexp(true_heights[step], -exponent):.12g}"
-    elif rival is not None:
-        step, distance = rival.step, np.ldexp(np.sqrt(rival.distance), -exponent)
-        fault = f"{rival.first} and {rival.second} are closer, at {distance:.12g}"
-    else:
+    metric = validation.check_metric(metric, method, data)
+    masses, mass_unit = validation.check_weights(weights, data.n)
+    if data.n == 1:
         return
-    raise ValueError(
-        f"Z is wrong at step {step}: it joins {children[step, 0]} and {children[step, 1]} "
-        f"at {matrix[step, 2]:.12g}, but {fault}."
-    )
+    with np.errstate(all="ignore"):
+        problem = state_problem(data, method, metric, masses, mass_unit or 1.0)
+        fault = _first_fault(problem, matrix, children, steps)
+    if fault:
+        step = fault[0]
+        raise ValueError(
+            f"Z is wrong at step {step}: it joins {children[step, 0]} and {children[step, 1]} "
+            f"at {matrix[step, 2]:.12g}, but {fault[1]}."
+        )
 
 
-def _shares(children: Integers, masses: Floats, method: str) -> Floats:
-    """Return, for each step, the weights of its two children in the merged centre."""
-    if method == "median":
-        return np.full(children.shape, 0.5)
-    totals = masses.tolist()
-    for one, other in children.tolist():
-        totals.append(totals[one] + totals[other])
-    by_node = np.array(totals)
-    return by_node[children] / by_node[len(masses) :, None]
-
-
-def _exponent(data: validation.Data) -> int:
-    """Return the power of two that keeps the squares of the data in range."""
-    low, high = float(data.values.min()), float(data.values.max())
-    if not (np.isfinite(low) and np.isfinite(high)) or (low < 0 and not data.d):
-        faults: Any = ~np.isfinite(data.values) | ((data.values < 0) & (data.d == 0))
-        place = np.argwhere(faults)[0].tolist()
-        raise ValueError(f"y{place} is {data.values[tuple(place)]}, which cannot be clustered.")
-    return 470 - int(np.frexp(max(-low, high))[1])
+def _first_fault(
+    problem: Problem, matrix: Floats, children: Integers, steps: Integers
+) -> tuple[int, str] | None:
+    heights = matrix[:, 2]
+    # The value that no pair may undercut at each step; minus infinity where none is sought.
+    floors = np.full(len(matrix), -np.inf)
+    floors[steps] = problem.value_of(heights - TOLERANCE * np.abs(heights) - problem.noise)[steps]
+    kind: Any = SingleReplay if problem.method == "single" else PointReplay
+    replay = (kind if problem.values.ndim == 2 else DistanceReplay)(problem, matrix, children)
+    rival = replay.first_rival(floors)
+    true_heights = problem.height_of(replay.merge_distances)
+    allowed = TOLERANCE * np.minimum(np.abs(true_heights), np.finfo(float).max) + problem.noise
+    wrong = np.flatnonzero(~(np.abs(heights - true_heights) <= allowed))
+    if len(wrong) and (rival is None or wrong[0] <= rival.step):
+        return wrong[0], f"their distance is {true_heights[wrong[0]]:.12g}"
+    if rival is None:
+        return None
+    distance = problem.height_of(rival.distance)
+    return rival.step, f"{rival.first} and {rival.second} are closer, at {distance:.12g}"

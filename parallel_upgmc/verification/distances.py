@@ -3,23 +3,25 @@
 import numpy as np
 
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.support import memory
-from parallel_upgmc.support.validation import Data
+from parallel_upgmc.verification.problem import Problem
 from parallel_upgmc.verification.rivals import Lifetimes, Rival, earliest
 
 
 class DistanceReplay:
-    """Updates squared distances by the textbook formula. A merged node takes a child's place."""
+    """Updates the table by the textbook's formulas. A merged node takes a child's place."""
 
-    def __init__(self, data: Data, exponent: int, children: Integers, shares: Floats) -> None:
-        memory.require(8 * data.values.size, "Verifying from distances", "Verify from the points.")
-        self._table = np.array(data.values, np.float64)
-        np.square(np.ldexp(self._table, exponent, out=self._table), out=self._table)
-        self._n, self._children, self._shares = data.n, children, shares
-        places = np.arange(data.n)
-        self._row_starts = places * (2 * data.n - places - 3) // 2 - 1
-        #: Squared, by step. Filled in by ``first_rival``.
-        self.merge_distances = np.empty(data.n - 1)
+    def __init__(self, problem: Problem, matrix: Floats, children: Integers) -> None:
+        n, self._method, self._table = len(matrix) + 1, problem.method, problem.values
+        self._n, self._children, self._masses = n, children, problem.node_masses(children)
+        self._shares, places = problem.shares(children, self._masses), np.arange(n)
+        self._row_starts = places * (2 * n - places - 3) // 2 - 1
+        if problem.is_squared:
+            np.square(self._table, out=self._table)
+        for point, start in enumerate(self._row_starts[:-1] if self._method == "ward" else ()):
+            spans = 0.5 / problem.masses[point] + 0.5 / problem.masses[point + 1 :]
+            self._table[start + point + 1 : start + n] /= spans
+        #: By step. Filled in by ``first_rival``.
+        self.merge_distances = np.empty(n - 1)
 
     def first_rival(self, floors: Floats) -> Rival | None:
         """Replay every merge, and return the first pair found below a step's floor."""
@@ -31,8 +33,7 @@ class DistanceReplay:
             live = live[(live != a) & (live != b)]
             between = self.merge_distances[step] = table[self._row_starts[min(a, b)] + max(a, b)]
             to_a, to_b = self._indices(a, live), self._indices(b, live)
-            of_a, of_b = self._shares[step]
-            merged = np.maximum(of_a * table[to_a] + of_b * table[to_b] - of_a * of_b * between, 0)
+            merged = self._updated(step, table[to_a], table[to_b], between, nodes[live])
             table[to_a if a < b else to_b] = merged
             if len(live):
                 ceilings = lives.ceilings(n + step, floors)
@@ -41,6 +42,19 @@ class DistanceReplay:
             nodes[places[-1]] = n + step
             live = np.insert(live, np.searchsorted(live, places[-1]), places[-1])
         return rival
+
+    def _updated(
+        self, step: int, to_a: Floats, to_b: Floats, between: float, others: Integers
+    ) -> Floats:
+        (of_a, of_b), method = self._shares[step], self._method
+        if method in ("single", "complete"):
+            return np.where((to_a < to_b) == (method == "single"), to_a, to_b)
+        if method in ("average", "weighted"):
+            return of_a * to_a + of_b * to_b
+        if method == "ward":
+            (a, b), c = self._masses[self._children[step]], self._masses[others]
+            return ((a + c) * to_a + (b + c) * to_b - c * between) / (a + b + c)
+        return np.maximum(of_a * to_a + of_b * to_b - of_a * of_b * between, 0)
 
     def _among_points(self, lives: Lifetimes, floors: Floats) -> Rival | None:
         rival, points, ceilings = None, np.arange(self._n), np.maximum.accumulate(floors)

@@ -13,7 +13,7 @@ class Rival(NamedTuple):
     step: int
     first: int
     second: int
-    distance: float  # squared and scaled
+    distance: float  # a value of the replay
 
 
 class Lifetimes:

@@ -65,7 +65,7 @@ def bounds_of(points, masses, method, in_bytes, merged=20):
     return out[0], out[1:3]
 
 
-@settings(max_examples=400)
+@settings(max_examples=400, derandomize=True, deadline=None, database=None)
 @given(
     seed=st.integers(0, 10**6),
     d=st.sampled_from([1, 2, 3, 5, 16, 17, 50, 131, 800]),

@@ -2,22 +2,34 @@
 
 import numpy as np
 
-from parallel_upgmc.algorithms.kdtree.tree import HIGH, LOW, Tree
+from parallel_upgmc.algorithms.kdtree.tree import HIGH, LOW, Tree, trait
+from parallel_upgmc.primitives.arrays import Array
 from parallel_upgmc.primitives.centroids import Centroids, coordinate
 from parallel_upgmc.primitives.jit import entry
 from parallel_upgmc.primitives.vectors import LANES, greatest, larger, least, load, smaller, spread
 
 
 @entry
-def fill_leaves(tree: Tree, centroids: Centroids, count: int, start: int, stop: int) -> None:
-    """Write the coordinates and the boxes of the leaves ``start:stop``."""
+def fill_leaves(
+    tree: Tree,
+    centroids: Centroids,
+    components: Array,
+    first_axis: int,
+    count: int,
+    start: int,
+    stop: int,
+) -> None:
+    """Write the coordinates and the boxes of the leaves ``start:stop``, from an axis on."""
     for leaf in range(start, stop):
-        for axis in range(len(tree.origin)):
-            low, high = np.inf, -np.inf
+        for axis in range(first_axis, tree.leaves.shape[1]):
+            low, high, is_trait = np.inf, -np.inf, axis == len(tree.origin)
             for item in range(leaf << tree.leaf_shift, (leaf + 1) << tree.leaf_shift):
-                value = np.inf
+                value = 0.0 if is_trait else np.inf
                 if item < count:
-                    value = coordinate(centroids, item, axis, tree.origin)
+                    if is_trait:
+                        value = components[item] if len(components) else trait(centroids, item)
+                    else:
+                        value = coordinate(centroids, item, axis, tree.origin)
                     low, high = min(low, value), max(high, value)
                 tree.leaves[item >> 3, axis, item & 7] = value
             tree.boxes[leaf >> 3, axis, LOW, leaf & 7] = low
@@ -31,7 +43,7 @@ def fill_branches(tree: Tree) -> None:
     for level in range(1, len(starts)):
         cells = starts[level] - starts[level - 1]
         for cell in range((cells + LANES - 1) // LANES * LANES):
-            for axis in range(len(tree.origin)):
+            for axis in range(tree.leaves.shape[1]):
                 lows, highs = spread(np.inf), spread(-np.inf)
                 if cell < cells:
                     children = tree.boxes[starts[level - 1] + cell, axis]

@@ -57,7 +57,7 @@ def find_neighbours(
     """
     for item in range(start, stop):
         found = nearest(
-            state.tree, state.centroids, state.room, item, state.centroids.clusters[item].id
+            state.tree, state.centroids, state.room, item, state.centroids.clusters[item].id, np.inf
         )
         distances[item], partners[item] = found
 
@@ -104,7 +104,7 @@ def _renew(state: TreeState, item: int) -> None:
     """Search for the item on top. The runner-up is probably next, so its memory loads meanwhile."""
     set_distance(state.queue, item, np.inf)
     _prefetch_item(state, top(state.queue))
-    distance, partner = nearest(state.tree, state.centroids, state.room, item, 0)
+    distance, partner = nearest(state.tree, state.centroids, state.room, item, 0, np.inf)
     _set_nearest(state, item, distance, partner)
 
 

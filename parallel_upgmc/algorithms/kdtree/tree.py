@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.definitions.methods import CENTROID, MEDIAN, SINGLE, WARD, inverse_mass
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.centroids import Centroids, coordinate, dissimilarity
 from parallel_upgmc.primitives.jit import kernel
@@ -17,9 +18,11 @@ from parallel_upgmc.primitives.pair import NOBODY
 from parallel_upgmc.primitives.vectors import (
     LANES,
     at_most,
+    infinite_where,
     larger,
     least,
     load,
+    magnitudes,
     spread,
     store,
     without,
@@ -32,6 +35,7 @@ _HUGE = np.finfo(np.float64).max
 class Tree(NamedTuple):
     """Cell ``i`` of level 0 is a leaf; cell ``i`` of level ``h + 1`` holds cells ``8i ... 8i + 7``.
 
+    Some methods need one more number for each item, its ``trait``. That is stored as a last axis.
     Invariant: a cell's box contains every live item in it.
     """
 
@@ -40,6 +44,7 @@ class Tree(NamedTuple):
     level_starts: Integers  # for each level below the root
     leaf_shift: int  # a leaf holds 2**leaf_shift items
     origin: Floats
+    method: int
 
 
 class Workspace(NamedTuple):
@@ -65,18 +70,41 @@ def new_workspace(n: int, d: int) -> Workspace:
     """Return room for searches among n items."""
     depth = LANES * 24
     stack = np.empty((depth, 2), np.int64), np.empty(depth)
-    return Workspace(np.empty(d), np.empty(LANES), *stack, np.empty(n, np.int64), np.empty(n))
+    return Workspace(np.empty(d + 1), np.empty(LANES), *stack, np.empty(n, np.int64), np.empty(n))
+
+
+@kernel
+def has_trait(method: int) -> bool:
+    """Tell whether a method needs more than the centres."""
+    return method != CENTROID and method != MEDIAN
+
+
+@kernel
+def trait(centroids: Centroids, item: int) -> float:
+    """Return an item's inverse mass or its variance. For single linkage, it is its component."""
+    cluster = centroids.clusters[item]
+    return inverse_mass(WARD, cluster.mass) if centroids.method == WARD else cluster.variance
+
+
+@kernel
+def _estimate(method: int, squares: Floats, own: float, lows: Floats, highs: Floats) -> Floats:
+    """Turn squared distances into the least dissimilarities that a range of traits allows."""
+    if method == WARD:
+        return squares / (spread(own) + highs)
+    if method == SINGLE:
+        return infinite_where(squares, magnitudes(lows - spread(own)) + (highs - lows))
+    return squares + (spread(own) + lows)
 
 
 @kernel
 def nearest(
-    tree: Tree, centroids: Centroids, room: Workspace, item: int, from_id: int
+    tree: Tree, centroids: Centroids, room: Workspace, item: int, from_id: int, limit: float
 ) -> tuple[float, int]:
-    """Return the squared distance and the item nearest to one.
+    """Return the dissimilarity and the item nearest to one, if that is within the limit.
 
     Among equals it takes the lowest id from ``from_id`` on, or if there is none, the lowest of all.
     """
-    found = _collect(tree, room, item, _begin(tree, centroids, room, item))
+    found = _collect(tree, room, item, _begin(tree, centroids, room, item, limit))
     best_distance, best, best_turn = np.inf, NOBODY, np.uint64(0)
     for k in range(found.candidates):
         if room.estimates[k] <= found.limit:
@@ -91,13 +119,24 @@ def nearest(
 
 
 @kernel
-def _begin(tree: Tree, centroids: Centroids, room: Workspace, item: int) -> Progress:
+def _begin(tree: Tree, centroids: Centroids, room: Workspace, item: int, limit: float) -> Progress:
     """Load the query. Rounding moves a centre by a few 2**-53 of its size and of its offset's."""
     size = np.sqrt(centroids.reach[0])
-    for axis in range(len(room.query)):
+    for axis in range(tree.leaves.shape[1]):
         room.query[axis] = tree.leaves[item >> 3, axis, item & 7]
+    for axis in range(len(tree.origin)):
         size += abs(room.query[axis])
-    return Progress(_HUGE, 0, size * 2.0**-48 + 2.0**-500)
+    if tree.method == WARD:
+        size /= np.sqrt(room.query[-1])
+    error = size * 2.0**-48 + 2.0**-500
+    return Progress(min(_HUGE, _widened(room, limit, error)), 0, error)
+
+
+@kernel
+def _widened(room: Workspace, value: float, error: float) -> float:
+    """Return the greatest estimate that a pair as close as one with this value can have."""
+    root = np.sqrt(value) * (1 + (len(room.query) + 16) * 2.0**-50) + 2 * error
+    return root * root
 
 
 @kernel
@@ -126,12 +165,16 @@ def _push_children(
 ) -> int:
     """Stack the children whose boxes are within the limit; return the stack's new height."""
     boxes, sums = tree.boxes[tree.level_starts[level] + parent], spread(0.0)
-    for axis in range(len(room.query)):
+    d = len(tree.origin)
+    for axis in range(d):
         here = spread(room.query[axis])
         below = load(boxes, 2 * axis * LANES) - here
         above = here - load(boxes, (2 * axis + 1) * LANES)
         gaps = larger(larger(below, above), spread(0.0))
         sums = sums + gaps * gaps
+    if has_trait(tree.method):
+        lows, highs = load(boxes, 2 * d * LANES), load(boxes, (2 * d + 1) * LANES)
+        sums = _estimate(tree.method, sums, room.query[d], lows, highs)
     near = at_most(without(sums, skip), limit)
     store(room.lanes, 0, sums)
     while near:
@@ -145,14 +188,19 @@ def _push_children(
 
 @kernel
 def _scan_leaf(tree: Tree, room: Workspace, leaf: int, item: int, found: Progress) -> Progress:
-    d = len(room.query)
+    d, axes = len(tree.origin), tree.leaves.shape[1]
     for first in range(leaf << tree.leaf_shift, (leaf + 1) << tree.leaf_shift, 2 * LANES):
         left = right = spread(0.0)
         for axis in range(d):
-            here, at = spread(room.query[axis]), first * d + axis * LANES
+            here, at = spread(room.query[axis]), first * axes + axis * LANES
             to_left = load(tree.leaves, at) - here
-            to_right = load(tree.leaves, at + d * LANES) - here
+            to_right = load(tree.leaves, at + axes * LANES) - here
             left, right = left + to_left * to_left, right + to_right * to_right
+        if has_trait(tree.method):
+            traits = load(tree.leaves, first * axes + d * LANES)
+            left = _estimate(tree.method, left, room.query[d], traits, traits)
+            traits = load(tree.leaves, first * axes + (axes + d) * LANES)
+            right = _estimate(tree.method, right, room.query[d], traits, traits)
         found = _admit(room, without(left, item - first), first, found)
         found = _admit(room, without(right, item - first - LANES), first + LANES, found)
     return found
@@ -163,8 +211,7 @@ def _admit(room: Workspace, estimates: Floats, first: int, found: Progress) -> P
     """Tighten the limit by eight estimates, and keep those within it as candidates."""
     if not at_most(estimates, found.limit):
         return found
-    reach = np.sqrt(least(estimates)) * (1 + (len(room.query) + 16) * 2.0**-50) + 2 * found.error
-    limit, count = min(found.limit, reach * reach), found.candidates
+    limit, count = min(found.limit, _widened(room, least(estimates), found.error)), found.candidates
     near = at_most(estimates, limit)
     store(room.lanes, 0, estimates)
     while near:
@@ -178,7 +225,7 @@ def _admit(room: Workspace, estimates: Floats, first: int, found: Progress) -> P
 @kernel
 def prefetch_home(tree: Tree, item: int) -> None:
     """Start loading what a search for an item reads first: its leaf, and the boxes beside it."""
-    d, leaf = len(tree.origin), item >> tree.leaf_shift
+    d, leaf = tree.leaves.shape[1], item >> tree.leaf_shift
     for line in range(min(2 * d, 8)):
         prefetch(tree.leaves, (leaf << tree.leaf_shift) * d + line * LANES)
         prefetch(tree.boxes, ((leaf >> 3) * 2 * d + line) * LANES)
@@ -187,8 +234,11 @@ def prefetch_home(tree: Tree, item: int) -> None:
 @kernel
 def relocate(tree: Tree, centroids: Centroids, item: int) -> None:
     """Move an item to where its centre is now. It stays in its leaf, and the boxes widen."""
-    for axis in range(len(tree.origin)):
-        value = coordinate(centroids, item, axis, tree.origin)
+    for axis in range(tree.leaves.shape[1]):
+        is_trait = axis == len(tree.origin)
+        value = (
+            trait(centroids, item) if is_trait else coordinate(centroids, item, axis, tree.origin)
+        )
         tree.leaves[item >> 3, axis, item & 7] = value
         cell = item >> tree.leaf_shift
         for start in tree.level_starts:

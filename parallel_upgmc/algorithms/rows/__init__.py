@@ -19,6 +19,7 @@ from parallel_upgmc.algorithms.rows.coordinator import Coordinator
 from parallel_upgmc.algorithms.rows.rounds import ORDERS, REQUEST, STEP
 from parallel_upgmc.algorithms.rows.worker import Worker
 from parallel_upgmc.algorithms.store import Job, Layout, Merges, RoundStore, Team
+from parallel_upgmc.definitions.methods import SINGLE
 from parallel_upgmc.primitives.centroids import CLUSTER, Centroids, describe_points
 from parallel_upgmc.primitives.processor import instruction_set
 
@@ -57,9 +58,7 @@ class RowStore(RoundStore):
         return self._worker.search()
 
     def merges(self) -> Merges:
-        steps, ids = self.team.arrays["steps"], self.team.arrays["clusters"]["id"]
-        pairs = np.column_stack([ids[steps["first"]], ids[steps["second"]]]).astype(np.int64)
-        return Merges(steps["distance"].copy(), pairs)
+        return self._coordinator.merges()
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
@@ -78,6 +77,7 @@ class RowStore(RoundStore):
             "reports": ((job.workers * tuning.longest_report(job),), np.float64),
             "order": ((n,), np.int64),
             "keys": ((n,), np.float64),
+            "components": ((n * (job.linkage.code == SINGLE),), np.int32),
             "places": ((n,), np.int64),
             "boxes": ((int(np.prod(panel_boxes)),), np.float32),
             "codes": (((n + offsets) * code_length(d, False),), np.float32),

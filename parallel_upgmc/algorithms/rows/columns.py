@@ -14,6 +14,7 @@ from parallel_upgmc.algorithms.rows.tiles import (
     INVERSE_MASS,
     LENGTH,
     MARGIN,
+    NODE,
     PANEL,
     ROW_HEAD,
     SLOPE,
@@ -84,7 +85,7 @@ def place(
         )
         panel, lane = places[k] // PANEL, places[k] % PANEL
         if nodes[k] == NOBODY:
-            into.panels[panel, LENGTH, lane] = np.nan
+            into.panels[panel, LENGTH, lane], into.panels[panel, NODE, lane] = np.nan, 0
             continue
         code = codes[code_of(centroids, nodes[k])]
         source, target = code.view(np.uint32), into.panels[panel].view(np.uint32)

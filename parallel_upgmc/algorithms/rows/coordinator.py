@@ -7,13 +7,16 @@ import numpy as np
 
 from parallel_upgmc.algorithms.crowding import crowding
 from parallel_upgmc.algorithms.rows import columns, rounds, tuning
+from parallel_upgmc.algorithms.rows.boruvka import consult_lists
 from parallel_upgmc.algorithms.rows.codes import MOST_BYTES, code_words, codes_in, new_frame
 from parallel_upgmc.algorithms.rows.guess import guess_merges, new_guess
 from parallel_upgmc.algorithms.rows.lists import Lists, with_room
 from parallel_upgmc.algorithms.rows.neighbours import rounded_down
 from parallel_upgmc.algorithms.rows.settle import settle
 from parallel_upgmc.algorithms.rows.tiles import PANEL
-from parallel_upgmc.algorithms.store import Job, Team
+from parallel_upgmc.algorithms.spanning import Forest, contract, merges_of, new_forest, plant
+from parallel_upgmc.algorithms.store import Job, Merges, Team
+from parallel_upgmc.definitions.methods import SINGLE
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers, round_up
 from parallel_upgmc.primitives.centroids import ALIVE, Centroids
 
@@ -36,7 +39,10 @@ class Coordinator:
         self._block = min(rows, 1024, round_up(job.n // (8 * job.workers) + 1, PANEL))
         #: The merges certified, and the points that have their first lists.
         self.done = self._listed = 0
-        self._columns, self._offsets = 0, 1
+        self._columns, self._offsets, self._forest = 0, 1, None
+        if job.linkage.code == SINGLE:
+            forest = new_forest(job.n)._replace(components=team.arrays["components"])
+            self._forest = plant(forest, np.arange(job.n))
         # Nanoseconds lost to dead columns since the last build, and to 8 bits.
         self._waste = self._regret = 0.0
 
@@ -44,6 +50,14 @@ class Coordinator:
         """Return about what share of all the work is done."""
         n, power = self._job.n, 1 if self._axes else 2
         return ((self._listed / n) ** power + 1 - (1 - self.done / (n - 1)) ** power) / 2
+
+    def merges(self) -> Merges:
+        """Return the result."""
+        if self._forest is not None:
+            return merges_of(self._forest)
+        steps, ids = self._guess.steps, self._guess.centroids.clusters["id"]
+        pairs = np.column_stack([ids[steps["first"]], ids[steps["second"]]]).astype(np.int64)
+        return Merges(steps["distance"].copy(), pairs)
 
     def run(self) -> Rounds:
         """Run the whole job."""
@@ -54,7 +68,7 @@ class Coordinator:
             yield from self._measure(sparseness)
         yield from self._round(rounds.BUILD, encoded=0 if is_sampled else n, rebuilt=n)
         yield from self._list_points(sparseness)
-        yield from self._merge()
+        yield from self._merge() if self._forest is None else self._span(self._forest)
         yield from self._round(rounds.MERGES)
 
     def _measure(self, sparseness: Floats) -> Rounds:
@@ -75,7 +89,7 @@ class Coordinator:
 
     def _list_points(self, sparseness: Floats) -> Rounds:
         """Give each point its first list. The radii of one block set the limits of the next."""
-        n, block, ratio = self._job.n, self._block, np.inf
+        n, ratio = self._job.n, np.inf
         while self._listed < n:
             if self._gives_up_bytes():
                 yield from self._round(rounds.BUILD, encoded=n, rebuilt=n)
@@ -88,12 +102,46 @@ class Coordinator:
             ratios = np.sort((self._radii(requests, reports) / scales)[_CONTROLS])
             ratio = ratios[len(ratios) * 3 // 4]
             ratio = ratio if ratio > 0 else np.inf
-            self._account(reports, len(requests))
-            self._guess = self._guess._replace(lists=self._lists_with_room(64 * len(requests)))
-            for rank, start in enumerate(range(0, len(requests), block)):
-                part, hinted = requests[start : start + block], 0 if self._axes else self._listed
-                settle(self._guess, part, reports[rank : rank + 1], hinted)
-                self._listed += len(part)
+            self._install(requests, reports, not self._axes and self._forest is None)
+            self._listed += len(requests)
+
+    def _install(self, requests: Array, reports: Floats, gives_hints: bool) -> None:
+        """Make lists of the answers for blocks of points."""
+        self._account(reports, len(requests))
+        self._guess = self._guess._replace(lists=self._lists_with_room(64 * len(requests)))
+        for rank, start in enumerate(range(0, len(requests), self._block)):
+            hinted = (self._listed + start) * gives_hints
+            settle(
+                self._guess, requests[start : start + self._block], reports[rank : rank + 1], hinted
+            )
+
+    def _span(self, forest: Forest) -> Rounds:
+        """Find a minimum spanning tree. A point is searched for again when its list is used up."""
+        n, most = self._job.n, self._block
+        consult_lists(forest, self._guess, self._order.copy(), True)
+        while (done := contract(forest, True)) < n - 1:
+            self.done, points = done, self._order.copy()
+            if self._gives_up_bytes():
+                yield from self._round(rounds.BUILD, encoded=n, rebuilt=n)
+            pieces = (
+                points[start:stop] for start, stop in self._team.slices(0, n, 4 * self._job.d)
+            )
+            points = np.concatenate(
+                [p[: consult_lists(forest, self._guess, p, False)] for p in pieces]
+            )
+            for start in range(0, len(points), most * self._team.size):
+                part = points[start : start + most * self._team.size]
+                part = part[: consult_lists(forest, self._guess, part, False)]
+                self._block = len(part) // self._team.size + bool(len(part) % self._team.size)
+                if len(part):
+                    requests, length = self._request(part, self._guess.tuning.neighbours)
+                    requests["limit"] = rounded_down(
+                        2 * forest.limits[forest.components[part]] + 1e-300
+                    )
+                    reports = yield from self._round(rounds.POINTS, len(part), length)
+                    self._install(requests, reports, False)
+                    consult_lists(forest, self._guess, part, True)
+        self.done = n - 1
 
     def _merge(self) -> Rounds:
         """Guess and certify. A batch grows after a success, and shrinks after a wrong guess."""
@@ -197,4 +245,4 @@ class Coordinator:
         return len(live)
 
     def _deaths(self) -> Array:
-        return self._guess.centroids.clusters["death"][: self._job.n + self.done]
+        return self._guess.centroids.clusters["death"][: self._job.n + self._guess.batch["done"][0]]

@@ -14,9 +14,10 @@ from parallel_upgmc.algorithms.rows.tiles import (
     TILE_ROWS,
     multiply_tile,
 )
-from parallel_upgmc.primitives.arrays import SLICE_WORK, Integers, Singles, aligned, int64
+from parallel_upgmc.primitives.arrays import SLICE_WORK, Array, Integers, Singles, int64
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import lowest_bit
+from parallel_upgmc.primitives.vectors import SINGLE_LANES, equal_to, load
 
 
 class Workspace(NamedTuple):
@@ -25,13 +26,14 @@ class Workspace(NamedTuple):
     rows: Integers  # the bucket of all rows
     buckets: Integers  # [level, box]: a count, and then the rows that reach into the box
     bounds: Singles  # of one tile
+    components: Array  # of one panel
 
 
 def new_workspace(rows: int) -> Workspace:
     """Return room for this many rows."""
     buckets = np.zeros((2, BRANCHES, 1 + rows + TILE_ROWS), np.int64)
     bounds = np.empty((TILE_ROWS, PANEL), np.float32)
-    return Workspace(np.zeros(1 + rows, np.int64), buckets, aligned(bounds.shape, np.float32))
+    return Workspace(np.zeros(1 + rows, np.int64), buckets, bounds, np.empty(PANEL, np.int32))
 
 
 @entry
@@ -88,6 +90,8 @@ def _distribute(
 @kernel
 def _multiply(searches: Searches, room: Workspace, panel: Singles, bucket: Integers) -> None:
     """Pass on the hits of a bucket's rows. A last tile is filled up with stale rows, unheeded."""
+    if len(searches.components) and bucket[0]:
+        _label_panel(searches, room, panel, bucket)
     frame, codes, count = searches.frame, searches.codes, bucket[0]
     searches.tally[0].products += count * PANEL
     for first in range(0, count, TILE_ROWS):
@@ -96,6 +100,8 @@ def _multiply(searches: Searches, room: Workspace, panel: Singles, bucket: Integ
         if masks[0] | masks[1] | masks[2] | masks[3] | masks[4] | masks[5]:
             for k in range(min(TILE_ROWS, count - first)):
                 hits = masks[k]
+                if hits and len(searches.components):
+                    hits &= ~_own_component(searches, room, rows[k])
                 while hits:
                     lane = lowest_bit(hits)
                     hits &= hits - 1
@@ -107,3 +113,22 @@ def _multiply(searches: Searches, room: Workspace, panel: Singles, bucket: Integ
                         int64(np.float32(panel[NODE, lane]).view(np.int32)),
                         bound,
                     )
+
+
+@kernel
+def _label_panel(searches: Searches, room: Workspace, panel: Singles, bucket: Integers) -> None:
+    """Look up the columns' components, and drop the rows whose own component fills the panel."""
+    for lane in range(PANEL):
+        room.components[lane] = searches.components[np.float32(panel[NODE, lane]).view(np.int32)]
+    rows, bucket[0] = bucket[1 : 1 + bucket[0]], 0
+    for row in rows:
+        bucket[1 + bucket[0]] = row
+        bucket[0] += _own_component(searches, room, row) != -1
+
+
+@kernel
+def _own_component(searches: Searches, room: Workspace, row: int) -> int:
+    own, mask = searches.components[searches.rows[row].node], 0
+    for first in range(0, PANEL, SINGLE_LANES):
+        mask |= equal_to(load(room.components, first), own) << first
+    return mask

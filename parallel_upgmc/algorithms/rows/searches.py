@@ -64,6 +64,7 @@ class Searches(NamedTuple):
     first_wrong: Integers  # one number, common: a step that some worker has found wrong, if any
     ceilings: Floats  # scratch, by step
     doomed: Array  # by a hash of the node: whether it may die in this batch
+    components: Array  # by point, for single linkage: a row wants none of its own; or empty
 
 
 @kernel

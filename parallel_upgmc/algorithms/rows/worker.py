@@ -20,6 +20,7 @@ from parallel_upgmc.algorithms.rows.searches import (
 from parallel_upgmc.algorithms.rows.tiles import PANEL
 from parallel_upgmc.algorithms.sorting import sort_in_space
 from parallel_upgmc.algorithms.store import Job, Team
+from parallel_upgmc.definitions.methods import SINGLE
 from parallel_upgmc.primitives.arrays import Array, Integers, aligned, round_up
 from parallel_upgmc.primitives.centroids import Centroids
 from parallel_upgmc.primitives.pair import NOBODY
@@ -37,6 +38,7 @@ class Worker:
         self._room, self._rows = new_workspace(rows), np.empty(rows, SEARCH)
         self._found = np.empty(room_for(tuning.longest_report(job)) + rows * room_for(0))
         self._tally, self._ceilings = np.empty(1, TALLY), np.empty(rows + 1)
+        self._is_single, self._has_components = job.linkage.code == SINGLE, False
         self._doomed = np.empty(DOOMED, bool)
         self._changes, self._counting = np.empty((2, 2 * rows + 1), np.int64), np.arange(rows)
         self._everything = np.full(job.n // GROUP + rows, -1)
@@ -46,11 +48,16 @@ class Worker:
         arrays, rank = self._team.arrays, self._team.rank
         orders = arrays["orders"].item(0)
         purpose, done, guessed, count, block, length, encoded, rebuilt, in_bytes, axes = orders
+        self._has_components = self._is_single and done > 0
         if encoded:
             self._encode(arrays["order"][:encoded], bool(in_bytes))
         if rebuilt:
-            self._build(arrays["order"][:rebuilt], axes, purpose == rounds.BUILD and done == 0)
-        elif done > self._done:
+            self._build(
+                arrays["order"][:rebuilt],
+                axes,
+                purpose == rounds.BUILD and (done == 0 or self._is_single),
+            )
+        elif done > self._done and not self._is_single:
             self._update(done)
         self._done, requests = done, arrays["requests"][:count]
         if purpose == rounds.MERGES:
@@ -59,22 +66,22 @@ class Worker:
             self._scan(searches, self._columns, self._own, len(self._columns.panels))
         else:
             searches = self._begin(requests[rank * block :][:block], guessed)
-            self._search_points(searches, purpose == rounds.POINTS, axes > 0)
+            self._search_points(searches, purpose == rounds.POINTS, axes > 0 or self._is_single)
         report = arrays["reports"][rank * length :]
         for start, stop in self._team.slices(0, max(1, len(searches.rows)), 16 * self._job.d):
             answer(searches, start, min(stop, len(searches.rows)), report)
         return length
 
-    def _search_points(self, searches: Searches, are_columns: bool, has_boxes: bool) -> None:
+    def _search_points(self, searches: Searches, are_columns: bool, needs_all: bool) -> None:
         """Search for this worker's block of points, among the columns of all workers.
 
-        Points that are columns begin at their own, and without boxes leave out all later ones.
+        Points that are columns begin at their own, and may leave out all later ones.
         """
         stop = end = len(self._columns.panels)
         if are_columns and len(searches.rows):
             stop = int(self._team.arrays["places"][searches.rows["node"][-1]]) // PANEL + 1
         self._scan(searches, self._columns, self._everything, stop)
-        if has_boxes:
+        if needs_all:
             later = self._everything.copy()
             later[: stop // BRANCHES], later[stop // BRANCHES] = 0, -1 << stop % BRANCHES
             self._scan(searches, self._columns, later, end)
@@ -91,6 +98,7 @@ class Worker:
             self._team.arrays["first_wrong"],
             self._ceilings,
             self._doomed,
+            self._team.arrays["components"][: self._job.n * self._has_components],
         )
         begin(searches, requests, self._codes, self._done, guessed)
         return searches

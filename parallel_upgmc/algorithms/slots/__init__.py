@@ -10,11 +10,14 @@ from parallel_upgmc.algorithms.inputs import (
 )
 from parallel_upgmc.algorithms.slots import fill, update  # noqa: F401 (registers ``apply``)
 from parallel_upgmc.algorithms.slots.addressing import slot_length
+from parallel_upgmc.algorithms.slots.distances import PANEL, arrange_panels
 from parallel_upgmc.algorithms.slots.exchange import new_buffers
 from parallel_upgmc.algorithms.slots.table import Active, SlotRange, Slots
 from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team
-from parallel_upgmc.primitives.arrays import share
-from parallel_upgmc.primitives.queue import Queue, clear, new_queue
+from parallel_upgmc.definitions.methods import WARD
+from parallel_upgmc.definitions.metrics import METRICS
+from parallel_upgmc.primitives.arrays import SLICE_WORK
+from parallel_upgmc.primitives.queue import clear, new_queue
 
 
 class SlotStore(StepStore):
@@ -34,25 +37,28 @@ class SlotStore(StepStore):
         fill.lay_out(slots, active, *((0, job.n_slots) if team.shares_memory else own))
         queue = new_queue(job.n)
         clear(queue)
+        is_weighted = job.linkage.code == WARD and (active.masses != 1).any()
+        masses = active.masses if is_weighted else active.masses[:0]
+        filling = fill.Filling(slots, queue, self.tally, job.linkage.on_squares, masses)
         if job.d:
-            self._fill_from_points(slots, queue)
+            self._fill_from_points(filling)
         else:
             for block in distance_blocks(job, team):
-                fill.fill_from_distances(slots, queue, self.tally, *block, job.scale)
+                fill.fill_from_distances(filling, *block, job.scale)
         buffers = None if team.shares_memory else new_buffers(job)
         self.state = SlotRange(slots, active, queue, buffers, self.tally, job.linkage.code)
         self.step_work = 4 * job.n + 64 * job.n_slots
 
-    def _fill_from_points(self, slots: Slots, queue: Queue) -> None:
+    def _fill_from_points(self, filling: fill.Filling) -> None:
         job, team = self.job, self.team
         points, panels = receive_points(job, team), team.arrays["panels"]
-        mine = share(job.n, team.rank, team.size) if team.shares_memory else (0, job.n)
-        for piece in team.slices(*mine, 4 * job.d):
-            fill.arrange_panels(points, *piece, panels)
-        team.barrier()
-        sums = np.empty(job.n + fill.PANEL)
-        for piece in team.slices(0, job.n - 1, job.n * (job.d + 8) // 8 + 64 * job.n_slots):
-            fill.fill_from_points(slots, queue, self.tally, *piece, points, panels, sums)
+        for piece in team.share(job.n, 4 * job.d):
+            arrange_panels(points, *piece, panels)
+        sums, metric = np.empty(job.n + PANEL), METRICS[job.metric].kernel
+        # Enough first ids at a time that a panel is read from memory seldom.
+        work = min(job.n * (job.d + 8) // 8 + 64 * job.n_slots, SLICE_WORK // 16)
+        for piece in team.slices(0, job.n - 1, max(work, job.n * job.d // 32)):
+            fill.fill_from_points(filling, *piece, metric, points, panels, sums)
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
@@ -63,7 +69,7 @@ class SlotStore(StepStore):
         layout["table"] = ((pairs,), np.float64)
         if job.d:
             levels = -(-job.n // job.n_slots)
-            width = fill.PANEL if levels >= fill.PANEL // 4 else 1  # or panels are mostly padding
+            width = PANEL if levels >= PANEL // 4 else 1  # or panels are mostly padding
             layout["panels"] = ((job.n_slots, -(-levels // width), job.d, width), np.float64)
         return layout
 

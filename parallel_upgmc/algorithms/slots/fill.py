@@ -5,16 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.slots.addressing import first_level_above, position, slot_length
+from parallel_upgmc.algorithms.slots.distances import sum_terms
 from parallel_upgmc.algorithms.slots.table import Active, Slots, runs_in, set_nearest
+from parallel_upgmc.definitions.methods import ward_factor
+from parallel_upgmc.definitions.metrics import ROOT_OF_SQUARES
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import lowest_bit
 from parallel_upgmc.primitives.pair import Pair, as_height, precedes
 from parallel_upgmc.primitives.queue import Queue, distance_of, partner_of
-from parallel_upgmc.primitives.vectors import LANES, at_most, least, load, smaller, spread, store
+from parallel_upgmc.primitives.vectors import LANES, at_most, least, load, smaller, spread
 
-#: Points whose distances to one point are summed at once, in four vectors.
-PANEL = 4 * LANES
+# The panels of this many coordinates stay in a core's nearest caches while the first ids pass by.
+_CACHED = 1 << 12
+
+
+class Filling(NamedTuple):
+    """What the kernels that fill a worker's slots need."""
+
+    slots: Slots
+    queue: Queue
+    tally: Integers
+    on_squares: bool
+    masses: Floats  # for Ward's method with weights; otherwise empty
 
 
 class Run(NamedTuple):
@@ -41,85 +54,96 @@ def lay_out(slots: Slots, active: Active, held_start: int, held_stop: int) -> No
 
 @entry
 def fill_from_distances(
-    slots: Slots, queue: Queue, tally: Integers, start: int, stop: int, rows: Floats, scale: float
+    filling: Filling, start: int, stop: int, rows: Floats, scale: float
 ) -> None:
     """Take this worker's pairs from the rows ``start:stop`` of a condensed matrix."""
-    row_start = 0
+    slots, row_start = filling.slots, 0
     for first in range(start, stop):
         for slot in range(slots.own_start, slots.own_stop):
             run = _run_of(slots, slot, first)
             source = rows[row_start + run.second - first - 1 :]
-            target = slots.distances[run.start :]
-            for k in range(run.length):
-                distance = source[np.uint64(k * slots.l)] * scale
-                target[k] = distance * distance
-            _note_nearest(slots, queue, run)
-            tally[0] += run.length
+            _copy_run(
+                source,
+                slots.l,
+                slots.distances[run.start :][: run.length],
+                scale,
+                filling.on_squares,
+            )
+            _complete(filling, run)
         row_start += slots.n - 1 - first
 
 
-@entry
-def arrange_panels(points: Floats, start: int, stop: int, panels: Floats) -> None:
-    """Copy points to ``panels[residue, level // width, axis, level % width]``."""
-    n_slots, width = len(panels), panels.shape[3]
-    for point in range(start, stop):
-        residue, level = point % n_slots, point // n_slots
-        for axis in range(points.shape[1]):
-            panels[residue, level // width, axis, level % width] = points[point, axis]
+@kernel
+def _copy_run(source: Floats, stride: int, target: Floats, scale: float, squares: bool) -> None:
+    for k in range(len(target)):
+        distance = source[np.uint64(k * stride)] * scale
+        target[k] = distance * distance if squares else distance
 
 
 @entry
 def fill_from_points(
-    slots: Slots,
-    queue: Queue,
-    tally: Integers,
+    filling: Filling,
     start: int,
     stop: int,
+    metric: int,
     points: Floats,
     panels: Floats,
     sums: Floats,
 ) -> None:
     """Compute this worker's pairs whose first ids are ``start:stop``."""
-    width = panels.shape[3]
+    slots, count = filling.slots, max(1, _CACHED // panels[0, 0].size)
     for slot in range(slots.own_start, slots.own_stop):
+        for part in range(0, panels.shape[1], count):
+            for first in range(start, stop):
+                run = _run_of(slots, slot, first)
+                _sum_part(
+                    slots,
+                    run,
+                    metric,
+                    points[first],
+                    panels[run.second % slots.l],
+                    part,
+                    count,
+                    sums,
+                )
         for first in range(start, stop):
             run = _run_of(slots, slot, first)
-            if run.length == 0:
-                continue
-            residue, level = run.second % slots.l, run.second // slots.l
-            for panel in range(level // width, (level + run.length - 1) // width + 1):
-                _sum_squares(points[first], panels[residue, panel], sums[panel * width :])
-            source, target = sums[level:], slots.distances[run.start :]
-            for k in range(run.length):
-                target[k] = as_height(source[k])
-            _note_nearest(slots, queue, run)
-            tally[0] += run.length
+            values = slots.distances[run.start :][: run.length]
+            for k in range(len(values) if metric == ROOT_OF_SQUARES else 0):
+                values[k] = as_height(values[k]) if filling.on_squares else np.sqrt(values[k])
+            _complete(filling, run)
 
 
 @kernel
-def _sum_squares(point: Floats, panel: Floats, out: Floats) -> None:
-    """Write the squared distances from a point to those of a panel, summed axis by axis."""
-    if panel.shape[1] == 1:
-        out[0] = 0.0
-        for axis in range(len(point)):
-            out[0] += (panel[axis, 0] - point[axis]) * (panel[axis, 0] - point[axis])
-        return
-    a = b = c = d = spread(0.0)
-    for axis in range(len(point)):
-        here, row = spread(point[axis]), axis * PANEL
-        a = a + _square(load(panel, row) - here)
-        b = b + _square(load(panel, row + LANES) - here)
-        c = c + _square(load(panel, row + 2 * LANES) - here)
-        d = d + _square(load(panel, row + 3 * LANES) - here)
-    store(out, 0, a)
-    store(out, LANES, b)
-    store(out, 2 * LANES, c)
-    store(out, 3 * LANES, d)
+def _sum_part(
+    slots: Slots,
+    run: Run,
+    metric: int,
+    point: Floats,
+    panels: Floats,
+    part: int,
+    count: int,
+    sums: Floats,
+) -> None:
+    """Write a run's sums for the second ids in ``count`` panels from the panel ``part`` on."""
+    width, level = panels.shape[2], run.second // slots.l
+    low, high = max(level, part * width), min(level + run.length, (part + count) * width)
+    if low < high:
+        for panel in range(low // width, (high - 1) // width + 1):
+            sum_terms(metric, point, panels[panel], sums[panel * width :])
+        source, target = sums[low:high], slots.distances[run.start + low - level :]
+        for k in range(len(source)):
+            target[k] = source[k]
 
 
 @kernel
-def _square(vector: Floats) -> Floats:
-    return vector * vector
+def _complete(filling: Filling, run: Run) -> None:
+    slots, masses = filling.slots, filling.masses
+    for k in range(run.length if len(masses) else 0):
+        factor = ward_factor(masses[run.first], masses[run.second + slots.l * k])
+        slots.distances[run.start + k] *= factor
+    _note_nearest(slots, filling.queue, run)
+    filling.tally[0] += run.length
 
 
 @kernel

@@ -18,7 +18,7 @@ _PAGE = 4096 // 8
 
 
 class Slots(NamedTuple):
-    """The squared distances, and which slots of them are this worker's."""
+    """The distances, squared if the method wants, and which slots of them are this worker's."""
 
     distances: Floats
     starts: Integers  # by slot: its first index in ``distances``

@@ -1,0 +1,82 @@
+"""Ruling out most pairs of points or centres with a matrix product."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.primitives.arrays import Floats, Integers
+
+BLOCK = 256
+BLOCK_ENTRIES = 1 << 21
+
+
+class Rough(NamedTuple):
+    """Rounded centres. A pair's value is at least (sum of bases - 2 product) / sum of spans."""
+
+    centres: Floats
+    bases: Floats  # a squared length, less what rounding may cost, plus any variance
+    spans: Floats
+    errors: Floats  # the most by which a coordinate is off
+
+    def take(self, which: Any) -> "Rough":
+        """Return some of them."""
+        return Rough(*(field[which] for field in self))
+
+
+def rough(centres: Floats, shifts: Any = 0.0, variances: Any = 0.0, spans: Any = 0.5) -> Rough:
+    """Describe centres, whose rounding grows with their squared lengths and their shifts'."""
+    lengths = squares(centres)
+    sizes = lengths + shifts
+    bases = lengths - (centres.shape[1] + 16) * 1e-15 * sizes + variances * (1 - 1e-12)
+    return Rough(centres, bases, np.broadcast_to(spans, len(centres)), 1e-14 * np.sqrt(sizes))
+
+
+def squares(rows: Floats) -> Floats:
+    """Return each row's squared length."""
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def widest_axis(centres: Floats) -> int:
+    """Return the axis along which the middle half of the centres spreads most."""
+    quartiles = np.percentile(centres[:: len(centres) // 500 + 1], [25, 75], axis=0)
+    return int(np.diff(quartiles, axis=0).argmax())
+
+
+def maybe_close(rows: Rough, columns: Rough, limits: Any) -> Iterator[tuple[Integers, Integers]]:
+    """Yield the places of all pairs that a product cannot show to be beyond the rows' limits."""
+    limits = np.maximum(limits, 0) * (1 + 1e-12)
+    room = (limits * rows.spans - rows.bases)[:, None] / 2
+    for start in range(0, len(columns.bases), BLOCK_ENTRIES // BLOCK):
+        part = columns.take(slice(start, start + BLOCK_ENTRIES // BLOCK))
+        products = rows.centres @ part.centres.T
+        if np.ndim(limits):
+            products += limits[:, None] / 2 * part.spans - part.bases / 2
+        else:
+            products += (limits * part.spans - part.bases) / 2
+        i, j = np.divmod(np.flatnonzero(products >= -room), products.shape[1])
+        yield i, j + start
+
+
+def close_pairs(
+    rows: Rough, columns: Rough | None, limit: float
+) -> Iterator[tuple[Integers, Integers]]:
+    """Likewise, but sweep along one axis: only what is near on that axis can be near at all.
+
+    Without columns, the pairs are those among the rows, each once.
+    """
+    others = columns or rows
+    axis = widest_axis(others.centres)
+    row_order, order = (np.argsort(side.centres[:, axis]) for side in (rows, others))
+    others = others.take(order)
+    along = others.centres[:, axis].copy()
+    for start in range(0, len(row_order), BLOCK):
+        places = row_order[start : start + BLOCK]
+        block = rows.take(places)
+        reach = np.sqrt(max(limit, 0) * (block.spans.max() + others.spans.max())) * (1 + 1e-9)
+        ends = block.centres[[0, -1], axis] + np.array([-1, 1]) * (reach + block.errors.max())
+        low = along.searchsorted(ends[0]) if columns else start
+        window = slice(low, along.searchsorted(ends[1], side="right"))
+        for i, j in maybe_close(block, others.take(window), limit):
+            keep = slice(None) if columns else i < j
+            yield places[i[keep]], order[window][j[keep]]
