@@ -3,7 +3,6 @@
 Contenders take turns, after a warm-up, and each of our results is verified. Run nothing else.
 """
 
-import argparse
 import contextlib
 import itertools
 import os
@@ -14,34 +13,31 @@ import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import fastcluster
 import numpy as np
 import pandas as pd
 import workloads
+from benchmark_large import large, memory, million
+from benchmark_methods import methods
 from measuring import (
     MEMORY,
     Record,
     busy_program,
     describe_machine,
     new_parser,
-    peak_memory,
     save,
-    timed,
 )
+from racing import Options, compile_all, race, sized, workload
 from scipy.cluster import hierarchy
 
 import parallel_upgmc
 from parallel_upgmc import linkage, shutdown, verify
+from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.io.dataset import load_dataset
 from parallel_upgmc.io.frame import ReadOptions
 from parallel_upgmc.pipeline.check import check_request
 
-Options = argparse.Namespace
-Contenders = dict[str, Callable[[], Any]]
-# Seconds after which a slow contender gets no second run; after half, no further turn.
-PATIENCE = 44
 # Workload, its arguments, and our algorithm. Those without arguments are read from --data.
 ROWS = [
     ("distances", (20_000, 16), "auto"),
@@ -57,46 +53,23 @@ ROWS = [
 ]
 
 
-def sized(n: int, options: Options) -> int:
-    """Return a number of points, cut down for a quick run."""
-    return min(n, max(300, n // 200)) if options.quick else n
-
-
-def race(contenders: Contenders, options: Options, y: Any = None, **facts: Any) -> Iterator[Record]:
-    """Time the contenders in turn, each twice running, so that it also runs on warm memory."""
-    times: dict[str, list[float]] = {name: [] for name in contenders}
+def verifier(y: np.ndarray) -> Callable[[str, np.ndarray], None]:
+    """Return a check of each different tree of ours."""
     verified: list[np.ndarray] = []
-    turns, in_a_row = (1, 1) if options.quick else (options.repeats, 2)
-    for turn, name, _ in itertools.product(range(turns), contenders, range(in_a_row)):
-        if sum(times[name]) > (PATIENCE if turn == 0 else PATIENCE / 2):
-            continue
-        seconds, Z = timed(contenders[name])
-        times[name].append(seconds)
-        is_ours = y is not None and not name.startswith("fastcluster")
-        if is_ours and not any(np.array_equal(Z, known) for known in verified):
+
+    def check(name: str, Z: np.ndarray) -> None:
+        if not name.startswith("fastcluster") and not any(np.array_equal(Z, k) for k in verified):
             verify(y, Z, sample=6)
             verified.append(Z)
-        yield {**facts, "contender": name, "turn": turn, "seconds": seconds}
-    print(*facts.values(), {name: round(min(runs), 4) for name, runs in times.items()}, flush=True)
 
-
-def warm_up() -> None:
-    """Compile the kernels and start a worker."""
-    for algorithm in ("slots", "rows", "kdtree"):
-        linkage(workloads.blobs(600, 4), algorithm=algorithm, n_jobs=2)
-    linkage(workloads.distances(600), n_jobs=2)
-    linkage(workloads.distances(10))
+    return check
 
 
 def peers(options: Options) -> Iterator[Record]:
     """Each workload: fastcluster, our default, one and two processes, and the other algorithms."""
     for name, arguments, algorithm in ROWS:
-        if arguments:
-            arguments = (sized(arguments[0], options), *arguments[1:])
-            y, name = getattr(workloads, name)(*arguments), f"{name}{list(arguments)}"
-        elif options.data:
-            y = np.load(options.data / f"{name}.npz")["X"].astype(float)
-        else:
+        name, y = workload(options, name, *arguments)
+        if y is None:
             continue
         request = check_request(y, algorithm=algorithm)
         n, d, chosen = request.data.n, request.data.d, request.job.algorithm
@@ -105,32 +78,38 @@ def peers(options: Options) -> Iterator[Record]:
         contenders["2 processes"] = partial(ours, n_jobs=2)
         table_fits = 4 * n * n < MEMORY / 2
         if d and algorithm == "auto":
-            others = {"slots": table_fits, "rows": True, "kdtree": d <= 128}
+            others = {"rows": n <= 50_000, "kdtree": d <= 16}
             for other, is_fair in others.items():
                 if is_fair and other != chosen:
                     contenders[other] = partial(ours, algorithm=other, n_jobs=2)
         if table_fits:
             contenders["fastcluster.linkage"] = partial(fastcluster.linkage, y, "centroid")
-        if d and algorithm == "auto":
+        if 0 < d <= 128 and algorithm == "auto":
             contenders["fastcluster.linkage_vector"] = partial(
                 fastcluster.linkage_vector, y, "centroid"
             )
-        warm_up()
-        yield from race(contenders, options, y, work=name, algorithm=chosen)
+        yield from race(contenders, options, verifier(y), work=name, algorithm=chosen)
 
 
 def small(options: Options) -> Iterator[Record]:
     """Time per call on small input."""
     libraries = {"ours": parallel_upgmc, "scipy": hierarchy, "fastcluster": fastcluster}
-    for n in (10, 100) if options.quick else (10, 30, 100, 300, 1000, 2000):
+    for n in (10, 100) if options.quick else (10, 100, 300, 1000, 2000):
         inputs = {f"d={d}": workloads.blobs(n, d) for d in (2, 16, 256)}
         for form, y in {**inputs, "condensed": workloads.distances(n)}.items():
-            verify(y, linkage(y))
-            calls = max(1, 2000 // n)
-            for turn, name in itertools.product(range(options.repeats), libraries):
-                call = partial(libraries[name].linkage, y, "centroid")
-                seconds = timeit.timeit(call, number=calls) / calls
-                yield {"n": n, "input": form, "contender": name, "turn": turn, "seconds": seconds}
+            calls, facts = max(1, 600 // n), {"n": n, "input": form}
+            for method in METHODS if form in ("d=16", "condensed") else ["centroid"]:
+                np.testing.assert_allclose(linkage(y, method), hierarchy.linkage(y, method))
+                for turn, name in itertools.product(range(options.repeats), libraries):
+                    call = partial(libraries[name].linkage, y, method)
+                    seconds = timeit.timeit(call, number=calls) / calls
+                    yield {
+                        **facts,
+                        "method": method,
+                        "contender": name,
+                        "turn": turn,
+                        "seconds": seconds,
+                    }
 
 
 def awkward(options: Options) -> Iterator[Record]:
@@ -161,18 +140,6 @@ def growth(options: Options) -> Iterator[Record]:
     )
 
 
-def memory(options: Options) -> Iterator[Record]:
-    """Peak memory of all processes in a fresh run. Watching slows it, so another is timed."""
-    for name, n, d in [("distances", 20_000, 16), ("blobs", 10**6, 2), ("speakers", 100_000, 256)]:
-        y = getattr(workloads, name)(sized(n, options), d)
-        record, Z = peak_memory(y, "auto", n_jobs=2)
-        verify(y, Z, sample=5)
-        warm_up()
-        record["seconds"], again = timed(partial(linkage, y, n_jobs=2))
-        np.testing.assert_array_equal(again, Z)
-        yield {"work": name, "n": sized(n, options), "d": d, "processes": 2, **record}
-
-
 def load(options: Options) -> Iterator[Record]:
     """More processes than cores, and two processes beside a program that keeps one core busy."""
     y, cores = workloads.distances(sized(10_000, options)), sorted(os.sched_getaffinity(0))
@@ -182,7 +149,9 @@ def load(options: Options) -> Iterator[Record]:
         linkage(y, n_jobs=processes)
         contenders = {str(k): partial(linkage, y, n_jobs=k) for k in (1, processes)}
         with busy_program() if busy else contextlib.nullcontext():
-            yield from race(contenders, options, y, cores=len(allowed), busy_programs=busy)
+            yield from race(
+                contenders, options, verifier(y), cores=len(allowed), busy_programs=busy
+            )
     shutdown()
     os.sched_setaffinity(0, cores)
 
@@ -214,7 +183,10 @@ def files(options: Options) -> Iterator[Record]:
     yield from race(tools, Options(quick=True), work="tree")
 
 
-SECTIONS = {f.__name__: f for f in (peers, small, awkward, growth, memory, load, start, files)}
+SECTIONS = {
+    f.__name__: f
+    for f in (peers, methods, large, million, memory, small, awkward, growth, load, start, files)
+}
 
 
 def main() -> None:
@@ -222,15 +194,13 @@ def main() -> None:
     parser = new_parser(__doc__)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check the script")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument(
-        "--data", type=Path, help="a folder with mnist5k, letter and birch1 as .npz"
-    )
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--data", type=Path, help="a folder with the public data sets")
     options = parser.parse_args()
     describe_machine(options.output / "benchmark")
     for name in options.only:
         print(f"== {name}", flush=True)
-        warm_up()
+        compile_all()
         save(list(SECTIONS[name](options)), options.output / "benchmark" / f"{name}.csv")
 
 

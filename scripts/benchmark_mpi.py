@@ -82,7 +82,8 @@ def project(table: pd.DataFrame) -> Iterator[Record]:
                 # the other calls of "rows" are gathers.
                 exchanges = float(algorithm == "slots")
                 hops = (two.calls_per_step - exchanges) * math.log2(ranks) + 2 * exchanges
-                bytes_per_node = exchanges * 4 * n / nodes + 24 * ranks
+                gathered = 24 if exchanges else two.bytes_per_step
+                bytes_per_node = exchanges * 4 * n / nodes + gathered * ranks
                 network_seconds = n * (hops * latency + bytes_per_node / bandwidth)
                 computing = one.seconds * growth**2 / ranks + n * undivided
                 yield {

@@ -4,11 +4,12 @@ Sizes follow the machine. If a run is interrupted, the same command resumes it.
 """
 
 import shutil
+import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import figures
 import joblib
-import models
 import numpy as np
 import workloads
 from measuring import CORES, MEMORY, Record, describe_machine, new_parser, peak_memory, save, timed
@@ -45,8 +46,6 @@ def time_setting(
     facts = {"n_slots": result.job.n_slots, "seconds": seconds, "oversubscribed": processes > CORES}
     if not scaling:
         return [{**facts, "distances": int(result.outcome.distance_counts.sum())}]
-    pairs = result.outcome.merges.pairs
-    facts["memory_traffic"] = models.table_traffic(pairs) if algorithm == "slots" else 0
     workers = zip(result.outcome.distance_counts, result.outcome.seconds, strict=True)
     return [
         {**facts, "worker": rank, "distances": int(count), **dict(zip(PHASES, phases, strict=True))}
@@ -54,11 +53,34 @@ def time_setting(
     ]
 
 
+def path_setting(workload: str, n: int, processes: int, data: Path | None) -> list[Record]:
+    """Return a run's critical path, and its time by the clock.
+
+    What the caller does before and after the workers' part is added, its threads' share divided.
+    """
+    is_own = hasattr(workloads, workload)
+    y = getattr(workloads, workload)(n) if is_own else workloads.public(data, workload, n)
+    if y is None:
+        return []
+    request = check_request(y, algorithm="slots" if y.ndim == 1 else "rows")
+    toy = y[:4950] if y.ndim == 1 else y[:3000]
+    linkage(toy, algorithm=request.job.algorithm, n_jobs=processes)
+    job, records = request.job._replace(timed=True, trace_length=2 * n), []
+    while sum(record["seconds"] for record in records) < 5 and len(records) < 3:
+        before = time.thread_time(), time.process_time()
+        seconds, result = timed(lambda: cluster_here(request._replace(job=job), processes))
+        own, with_threads = time.thread_time() - before[0], time.process_time() - before[1]
+        outside = own - result.outcome.seconds[0].sum() + (with_threads - own) / processes
+        path = result.outcome.critical_path + outside
+        records.append({"algorithm": job.algorithm, "critical_path": path, "seconds": seconds})
+    return [min(records, key=lambda record: record["critical_path"])]
+
+
 def memory_setting(algorithm: str, n: int, processes: int) -> list[Record]:
     """Return the peak memory of one run in a fresh process."""
     y = workloads.blobs(n, 16)
     linkage(y[:50], algorithm=algorithm, n_jobs=2)
-    record, Z = peak_memory(y, algorithm, processes)
+    record, Z = peak_memory(y, algorithm=algorithm, n_jobs=processes)
     verify(y, Z, sample=3)
     return [record]
 
@@ -105,8 +127,19 @@ def by_processes(quick: bool) -> Iterator[Setting]:
             yield {**common, "scaling": "weak", "n": weak, "n_slots": processes}
 
 
+def by_workers(quick: bool) -> Iterator[Setting]:
+    """Experiment 4. There may be many more workers than cores."""
+    for workload, n in [
+        ("distances", largest_table(20_000)),
+        ("fashion", 70_000),
+        ("speakers", 200_000),
+    ]:
+        for processes in doublings(1, 4 if quick else 32):
+            yield {"workload": workload, "n": 600 if quick else n, "processes": processes}
+
+
 def by_memory(quick: bool) -> Iterator[Setting]:
-    """Experiment 4."""
+    """Experiment 5."""
     largest = {
         "naive": 2000,
         "triples": 4000,
@@ -128,27 +161,28 @@ EXPERIMENTS: dict[str, tuple[Callable[[bool], Iterator[Setting]], Callable[..., 
     "size": (by_size, time_setting),
     "slots": (by_slots, time_setting),
     "processes": (by_processes, time_setting),
+    "path": (by_workers, path_setting),
     "memory": (by_memory, memory_setting),
 }
 
 
 def main() -> None:
-    """Measure what is not yet in the checkpoint, then fit and draw."""
+    """Measure what is not yet in the checkpoint, and draw it."""
     parser = new_parser(__doc__)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check the scripts")
+    parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS)
+    parser.add_argument("--data", type=Path, help="a folder with the public data sets")
     options = parser.parse_args()
     folder = options.output / "experiments"
     describe_machine(folder)
-    checkpoint, tables = joblib.Memory(folder / ".cache", verbose=0), {}
-    for name, (settings, measure) in EXPERIMENTS.items():
+    checkpoint = joblib.Memory(folder / ".cache", verbose=0)
+    for name in options.only:
+        settings, measure = EXPERIMENTS[name]
         resumable, records = checkpoint.cache(measure), []
+        extra = {"data": options.data} if measure is path_setting else {}
         for setting in tqdm(list(settings(options.quick)), name, mininterval=2):
-            records += [{**setting, **record} for record in resumable(**setting)]
-        tables[name] = save(records, folder / f"{name}.csv")
-    tables["exponents"] = save(models.exponents(tables["size"]), folder / "exponents.csv")
-    tables["model"] = save(models.fit_costs(tables["processes"]), folder / "model.csv")
-    tables["projection"] = save(models.project(tables["model"]), folder / "projection.csv")
-    figures.draw_all(tables, folder)
+            records += [{**setting, **record} for record in resumable(**setting, **extra)]
+        figures.draw(name, save(records, folder / f"{name}.csv"), folder)
     shutil.rmtree(folder / ".cache")  # or the next run would describe today's code
 
 

@@ -10,21 +10,19 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from parallel_upgmc.engine.stopwatch import PHASES
 
-Tables = dict[str, pd.DataFrame]
 
-
-def draw_all(tables: Tables, folder: Path) -> None:
-    """Save one picture for each experiment."""
-    for draw, shape in [
-        (size, (1, 1)),
-        (slots, (1, 3)),
-        (processes, (2, 3)),
-        (memory, (1, 1)),
-        (projection, (1, 2)),
-    ]:
-        figure = Figure(figsize=(2 + 3.8 * shape[1], 4 * shape[0]), layout="constrained")
-        draw(tables, figure.subplots(*shape))
-        figure.savefig(folder / f"{draw.__name__}.png", dpi=90)
+def draw(name: str, table: pd.DataFrame, folder: Path) -> None:
+    """Save the picture of an experiment."""
+    paint, shape = {
+        "size": (size, (1, 1)),
+        "slots": (slots, (1, 3)),
+        "processes": (processes, (2, 3)),
+        "path": (path, (1, 1)),
+        "memory": (memory, (1, 1)),
+    }[name]
+    figure = Figure(figsize=(2 + 3.8 * shape[1], 4 * shape[0]), layout="constrained")
+    paint(table, figure.subplots(*shape))
+    figure.savefig(folder / f"{name}.png", dpi=90)
 
 
 def _finish(ax: Any, title: str, x: str, y: str, logarithmic: str = "xy", base: int = 10) -> None:
@@ -40,17 +38,18 @@ def _finish(ax: Any, title: str, x: str, y: str, logarithmic: str = "xy", base: 
     ax.legend(fontsize=8)
 
 
-def size(tables: Tables, ax: Any) -> None:
-    """Time against n."""
-    for fit in tables["exponents"].itertuples():
-        runs = tables["size"][tables["size"].algorithm == fit.algorithm]
-        ax.plot(runs.n, runs.seconds, "o-", label=f"{fit.algorithm}: exponent {fit.exponent:.2f}")
+def size(table: pd.DataFrame, ax: Any) -> None:
+    """Time against n, with time = c * n**exponent fitted to the three largest runs."""
+    for algorithm, runs in table.groupby("algorithm"):
+        largest = runs.nlargest(3, "n")
+        exponent = np.polyfit(np.log(largest.n), np.log(largest.seconds), 1)[0]
+        ax.plot(runs.n, runs.seconds, "o-", label=f"{algorithm}: exponent {exponent:.2f}")
     _finish(ax, "One process, 16 dimensions", "points", "seconds")
 
 
-def slots(tables: Tables, axes: Any) -> None:
+def slots(table: pd.DataFrame, axes: Any) -> None:
     """Time against l."""
-    runs = tables["slots"]
+    runs = table
     axes[1].sharey(axes[0])
     for ax, order in zip(axes, ("first", "both"), strict=False):
         for n, rows in runs[(runs.algorithm == "triples") & (runs.order == order)].groupby("n"):
@@ -64,9 +63,9 @@ def slots(tables: Tables, axes: Any) -> None:
     axes[2].legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def processes(tables: Tables, grid: Any) -> None:
+def processes(table: pd.DataFrame, grid: Any) -> None:
     """Strong and weak scaling by phase, and the balance between workers."""
-    for axes, (algorithm, rows) in zip(grid, tables["processes"].groupby("algorithm"), strict=True):
+    for axes, (algorithm, rows) in zip(grid, table.groupby("algorithm"), strict=True):
         for ax, scaling in zip(axes, ("strong", "weak"), strict=False):
             runs = rows[rows.scaling == scaling].groupby("processes").mean(numeric_only=True)
             ticks = [
@@ -101,29 +100,18 @@ def processes(tables: Tables, grid: Any) -> None:
         )
 
 
-def memory(tables: Tables, ax: Any) -> None:
+def memory(table: pd.DataFrame, ax: Any) -> None:
     """Peak memory against n."""
-    for algorithm, runs in tables["memory"].groupby("algorithm"):
+    for algorithm, runs in table.groupby("algorithm"):
         ax.plot(runs.n, runs.peak_bytes / 1e6, "o-", label=algorithm)
     _finish(ax, "Peak memory of all processes, 16 dimensions", "points", "MB, shared pages once")
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
-def projection(tables: Tables, axes: Any) -> None:
-    """The cost model, beside what it was fitted to."""
-    runs = tables["processes"].query("scaling == 'strong' and worker == 0 and not oversubscribed")
-    for ax, (algorithm, rows) in zip(axes, tables["projection"].groupby("algorithm"), strict=True):
-        alone, measured = rows.projected_seconds.iloc[0], runs[runs.algorithm == algorithm]
-        ax.plot(rows.cores, alone / rows.projected_seconds, "--", label="projected")
-        for column in rows.filter(like="at_"):
-            if (rows[column] > rows.projected_seconds).any():
-                ax.plot(
-                    rows.cores,
-                    alone / rows[column],
-                    ":",
-                    label=f"projected, memory at {column.split('_')[1]} GB/s",
-                )
-        ax.plot(measured.processes, alone / measured.seconds, "ko", label="measured")
-        _finish(
-            ax, f"PROJECTION: {algorithm}, n = {rows.n.iloc[0]:,}", "cores", "speed-up", "x", base=2
-        )
+def path(table: pd.DataFrame, ax: Any) -> None:
+    """By how much more workers shorten the critical path."""
+    for (algorithm, workload, n), runs in table.groupby(["algorithm", "workload", "n"]):
+        gains = runs.critical_path.iloc[0] / runs.critical_path
+        ax.plot(runs.processes, gains, "o-", label=f"{algorithm}, {workload}({n:,})")
+    ax.plot(*[[1, table.processes.max()]] * 2, "k:", label="ideal")
+    _finish(ax, "Critical path (not a run on many cores)", "workers", "times shorter", base=2)

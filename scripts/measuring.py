@@ -26,11 +26,12 @@ MEMORY = psutil.virtual_memory().total
 Record = dict[str, Any]
 _PACKAGES = "parallel-upgmc numpy numba scipy fastcluster pandas pyarrow mpi4py".split()  # noqa: SIM905
 _MEASURED_CHILD = """
-import sys, numpy as np
+import json, sys, time, numpy as np
 from parallel_upgmc import linkage
-folder, algorithm, n_jobs = sys.argv[1:]
-y = np.load(folder + "/y.npy")
-np.save(folder + "/Z.npy", linkage(y, algorithm=algorithm, n_jobs=int(n_jobs)))
+folder, options = sys.argv[1:]
+y, start = np.load(folder + "/y.npy"), time.perf_counter()
+Z = linkage(y, **json.loads(options))
+np.savez(folder + "/Z.npz", Z=Z, seconds=time.perf_counter() - start)
 """
 
 
@@ -49,18 +50,20 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def peak_memory(y: np.ndarray, algorithm: str, n_jobs: int) -> tuple[Record, np.ndarray]:
+def peak_memory(y: np.ndarray, **options: Any) -> tuple[Record, np.ndarray]:
     """Cluster in a fresh process. Memory is the peak sum of PSS, which counts shared pages once."""
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/y.npy", y)
-        command = [sys.executable, "-c", _MEASURED_CHILD, folder, algorithm, str(n_jobs)]
-        child, peak = psutil.Popen(command), 0
+        command = [sys.executable, "-c", _MEASURED_CHILD, folder, json.dumps(options)]
+        child, peak, start = psutil.Popen(command), 0, time.monotonic()
         while child.poll() is None:
             with contextlib.suppress(psutil.Error):
                 sizes = [process.memory_full_info() for process in (child, *child.children())]
                 peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
-            time.sleep(0.02)
-        return {"peak_bytes": peak, "input_bytes": y.nbytes}, np.load(f"{folder}/Z.npy")
+            time.sleep(min(2, 0.02 + (time.monotonic() - start) / 30))  # a look takes time
+        with np.load(f"{folder}/Z.npz") as saved:
+            sizes = {"peak_bytes": peak, "input_bytes": y.nbytes}
+            return {**sizes, "seconds": float(saved["seconds"])}, saved["Z"]
 
 
 @contextlib.contextmanager

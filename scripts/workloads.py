@@ -1,9 +1,18 @@
 """Seeded inputs for the benchmarks and experiments."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.distance import pdist
+
+
+def public(folder: Path | None, name: str, n: int | None = None) -> np.ndarray | None:
+    """The first rows of the array X in ``folder/name.npz``; None without such a file."""
+    if folder is None or not (folder / f"{name}.npz").exists():
+        return None
+    points = np.load(folder / f"{name}.npz")["X"][:n]
+    return points.copy() if points.dtype.kind == "f" else points.astype(float)
 
 
 def blobs(n: int, d: int) -> np.ndarray:

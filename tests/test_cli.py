@@ -164,3 +164,26 @@ def test_a_bar_on_a_terminal_and_a_reader_that_leaves_early():
     assert "29999/29999" in shown
     assert "Error" not in shown
     assert child.returncode == 141
+
+
+def test_methods_and_metrics(command):
+    points = gaussian(50, 4)
+    np.save("points.npy", points)
+    options = "--method", "average", "--metric", "cosine"
+    assert command("cluster", "points.npy", *options, "--linkage", "tree.npy")[0] == 0
+    np.testing.assert_array_equal(np.load("tree.npy"), linkage(points, "average", "cosine"))
+    assert command("verify", "points.npy", "tree.npy", *options)[0] == 0
+    assert command("verify", "points.npy", "tree.npy", *options[:2])[0] == 1
+    status, _, message = command("cluster", "points.npy", "--metric", "cosine")
+    assert (status, "unit length" in message) == (1, True)
+
+
+def test_negated_similarities(command):
+    np.save("square.npy", -np.array([[1, 0.9, 0.1], [0.9, 1, 0.3], [0.1, 0.3, 1]]))
+    options = "square.npy", "--distances", "--height=-0.5"
+    assert command("cluster", *options, "--method", "average")[1].split()[1:] == [
+        "0,0",
+        "1,0",
+        "2,1",
+    ]
+    assert command("cluster", *options, "--method", "ward")[0] == 1

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+import sklearn.cluster
+import sklearn.metrics
+import sklearn.utils.estimator_checks
 from scipy.spatial.distance import pdist, squareform
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from parallel_upgmc import UPGMC, cut, linkage
+from parallel_upgmc import UPGMC, AgglomerativeClustering, cut, linkage
 from tests.support import gaussian
 
 POINTS = gaussian(60, 3) + 9 * (np.arange(60) % 3)[:, None]
@@ -51,3 +54,58 @@ def test_prediction_at_a_large_offset():
 def test_bad_parameters(options, words):
     with pytest.raises(ValueError, match=words):
         UPGMC(**options).fit(POINTS)
+
+
+def test_a_refit_on_distances_forgets_the_centres():
+    points = gaussian(30, 3)
+    model = UPGMC().fit(points).set_params(metric="precomputed")
+    assert not hasattr(model.fit(sklearn.metrics.pairwise_distances(points)), "cluster_centers_")
+
+
+@sklearn.utils.estimator_checks.parametrize_with_checks([AgglomerativeClustering()])
+def test_agglomerative_clustering_passes_the_checks(estimator, check):
+    check(estimator)
+
+
+def test_agglomerative_clustering_has_scikit_learns_parameters():
+    theirs = sklearn.cluster.AgglomerativeClustering().get_params()
+    assert AgglomerativeClustering().get_params() == {**theirs, "n_jobs": None}
+
+
+@pytest.mark.parametrize(
+    ("method", "metric"),
+    [
+        ("ward", "l2"),
+        ("average", "cosine"),
+        ("single", "manhattan"),
+        ("complete", "precomputed"),
+        ("average", sklearn.metrics.pairwise.cosine_distances),
+    ],
+)
+@pytest.mark.parametrize(
+    "cut", [{"n_clusters": 7}, {"n_clusters": None, "distance_threshold": 0.9}]
+)
+def test_agglomerative_clustering_equals_scikit_learns(method, metric, cut):
+    X = gaussian(1200, 4)
+    X = 1 - X @ X.T if metric == "precomputed" else X
+    ours = AgglomerativeClustering(linkage=method, metric=metric, **cut).fit(X)
+    theirs = sklearn.cluster.AgglomerativeClustering(linkage=method, metric=metric, **cut).fit(X)
+    assert sklearn.metrics.rand_score(ours.labels_, theirs.labels_) == 1
+    fitted = {name for name in vars(theirs) if name.endswith("_")}
+    assert {name for name in vars(ours) if name.endswith("_")} == fitted
+    np.testing.assert_array_equal(ours.children_, np.sort(theirs.children_, axis=1))
+    for name in fitted - {"labels_", "children_"}:
+        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-14)
+
+
+def test_a_merge_at_the_threshold_is_undone_as_in_scikit_learn(tmp_path):
+    model = AgglomerativeClustering(
+        None, distance_threshold=2, linkage="single", memory=str(tmp_path)
+    )
+    assert model.fit_predict([[0], [1], [3]]).tolist() == [0, 0, 1]
+    assert list(tmp_path.iterdir())
+
+
+def test_connectivity_is_refused():
+    with pytest.raises(ValueError, match="connectivity is not supported"):
+        AgglomerativeClustering(connectivity=np.ones((3, 3))).fit(gaussian(3, 2))

@@ -6,6 +6,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 from parallel_upgmc import linkage, verify
+from parallel_upgmc.verification.filtering import close_pairs, rough
 from tests.support import gaussian
 
 
@@ -78,3 +79,16 @@ def test_the_wrong_method_weights_or_data():
         verify(points[1:], Z)
     with pytest.raises(ValueError, match="already merged"):
         verify(points[:3], [[0, 1, 1, 2], [0, 3, 1, 3]])
+
+
+def test_a_close_pair_is_found_among_many_points_in_cells():
+    points = gaussian(21_000, 12) + 9 * gaussian(5, 12, 1)[np.arange(21_000) % 5]
+    planted = np.random.default_rng(0).permutation(21_000)[:2000].reshape(2, -1)
+    points[planted[0]] = points[planted[1]] + 0.2 * gaussian(1000, 12, 2)
+    limit = np.square(points[planted[0]] - points[planted[1]]).sum(axis=1).max()
+    found = {
+        frozenset(pair)
+        for i, j in close_pairs(rough(points), None, limit)
+        for pair in zip(i.tolist(), j.tolist(), strict=True)
+    }
+    assert found >= set(map(frozenset, planted.T.tolist()))

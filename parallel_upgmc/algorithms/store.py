@@ -37,6 +37,7 @@ class Job(NamedTuple):
     n_slots: int = 1
     sorted_runs: bool = True  # "triples" only: the paper's order by both ids
     timed: bool = False
+    trace_length: int = 0  # with ``timed``: measure processor time, by synchronisation
     metric: str = "euclidean"  # of points; one of ``METRICS``
 
     @property

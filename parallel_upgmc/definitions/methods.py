@@ -1,11 +1,6 @@
-"""The linkage methods. All that differs between them is in this file.
-
-The formulas are plain arithmetic, so they give the same bits compiled and on NumPy arrays.
-"""
+"""The linkage methods. All that differs between them is in this file."""
 
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from parallel_upgmc.primitives.kernels import kernel
 from parallel_upgmc.primitives.pair import as_height
@@ -66,16 +61,16 @@ def merge_of(method: int, between: float, first_mass: float, second_mass: float)
 
 
 @kernel
-def lance_williams(merge: Merge, to_first: Any, to_second: Any, mass: Any) -> Any:
+def lance_williams(merge: Merge, to_first: float, to_second: float, mass: float) -> float:
     """Return the dissimilarity between the merged cluster and a third one, of this mass.
 
     The parents were a closest pair, so on squares the result is at least ``3/4 * between``: it is
     never negative, even if the distances are not Euclidean, and loses no digits to cancellation.
     """
     if merge.method == SINGLE:
-        return np.minimum(to_first, to_second)
+        return _lesser(to_first, to_second)
     if merge.method == COMPLETE:
-        return np.maximum(to_first, to_second)
+        return _greater(to_first, to_second)
     if merge.method == WARD:
         # The textbook's sum, with differences that cannot be negative.
         first = (merge.first_mass + mass) * (to_first - merge.between)
@@ -85,15 +80,13 @@ def lance_williams(merge: Merge, to_first: Any, to_second: Any, mass: Any) -> An
     if merge.method in (CENTROID, MEDIAN):
         return mean - merge.first_share * merge.second_share * merge.between
     # Rounding must not take a mean beyond its terms, or heights could fall and ties be lost.
-    return np.minimum(
-        np.maximum(mean, np.minimum(to_first, to_second)), np.maximum(to_first, to_second)
-    )
+    return _lesser(_greater(mean, _lesser(to_first, to_second)), _greater(to_first, to_second))
 
 
 @kernel
-def ward_factor(one: Any, other: Any) -> Any:
+def ward_factor(one: float, other: float) -> float:
     """Return what Ward's method multiplies the squared distance of two masses by."""
-    light, heavy = np.minimum(one, other), np.maximum(one, other)
+    light, heavy = _lesser(one, other), _greater(one, other)
     return 2 * light * (heavy / (light + heavy))
 
 
@@ -135,3 +128,16 @@ def least_after(merge: Merge, share: float) -> float:
     """
     rest = 1 - share
     return merge.between * (rest * rest if merge.method in (CENTROID, MEDIAN) else rest)
+
+
+# One instruction each, where ``min`` and ``max`` would also provide for NaN.
+
+
+@kernel
+def _lesser(one: float, other: float) -> float:
+    return one if one < other else other
+
+
+@kernel
+def _greater(one: float, other: float) -> float:
+    return one if one > other else other

@@ -26,7 +26,7 @@ def run(job: Job, source: Source, observe: Observer | None = None) -> Outcome:
                 team.barrier()
                 names.remove(name)
                 if job.timed:
-                    team.watch = stopwatch.started()
+                    team.watch = stopwatch.started(job.trace_length)
                 if not team.reserve():
                     raise SharedMemoryFull(size)
                 return work(job, team, observe)

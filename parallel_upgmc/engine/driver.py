@@ -7,6 +7,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import (
+    GATHER_LIMIT,
     Job,
     Merges,
     Observer,
@@ -28,12 +29,13 @@ class Outcome(NamedTuple):
     merges: Merges
     distance_counts: Floats  # by worker
     seconds: Floats  # by worker and by ``stopwatch.PHASES``; zero unless the job was timed
+    critical_path: float  # in seconds; zero unless the job was traced
 
 
 def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcome:
     """Fill this worker's store, and take part in every merge."""
     if job.timed and not team.watch.clock:
-        team.watch = stopwatch.started()
+        team.watch = stopwatch.started(job.trace_length)
     # Underflow is provided for, whatever the caller has told NumPy to do about it.
     with np.errstate(all="ignore"):
         store: Any = store_class(job.algorithm).for_job(job)(job, team)
@@ -45,10 +47,12 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
             merges = _run_rounds(store, team, observe)
         else:
             merges = _run_steps(store, team, observe)
+    stopwatch.book(team.watch, stopwatch.UPDATING)
     report: Any = team.watch.cells[: len(stopwatch.PHASES) + 1] * 1e-9
-    report[-1] = store.tally[0]
-    reports = team.gather(report)
-    return Outcome(merges, reports[:, -1], reports[:, :-1])
+    report[-1], trace = store.tally[0], stopwatch.trace_of(team.watch)
+    reports, parts = team.gather(report), range(0, len(trace), GATHER_LIMIT)
+    slowest = sum(team.gather(trace[k : k + GATHER_LIMIT]).max(axis=0).sum() for k in parts)
+    return Outcome(merges, reports[:, -1], reports[:, :-1], slowest)
 
 
 def _run_rounds(store: RoundStore, team: RunningTeam, observe: Observer) -> Merges | None:

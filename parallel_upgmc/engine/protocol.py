@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from parallel_upgmc.algorithms.store import Merges, apply, propose
-from parallel_upgmc.engine.stopwatch import PROPOSING, UPDATING, WAITING, Stopwatch, lap
+from parallel_upgmc.engine.stopwatch import PROPOSING, UPDATING, WAITING, Stopwatch, lap, mark
 from parallel_upgmc.primitives.jit import entry, interface, kernel
 from parallel_upgmc.primitives.pair import UNREADY, Pair
 
@@ -43,6 +43,7 @@ def run_steps(
         if not is_posted(link):
             proposal = propose(state)
             lap(watch, PROPOSING)
+            mark(watch)
             post(link, proposal)
         pair = verdict(link)
         lap(watch, WAITING)

@@ -100,6 +100,7 @@ class SharedTeam(RunningTeam):
 
     def barrier(self) -> None:
         stopwatch.book(self.watch, stopwatch.FILLING)
+        stopwatch.mark(self.watch)
         while not board.try_barrier(self.link):
             self.wait()
         stopwatch.book(self.watch, stopwatch.WAITING)

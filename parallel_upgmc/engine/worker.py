@@ -57,7 +57,7 @@ def _serve(segment: str, rank: int, fields: list[Any]) -> None:
         team = SharedTeam(job, rank, mapped)
         team.barrier()
         if job.timed:
-            team.watch = stopwatch.started()
+            team.watch = stopwatch.started(job.trace_length)
         if not team.reserve():
             return
     work(job, team)

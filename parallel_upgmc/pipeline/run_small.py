@@ -10,7 +10,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.slots import fill
 from parallel_upgmc.algorithms.slots.distances import PANEL, arrange_panels
-from parallel_upgmc.algorithms.slots.table import Active, SlotRange, Slots
+from parallel_upgmc.algorithms.slots.table import SlotRange, Slots, new_active
 from parallel_upgmc.algorithms.store import Merges
 from parallel_upgmc.definitions.methods import WARD
 from parallel_upgmc.definitions.metrics import METRICS, SUM_OF_SQUARES
@@ -60,7 +60,7 @@ def small_linkage(request: Request) -> Floats | None:
 @allocating
 def _empty_table(n: int, masses: Floats, method: int) -> SlotRange:
     slots = Slots(np.empty(n * (n - 1) // 2), np.empty(1, np.int64), n, 1, 0, 1)
-    active = Active(np.empty((1, n), np.uint32), np.empty(1, np.int64), masses)
+    active = new_active(masses, 1)
     queue = new_queue(n)
     _lay_out(slots, active, 0, 1)
     _clear(queue)

@@ -1,5 +1,6 @@
 """Ruling out most pairs of points or centres with a matrix product."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from parallel_upgmc.primitives.arrays import Floats, Integers
 
 BLOCK = 256
 BLOCK_ENTRIES = 1 << 21
+_CELLS, _WORTH_CELLS = 48, 20_000
 
 
 class Rough(NamedTuple):
@@ -61,19 +63,51 @@ def maybe_close(rows: Rough, columns: Rough, limits: Any) -> Iterator[tuple[Inte
 def close_pairs(
     rows: Rough, columns: Rough | None, limit: float
 ) -> Iterator[tuple[Integers, Integers]]:
-    """Likewise, but sweep along one axis: only what is near on that axis can be near at all.
+    """Yield the places of all pairs that may be within a limit.
 
-    Without columns, the pairs are those among the rows, each once.
+    Without columns, the pairs are those among the rows, each once. Many rows in many dimensions
+    are split into cells first. Of two cells, only what lies near the plane between them can pair.
     """
+    if columns or len(rows.bases) < _WORTH_CELLS or rows.centres.shape[1] < 8:
+        yield from _sweep(rows, columns, limit)
+        return
+    pivots = _pivots(rows.centres[:: len(rows.bases) // (32 * _CELLS)])
+    products = pivots @ rows.centres.T
+    cells = (products - squares(pivots)[:, None] / 2).argmax(axis=0)
+    members = [np.flatnonzero(cells == cell) for cell in range(len(pivots))]
+    reach = np.sqrt(max(limit, 0) * 2 * rows.spans.max()) * (1 + 1e-9)
+    rounding = 10 * rows.centres.shape[1] * rows.errors.max() * np.sqrt(squares(pivots).max())
+    for a, b in itertools.combinations_with_replacement(np.unique(cells).tolist(), 2):
+        one, other = members[a], members[b]
+        if a != b:
+            high, low = (products[a, side] - products[b, side] for side in (one, other))
+            width = reach * np.linalg.norm(pivots[a] - pivots[b]) + rounding
+            one, other = one[high <= low.max() + width], other[low >= high.min() - width]
+        if len(one) and len(other):
+            for i, j in _sweep(rows.take(one), rows.take(other) if a != b else None, limit):
+                yield one[i], other[j]
+
+
+def _pivots(sample: Floats) -> Floats:
+    """Return points that lie far apart, each moved to the mean of the sample around it."""
+    distances = [squares(sample - sample[0])]
+    while len(distances) < _CELLS:
+        distances.append(squares(sample - sample[np.min(distances, axis=0).argmax()]))
+    cells = np.argmin(distances, axis=0)
+    return np.array([sample[cells == cell].mean(axis=0) for cell in np.unique(cells)])
+
+
+def _sweep(rows: Rough, columns: Rough | None, limit: float) -> Iterator[tuple[Integers, Integers]]:
+    """Go along one axis: only what is near on that axis can be near at all."""
     others = columns or rows
     axis = widest_axis(others.centres)
     row_order, order = (np.argsort(side.centres[:, axis]) for side in (rows, others))
     others = others.take(order)
-    along = others.centres[:, axis].copy()
+    along, widest_span = others.centres[:, axis].copy(), others.spans.max()
     for start in range(0, len(row_order), BLOCK):
         places = row_order[start : start + BLOCK]
         block = rows.take(places)
-        reach = np.sqrt(max(limit, 0) * (block.spans.max() + others.spans.max())) * (1 + 1e-9)
+        reach = np.sqrt(max(limit, 0) * (block.spans.max() + widest_span)) * (1 + 1e-9)
         ends = block.centres[[0, -1], axis] + np.array([-1, 1]) * (reach + block.errors.max())
         low = along.searchsorted(ends[0]) if columns else start
         window = slice(low, along.searchsorted(ends[1], side="right"))

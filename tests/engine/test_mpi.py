@@ -48,12 +48,22 @@ def run_on(ranks, code):
 def test_the_same_bits_as_one_process(ranks):
     code = """
         tied, weights = np.round(points), np.arange(1, 121)
+        large = np.random.default_rng(1).normal(size=(5000, 40))
         for y, options in [
             (pdist(points), dict(algorithm="slots")),
             (pdist(tied), dict(algorithm="slots", n_slots=4, weights=weights)),
             (tied[:40], dict(algorithm="slots", n_slots=999, method="median")),
             (points, dict(algorithm="rows", weights=weights)),
             (tied, dict(algorithm="rows", n_slots=7, method="median")),
+            (points, dict(algorithm="rows", method="ward", weights=weights)),
+            (tied + 0.5, dict(algorithm="rows", method="single", metric="cosine")),
+            (points, dict(algorithm="rows", method="average", metric="correlation")),
+            (large, dict(algorithm="rows")),
+            (large, dict(algorithm="rows", method="single")),
+            (large[:, :3], dict(algorithm="rows", method="ward")),
+            (pdist(tied) - 2, dict(method="average", weights=weights)),
+            (points, dict(method="complete", metric="cityblock")),
+            (points, dict(method="weighted", metric="seuclidean")),
             (points[:2], dict(algorithm="slots")),
             (points[:2], dict(algorithm="rows")),
             (points[:1], dict()),
@@ -83,6 +93,8 @@ def test_a_rank_holds_only_its_share_and_exchanges_once_a_step():
         peak = tracemalloc.get_traced_memory()[1]
         assert 0.49 < peak / y.nbytes < 0.55, peak
         assert 2 * 2999 <= result.traffic[0] < 2 * 2999 + 10
+        request = check_request(np.random.default_rng(0).normal(size=(6000, 40)), distributed=True)
+        assert run_mpi.cluster_on_ranks(request, MPI.COMM_WORLD).traffic[0] < 6000 / 20
         print(end="+")
     """
     assert run_on(2, code) == "++"
@@ -100,6 +112,8 @@ def test_bad_input_on_one_rank_is_raised_on_all():
             mpi.linkage(points, n_slots=1)
         with pytest.raises(MemoryError, match="on this node needs 36,"):
             mpi.linkage(np.zeros((3_000_000, 1)), algorithm="slots")
+        with pytest.raises(ValueError, match="Row 0 is all zeros"):
+            mpi.linkage(points - points[0], "average", "cosine")
         points[-1, 0] = np.nan
         with pytest.raises(ValueError, match="119, 0.* NaN"):
             mpi.linkage(points)

@@ -224,7 +224,7 @@ class Coordinator:
         # Float32 would spare most checks. The first points have few columns, and mislead.
         dearer = max(products, rows * live / 2) * (tuning.product_nanoseconds(d, False) - price)
         self._regret = max(
-            0, self._regret + (checks - 4 * rows) * tuning.check_nanoseconds(d) - dearer
+            0, self._regret + (checks - 8 * rows) * tuning.check_nanoseconds(d) - dearer
         )
 
     def _build_price(self) -> float:

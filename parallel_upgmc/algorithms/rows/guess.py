@@ -230,7 +230,9 @@ def _request(guess: Guess, node: int) -> None:
     batch = guess.batch[0]
     guess.requests[batch.requests].node = node
     batch.requests += 1
-    batch.patience -= guess.lists.of[node].streak >= LONG_STREAK
+    # The longer its streak, the more columns crowd around a cluster, and the dearer its search.
+    streak = guess.lists.of[node].streak
+    batch.patience -= (streak >= LONG_STREAK) + streak // (8 * LONG_STREAK)
     guess.lists.of[node].is_pending = True
 
 

@@ -12,7 +12,7 @@ from parallel_upgmc.algorithms.slots import fill, update  # noqa: F401 (register
 from parallel_upgmc.algorithms.slots.addressing import slot_length
 from parallel_upgmc.algorithms.slots.distances import PANEL, arrange_panels
 from parallel_upgmc.algorithms.slots.exchange import new_buffers
-from parallel_upgmc.algorithms.slots.table import Active, SlotRange, Slots
+from parallel_upgmc.algorithms.slots.table import SlotRange, Slots, new_active
 from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team
 from parallel_upgmc.definitions.methods import WARD
 from parallel_upgmc.definitions.metrics import METRICS
@@ -32,8 +32,7 @@ class SlotStore(StepStore):
         slots = Slots(
             team.arrays["table"], np.empty(job.n_slots, np.int64), job.n, job.n_slots, *own
         )
-        levels = np.empty((job.n_slots, -(-job.n // job.n_slots)), np.uint32)
-        active = Active(levels, np.empty(job.n_slots, np.int64), receive_masses(team))
+        active = new_active(receive_masses(team), job.n_slots)
         fill.lay_out(slots, active, *((0, job.n_slots) if team.shares_memory else own))
         queue = new_queue(job.n)
         clear(queue)

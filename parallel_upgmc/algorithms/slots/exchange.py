@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms.slots.lines import line_of, read_line
+from parallel_upgmc.algorithms.slots.lines import locate, read
 from parallel_upgmc.algorithms.slots.table import Active, Buffers, Slots
 from parallel_upgmc.algorithms.store import Buffer, Job, exchange
 from parallel_upgmc.primitives.arrays import Floats
@@ -63,7 +63,7 @@ def _pack(slots: Slots, active: Active, buffers: Buffers, pair: Pair) -> None:
 def _read_distances(slots: Slots, active: Active, cluster: int, residue: int, out: Floats) -> int:
     """Copy a dead cluster's distances to the live ids of one residue; return how many."""
     if active.counts[residue]:
-        line = line_of(slots, active, cluster, residue)
-        for k in range(len(line.levels)):
-            out[k] = read_line(slots.distances, line, k)
+        locate(slots, active, cluster, residue, active.places[1])
+        for k in range(active.counts[residue]):
+            out[k] = read(slots.distances, active.places[1], k)
     return active.counts[residue]

@@ -7,7 +7,7 @@ import numpy as np
 from parallel_upgmc.algorithms.slots.addressing import Runs, first_level_above, position, runs_of
 from parallel_upgmc.algorithms.store import Buffer, propose
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers
-from parallel_upgmc.primitives.jit import kernel
+from parallel_upgmc.primitives.jit import allocating, kernel
 from parallel_upgmc.primitives.machine import prefetch
 from parallel_upgmc.primitives.pair import NOBODY, UNREADY, Pair, earlier
 from parallel_upgmc.primitives.queue import Queue, partner_of, put, tie_of, top, top_distance
@@ -15,6 +15,8 @@ from parallel_upgmc.primitives.queue import Queue, partner_of, put, tie_of, top,
 # Rows rescanned in one proposal at the most, so that signals do not wait on a long streak.
 _REPAIRS = 256
 _PAGE = 4096 // 8
+#: Distances are asked for this many places before they are read.
+AHEAD = 48
 
 
 class Slots(NamedTuple):
@@ -34,6 +36,7 @@ class Active(NamedTuple):
     levels: Array  # by residue: the levels of its live ids, ascending
     counts: Integers  # by residue: how many those are
     masses: Floats  # by id; zero once dead
+    places: Integers  # scratch: where each parent's pairs with the live ids of a residue are
 
 
 class Buffers(NamedTuple):
@@ -56,6 +59,14 @@ class SlotRange(NamedTuple):
     buffers: Buffers | None
     tally: Integers
     method: int
+
+
+@allocating
+def new_active(masses: Floats, n_slots: int) -> Active:
+    """Return room for the clusters, which ``lay_out`` must fill."""
+    levels = -(-len(masses) // n_slots)
+    counts, places = np.empty(n_slots, np.int64), np.zeros((2, levels + AHEAD), np.int64)
+    return Active(np.empty((n_slots, levels), np.uint32), counts, masses, places)
 
 
 @kernel

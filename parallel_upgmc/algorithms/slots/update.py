@@ -5,41 +5,31 @@ are, and overwrites the surviving id's. Nobody writes the former or reads the la
 Reading and arithmetic share one loop, so that the arithmetic is done while memory is awaited.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from parallel_upgmc.algorithms.slots.exchange import exchange_dying
-from parallel_upgmc.algorithms.slots.lines import Line, index_below, line_of, read_line
+from parallel_upgmc.algorithms.slots.lines import locate, read
 from parallel_upgmc.algorithms.slots.table import (
     Active,
     Buffers,
     SlotRange,
     live_below,
-    read_run,
     set_nearest,
 )
 from parallel_upgmc.algorithms.store import apply
 from parallel_upgmc.definitions.methods import Merge, lance_williams, merge_of
-from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.jit import kernel
 from parallel_upgmc.primitives.machine import move
 from parallel_upgmc.primitives.pair import NOBODY, Pair, earlier
 from parallel_upgmc.primitives.queue import distance_of, partner_of, set_distance
 
 
-class Parents(NamedTuple):
-    """The two merging clusters' pairs with the live ids of one residue."""
-
-    survivor: Line
-    dying: Line
-    received: int  # without shared memory: where the dying cluster's are in the buffers
-
-
 @apply.register(SlotRange)
 def _apply(table: SlotRange, link: Any, pair: Pair) -> None:
-    slots, active = table.slots, table.active
-    masses = active.masses
+    slots, active, masses = table.slots, table.active, table.active.masses
     merge = merge_of(table.method, pair.distance, masses[pair.first], masses[pair.second])
     masses[pair.first] += masses[pair.second]
     _remove(active, pair.second, slots.l)
@@ -49,12 +39,14 @@ def _apply(table: SlotRange, link: Any, pair: Pair) -> None:
     for slot in range(slots.own_start, slots.own_stop):
         residue = (slot - pair.first) % slots.l
         if active.counts[residue]:
-            survivor = line_of(slots, active, pair.first, residue)
-            parents = Parents(survivor, line_of(slots, active, pair.second, residue), done)
-            _update_below(table, parents, pair, merge)
-            best = earlier(best, _update_above(table, parents, pair, merge))
+            below = locate(slots, active, pair.first, residue, active.places[0])
+            if table.buffers is None:
+                locate(slots, active, pair.second, residue, active.places[1])
+            above = below + (residue == pair.first % slots.l)
+            _update_below(table, merge, pair.first, residue, below, done)
+            best = earlier(best, _update_above(table, merge, pair.first, residue, above, done))
             done += active.counts[residue]
-            table.tally[0] += active.counts[residue] - (residue == pair.first % slots.l)
+            table.tally[0] += active.counts[residue] - (above - below)
     set_nearest(table.queue, best)
 
 
@@ -68,42 +60,48 @@ def _remove(active: Active, cluster: int, n_slots: int) -> None:
 
 
 @kernel
-def _update_below(table: SlotRange, parents: Parents, pair: Pair, merge: Merge) -> None:
+def _update_below(
+    table: SlotRange, merge: Merge, survivor: int, residue: int, below: int, done: int
+) -> None:
     """Update the pairs in which the survivor is the second id, and lower their bounds."""
-    slots, queue, line = table.slots, table.queue, parents.survivor
-    for k in range(line.below):
-        index = index_below(slots.distances, line, k)
-        to_dying = _to_dying(slots.distances, table.buffers, parents, k)
-        other = line.residue + slots.l * line.levels[k]
-        distance = lance_williams(
-            merge, slots.distances[index], to_dying, table.active.masses[other]
-        )
-        slots.distances[index] = distance
+    queue, levels = table.queue, table.active.levels[residue]
+    for k in range(below):
+        other = residue + table.slots.l * levels[k]
+        distance = _update(table, merge, other, k, done)
         bound = distance_of(queue, other)
-        if distance <= bound and (distance < bound or pair.first < partner_of(queue, other)):
-            set_nearest(queue, Pair(distance, other, pair.first))
+        if distance <= bound and (distance < bound or survivor < partner_of(queue, other)):
+            set_nearest(queue, Pair(distance, other, survivor))
 
 
 @kernel
-def _update_above(table: SlotRange, parents: Parents, pair: Pair, merge: Merge) -> Pair:
+def _update_above(
+    table: SlotRange, merge: Merge, survivor: int, residue: int, above: int, done: int
+) -> Pair:
     """Update the survivor's own run, and return the closest pair in it."""
-    slots, line = table.slots, parents.survivor
-    lowest, at = np.inf, 0
-    for k in range(line.above, len(line.levels)):
-        level = line.levels[np.uint64(k)]
-        to_survivor = read_run(slots.distances, line.run + level)
-        to_dying = _to_dying(slots.distances, table.buffers, parents, k)
-        distance = lance_williams(
-            merge, to_survivor, to_dying, table.active.masses[line.residue + slots.l * level]
-        )
-        slots.distances[np.uint64(line.run + level)] = distance
+    levels, lowest, nearest = table.active.levels[residue], np.inf, NOBODY
+    for k in range(above, table.active.counts[residue]):
+        other = residue + table.slots.l * levels[np.uint64(k)]
+        distance = _update(table, merge, other, k, done)
         if distance < lowest:
-            lowest, at = distance, level
-    return Pair(lowest, pair.first, line.residue + slots.l * at)
+            lowest, nearest = distance, other
+    return Pair(lowest, survivor, nearest)
 
 
 @kernel
-def _to_dying(distances: Floats, buffers: Buffers | None, parents: Parents, k: int) -> float:
+def _update(table: SlotRange, merge: Merge, other: int, k: int, done: int) -> float:
+    """Overwrite the survivor's distance to the k-th live id of a residue, and return the new one."""
+    distances, places = table.slots.distances, table.active.places
+    to_dying = _to_dying(distances, places[1], table.buffers, k, done)
+    mass = table.active.masses[np.uint64(other)]
+    distance = lance_williams(merge, read(distances, places[0], k), to_dying, mass)
+    distances[np.uint64(places[0, np.uint64(k)])] = distance
+    return distance
+
+
+@kernel
+def _to_dying(
+    distances: Floats, places: Integers, buffers: Buffers | None, k: int, done: int
+) -> float:
     if buffers is None:
-        return read_line(distances, parents.dying, k)
-    return buffers.incoming.values[np.uint64(parents.received + k)]
+        return read(distances, places, k)
+    return buffers.incoming.values[np.uint64(done + k)]

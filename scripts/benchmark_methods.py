@@ -1,0 +1,60 @@
+"""The benchmark's section on the methods other than centroid linkage."""
+
+import importlib.util
+from collections.abc import Iterator
+from functools import partial
+
+import fastcluster
+import numpy as np
+from measuring import Record
+from racing import Contenders, Options, agreement, race, workload
+
+from parallel_upgmc import linkage
+
+_WARD, _COSINE, _SINGLE = ("ward", "euclidean"), ("average", "cosine"), ("single", "euclidean")
+_AVERAGE = ("average", "euclidean")
+# A workload, its shape, and the methods and metrics for it.
+_ROWS = [
+    (
+        "distances",
+        (20_000, 16),
+        [_AVERAGE, ("complete", "euclidean"), ("weighted", "euclidean"), _WARD, _SINGLE],
+    ),
+    ("speakers", (20_000,), [_AVERAGE, ("complete", "cosine"), _WARD, _COSINE, _SINGLE]),
+    ("fashion", (20_000,), [_WARD, _COSINE, _SINGLE]),
+    ("blobs", (50_000, 8), [_WARD, _SINGLE]),
+    ("birch1", (), [_WARD]),
+    ("blobs", (10**6, 2), [("centroid", "euclidean"), _WARD, _SINGLE]),
+]
+
+
+def methods(options: Options) -> Iterator[Record]:
+    """Each method beside its best peer. Without ties, their heights must agree."""
+    for name, shape, settings in _ROWS:
+        title, y = workload(options, name, *shape)
+        for method, metric in settings if y is not None else ():
+            ours = partial(linkage, y, method, metric)
+            contenders = {"2 processes": partial(ours, n_jobs=2), **_peers(y, method, metric)}
+            if y.ndim == 1 and method == "average":
+                contenders["1 process"] = partial(ours, n_jobs=1)
+            check = agreement() if name != "birch1" else None  # its integers have ties
+            yield from race(contenders, options, check, work=title, method=method, metric=metric)
+
+
+def _peers(y: np.ndarray, method: str, metric: str) -> Contenders:
+    """fastcluster's table is its faster way in many dimensions, and cannot fit for many points."""
+    if y.ndim == 1 or y.shape[1] > 128:
+        return {"fastcluster.linkage": partial(fastcluster.linkage, y, method, metric)}
+    if method == "single" and importlib.util.find_spec("quitefastmst"):
+        return {"quitefastmst": partial(_spanning_tree, y)}
+    if len(y) <= 100_000:
+        return {"fastcluster.linkage_vector": partial(fastcluster.linkage_vector, y, method)}
+    return {}
+
+
+def _spanning_tree(points: np.ndarray) -> np.ndarray:
+    import quitefastmst
+
+    quitefastmst.omp_set_num_threads(2)
+    lengths = quitefastmst.mst_euclid(points)[0]
+    return np.broadcast_to(lengths[:, None], (len(lengths), 4))

@@ -1,0 +1,78 @@
+"""Timing contenders side by side, for the sections of the benchmark."""
+
+import argparse
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import workloads
+from measuring import Record, timed
+
+from parallel_upgmc import linkage
+
+Options = argparse.Namespace
+Contenders = dict[str, Callable[[], Any]]
+# Seconds after which a slow contender runs no more.
+PATIENCE = 8
+
+
+def sized(n: int, options: Options) -> int:
+    """Return a number of points, cut down for a quick run."""
+    return min(n, max(300, n // 200)) if options.quick else n
+
+
+def workload(options: Options, name: str, *shape: int) -> tuple[str, Any]:
+    """Return a title, and generated or public data; None if the latter is not at hand."""
+    shape = (sized(shape[0], options), *shape[1:]) if shape else ()
+    title = name + f"({', '.join(map(str, shape))})" * bool(shape)
+    if hasattr(workloads, name):
+        return title, getattr(workloads, name)(*shape)
+    return title, workloads.public(options.data, name, *shape)
+
+
+def race(
+    contenders: Contenders,
+    options: Options,
+    check: Callable[[str, Any], None] | None = None,
+    **facts: Any,
+) -> Iterator[Record]:
+    """Time the contenders in turn, each twice running, so that it also runs on warm memory.
+
+    ``check`` is given each contender's name and its first result.
+    """
+    times: dict[str, list[float]] = {name: [] for name in contenders}
+    turns, in_a_row = (1, 1) if options.quick else (options.repeats, 2)
+    for turn, name, _ in itertools.product(range(turns), contenders, range(in_a_row)):
+        if sum(times[name]) < PATIENCE:
+            warm_up()
+            seconds, result = timed(contenders[name])
+            if check and not times[name]:
+                check(name, result)
+            times[name].append(seconds)
+            yield {**facts, "contender": name, "turn": turn, "seconds": seconds}
+    print(*facts.values(), {name: round(min(runs), 4) for name, runs in times.items()}, flush=True)
+
+
+def agreement() -> Callable[[str, Any], None]:
+    """Return a check that all trees have the heights of the first, which may be a peer's."""
+    heights = []
+
+    def check(name: str, Z: np.ndarray) -> None:
+        heights.append(Z[:, 2])
+        np.testing.assert_allclose(heights[-1], heights[0], rtol=1e-9, atol=1e-14, err_msg=name)
+
+    return check
+
+
+def warm_up() -> None:
+    """Keep a worker running, which would leave during a slow peer's turn."""
+    linkage([1.0, 2.0, 3.0], n_jobs=2)
+
+
+def compile_all() -> None:
+    """Compile the kernels, in this process and in a worker."""
+    for algorithm, method in itertools.product(("slots", "rows", "kdtree"), ("centroid", "single")):
+        linkage(workloads.blobs(3000, 4), method, algorithm=algorithm, n_jobs=2)
+    linkage(workloads.distances(3000), "single")
+    linkage(workloads.distances(10))
