@@ -18,14 +18,18 @@ def sort_in_space(
     origin: Floats,
     order: Integers,
     keys: Floats,
+    are_points: bool,
     leaf: int,
     largest: int | None = None,
 ) -> None:
-    """Halve cells of ``largest`` items, or of all, down to ``leaf``. Both are powers of two."""
+    """Halve cells of ``largest`` items, or of all, down to ``leaf``. Both are powers of two.
+
+    With ``are_points``, each item is the anchor of its own number, which is quicker to read.
+    """
     span = largest or 1 << (len(order) - 1).bit_length()
     while span > leaf:
         for cells in team.share(-(-len(order) // span), 16 * span):
-            _split_cells(centroids, origin, order, keys, *cells, span)
+            _split_cells(centroids, origin, order, keys, are_points, *cells, span)
         span //= 2
 
 
@@ -35,6 +39,7 @@ def _split_cells(
     origin: Floats,
     order: Integers,
     keys: Floats,
+    are_points: bool,
     start: int,
     stop: int,
     span: int,
@@ -43,21 +48,26 @@ def _split_cells(
     for cell in range(start, stop):
         items = order[cell * span : (cell + 1) * span]
         if len(items) > span // 2:
-            axis, values = _widest_axis(centroids, origin, items), keys[cell * span :]
+            axis, values = _widest_axis(centroids, are_points, items), keys[cell * span :]
             for k in range(len(items)):
-                values[k] = coordinate(centroids, items[k], axis, origin)
+                values[k] = (
+                    centroids.anchors[items[k], axis]
+                    if are_points
+                    else coordinate(centroids, items[k], axis, origin)
+                )
             _select(values, items, span // 2)
 
 
 @kernel
-def _widest_axis(centroids: Centroids, origin: Floats, items: Integers) -> int:
+def _widest_axis(centroids: Centroids, are_points: bool, items: Integers) -> int:
     """Return the axis along which a sample varies most. Anchors are near enough for that."""
     step, best_axis, best = (len(items) // _SAMPLE) | 1, 0, -1.0
-    for axis in range(len(origin)):
-        first = centroids.anchors[centroids.clusters[items[0]].anchor, axis]
-        count, sum_, squares = 0, 0.0, 0.0
+    for axis in range(centroids.anchors.shape[1]):
+        count, sum_, squares, first = 0, 0.0, 0.0, 0.0
         for k in range(0, len(items), step):
-            value = centroids.anchors[centroids.clusters[items[k]].anchor, axis] - first
+            row = items[k] if are_points else centroids.clusters[items[k]].anchor
+            first = first if count else centroids.anchors[np.uint64(row), axis]
+            value = centroids.anchors[np.uint64(row), axis] - first
             count, sum_, squares = count + 1, sum_ + value, squares + value * value
         if squares - sum_ * sum_ / count > best:
             best_axis, best = axis, squares - sum_ * sum_ / count

@@ -1,7 +1,7 @@
 """The contract between an algorithm and the engine.
 
-An algorithm is a *store*: one worker's part of the distances. Its compiled half is a named tuple
-that implements ``propose`` and ``apply``; its Python half sets that up and does the long jobs.
+An algorithm is a *store*: one worker's part of the distances. A ``StepStore`` settles one merge at
+a time, in compiled ``propose`` and ``apply``. A ``RoundStore`` settles many at once.
 A store knows nothing of processes: it reaches the other workers through a ``Team``.
 """
 

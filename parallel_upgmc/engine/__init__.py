@@ -6,4 +6,7 @@ caller = coordinator = worker 0        worker 1      ...      worker p-1
             | reduce, record
             +----------- publish -------->+--------------------->+
             | apply                       | apply                | apply
+
+A round of many merges has the same shape: the coordinator publishes a guess, each worker searches
+its own slots and posts a report, and the coordinator reduces the reports.
 """

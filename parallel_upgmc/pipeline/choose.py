@@ -48,5 +48,5 @@ def _fastest(job: Job, data: Data, distributed: bool) -> str:
     if d <= _FEW_DIMENSIONS:
         return "kdtree"
     # With each further dimension, a search of the tree reads about twice as many points.
-    is_quick = n < 1 << max(24 - d, 14) and (d <= 8 or crowding(data.values) * d < 1)
+    is_quick = n < 1 << max(24 - d, 15) and (d <= 8 or crowding(data.values) * d < 1)
     return "kdtree" if is_quick else "rows"

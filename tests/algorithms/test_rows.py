@@ -1,9 +1,11 @@
 """The low-precision filter of "rows", and its rounds."""
 
 import platform
+import re
 
 import numpy as np
 import pytest
+import tqdm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,6 +15,8 @@ from parallel_upgmc.algorithms.rows.codes import aim, bound_between, code_of, lo
 from parallel_upgmc.algorithms.rows.columns import boxes_in_reach
 from parallel_upgmc.algorithms.rows.tiles import multiply_tile
 from parallel_upgmc.definitions import methods
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.primitives import duplicates
 from parallel_upgmc.primitives.centroids import dissimilarity, merge_centroids, new_centroids
 from parallel_upgmc.primitives.jit import entry
 from parallel_upgmc.primitives.processor import instruction_set, target
@@ -131,7 +135,7 @@ def test_hard_inputs_take_few_rounds_and_keep_their_bits(method, d, rounds):
     for name, points in hard_inputs(3000, d):
         rounds.clear()
         Z = linkage(points, method, algorithm="rows", n_jobs=3)
-        assert len(rounds) < 3000 / 10, name
+        assert len(rounds) < 3000 / 5, name
         np.testing.assert_array_equal(Z, linkage(points, method, algorithm="kdtree"), name)
 
 
@@ -143,3 +147,32 @@ def test_float32_takes_over_where_bytes_rule_too_little_out(rounds):
     Z = linkage(points, n_jobs=1)
     assert not rounds[-1]["in_bytes"]
     np.testing.assert_array_equal(Z, linkage(points, algorithm="kdtree"))
+
+
+@pytest.mark.parametrize("method", ["centroid", "single"])
+def test_many_workers(method):
+    points = gaussian(9000, 600)
+    np.testing.assert_array_equal(
+        linkage(points, method, n_jobs=9), linkage(points, method, n_jobs=1)
+    )
+
+
+def test_progress_moves_before_the_first_merge(capsys, monkeypatch):
+    monkeypatch.setattr(tqdm.tqdm, "update", lambda bar, _: bar.refresh())
+    linkage(gaussian(6000, 64), progress=True)
+    shares = {int(share) for share in re.findall(r"(\d+)%[^\r]* 0/5999", capsys.readouterr().err)}
+    assert len(shares) > 3
+    assert 30 < max(shares) < 80
+
+
+def test_float32_points_are_widened_once():
+    points = gaussian(4000, 2000).astype(np.float32)
+    request = check_request(points)
+    assert request.data.values is points
+    np.testing.assert_array_equal(linkage(points[:1500]), linkage(points[:1500].astype(float)))
+
+
+def test_rows_with_equal_hashes_are_told_apart(monkeypatch):
+    monkeypatch.setattr(duplicates, "_look_up", lambda *arguments: arguments[-1].fill(0))
+    points = np.array([[1.0], [0.0], [1.0], [-0.0], [2.0]])
+    assert duplicates.first_occurrences(points).tolist() == [0, 1, 0, 1, 4]

@@ -2,6 +2,7 @@
 
 A merge takes about as long as a message between cores, so the coordinator merges alone. The workers
 share each large build of the tree, and the search for every item's first neighbour in it.
+Single linkage needs no order among its searches, so there they share all of them (``boruvka``).
 """
 
 import numpy as np

@@ -60,8 +60,9 @@ class TreeBuilder(Store):
     def _sort_items(self) -> None:
         """Renumber the items in a k-d tree's order."""
         order, keys = self.team.arrays["order"][: self._count], self.team.arrays["keys"]
-        sorting, cached = (self._builders, self._centroids, self._origin, order, keys), None
-        if self._count == self.job.n > 8 * _CACHED:
+        are_points, cached = self._count == self.job.n, None
+        sorting = self._builders, self._centroids, self._origin, order, keys, are_points
+        if are_points and self._count > 8 * _CACHED:
             sort_in_space(*sorting, cached := _CACHED)
             self._renumber(order)
         sort_in_space(*sorting, 1 << _leaf_shift(self.job.d), cached)
@@ -71,7 +72,10 @@ class TreeBuilder(Store):
         """Give item k the anchor k and the offset k + 1, so that neighbours share cache lines."""
         if self.team.rank == 0:
             clusters, anchors, offsets = self._centroids[:3]
-            moving = [clusters, anchors]
+            moving = [
+                clusters.view(np.int64).reshape(len(clusters), -1),
+                anchors,
+            ]  # records are slow
             for array in moving if self._count == self.job.n else [*moving, offsets[1:]]:
                 array[: len(order)] = array.take(order, axis=0)
                 self.team.tick()

@@ -10,14 +10,13 @@ from parallel_upgmc.algorithms.rows import columns, rounds, tuning
 from parallel_upgmc.algorithms.rows.boruvka import consult_lists
 from parallel_upgmc.algorithms.rows.codes import MOST_BYTES, code_words, codes_in, new_frame
 from parallel_upgmc.algorithms.rows.guess import guess_merges, new_guess
-from parallel_upgmc.algorithms.rows.lists import Lists, with_room
+from parallel_upgmc.algorithms.rows.lists import with_room
 from parallel_upgmc.algorithms.rows.neighbours import rounded_down
 from parallel_upgmc.algorithms.rows.settle import settle
-from parallel_upgmc.algorithms.rows.tiles import PANEL
 from parallel_upgmc.algorithms.spanning import Forest, contract, merges_of, new_forest, plant
 from parallel_upgmc.algorithms.store import Job, Merges, Team
 from parallel_upgmc.definitions.methods import SINGLE
-from parallel_upgmc.primitives.arrays import Array, Floats, Integers, round_up
+from parallel_upgmc.primitives.arrays import Array, Floats, Integers
 from parallel_upgmc.primitives.centroids import ALIVE, Centroids
 
 #: Yields when the orders for a round are written, and is sent the workers' reports.
@@ -35,10 +34,9 @@ class Coordinator:
         self._axes = job.d * has_boxes
         self._in_bytes = has_bytes and not has_boxes and 12 <= job.d < MOST_BYTES
         self._guess = new_guess(job, centroids, team.arrays, tuning.tuning_for(job, has_boxes))
-        rows = tuning.most_rows(job)
-        self._block = min(rows, 1024, round_up(job.n // (8 * job.workers) + 1, PANEL))
-        #: The merges certified, and the points that have their first lists.
-        self.done = self._listed = 0
+        self._block = tuning.block_rows(job)
+        #: The merges certified; the points that have met the sample, and that have their lists.
+        self.done = self._sampled = self._listed = 0
         self._columns, self._offsets, self._forest = 0, 1, None
         if job.linkage.code == SINGLE:
             forest = new_forest(job.n)._replace(components=team.arrays["components"])
@@ -48,8 +46,14 @@ class Coordinator:
 
     def share_done(self) -> float:
         """Return about what share of all the work is done."""
-        n, power = self._job.n, 1 if self._axes else 2
-        return ((self._listed / n) ** power + 1 - (1 - self.done / (n - 1)) ** power) / 2
+        n, d = self._job.n, self._job.d
+        listed, live = self._listed / n, 1 - self.done / (n - 1)
+        # Without boxes, the products for a point or a merge grow with the number of columns.
+        products = 0 if self._axes else n / 2 * tuning.product_nanoseconds(d, self._in_bytes)
+        sampling, listing, merging = tuning.point_nanoseconds(d)
+        done = self._sampled / n * sampling + listed * listing + (1 - live) * merging
+        done += products * (listed**2 + 0.8 * (1 - live**2))
+        return done / (sampling + listing + merging + 1.8 * products)
 
     def merges(self) -> Merges:
         """Return the result."""
@@ -84,6 +88,7 @@ class Coordinator:
             requests, length = self._request(points[start:], 3)
             reports = yield from self._round(rounds.SAMPLE, len(requests), length)
             sparseness[requests["node"]] = self._radii(requests, reports)
+            self._sampled += len(requests)
         sparseness[sparseness == 0] = np.inf
         self._order[:], self._axes = points if axes else np.argsort(-sparseness), axes
 
@@ -108,7 +113,7 @@ class Coordinator:
     def _install(self, requests: Array, reports: Floats, gives_hints: bool) -> None:
         """Make lists of the answers for blocks of points."""
         self._account(reports, len(requests))
-        self._guess = self._guess._replace(lists=self._lists_with_room(64 * len(requests)))
+        self._make_room(64 * len(requests))
         for rank, start in enumerate(range(0, len(requests), self._block)):
             hinted = (self._listed + start) * gives_hints
             settle(
@@ -164,15 +169,18 @@ class Coordinator:
             self.done = certified
 
     def _guess_until(self, stop: int) -> tuple[int, int, int]:
-        guess = self._guess = self._guess._replace(lists=self._lists_with_room(3 * _ROUND_ROOM))
+        self._make_room(2 * _ROUND_ROOM + self._team.size * self._guess.longest_report)
+        guess = self._guess
         needed = len(guess.vacant) - guess.batch.item(0)[0] + stop - self.done + 1
         if needed > self._offsets:
             self._offsets = needed + 256
             self._claim_centres()
         return guess_merges(guess, stop, _ROUND_ROOM, self._team.size)
 
-    def _lists_with_room(self, needed: int) -> Lists:
-        return with_room(self._guess.lists, self._deaths(), needed + 4 * self._job.n)
+    def _make_room(self, needed: int) -> None:
+        # No single list is longer than there are nodes, and a merge reads two.
+        lists = with_room(self._guess.lists, self._deaths(), needed + 4 * self._job.n)
+        self._guess = self._guess._replace(lists=lists)
 
     def _request(self, points: Integers, wanted: int) -> tuple[Array, int]:
         """Give each worker a block of the first points. Also return the length of a report."""

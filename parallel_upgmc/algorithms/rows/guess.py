@@ -158,7 +158,7 @@ def _requeue(guess: Guess, node: int, key: float, nearest: Nearest) -> None:
         if key < listed.radius:
             nearest = Nearest(listed.radius, -1, NOBODY)
         else:
-            _request(guess, node)
+            _request(guess, node, listed.step > guess.batch[0].done)
     put(guess.queue, node, nearest.distance, nearest.tie, nearest.partner)
 
 
@@ -199,7 +199,7 @@ def _make_list(guess: Guess, merge: Merge, heavier: int) -> None:
     if start >= 0:
         count = newcomers(centroids, lists.of[heavier].step, node, target[start:])
     else:
-        _request(guess, node)
+        _request(guess, node, max(merge.first_share, merge.second_share) > 0.98)
         start, count = (
             0,
             holders(lists, centroids, guess.steps[batch.guessed - 1], node, batch.done),
@@ -226,13 +226,13 @@ def _wanted(guess: Guess, streak: int) -> int:
 
 
 @kernel
-def _request(guess: Guess, node: int) -> None:
+def _request(guess: Guess, node: int, may_inherit: bool) -> None:
     batch = guess.batch[0]
     guess.requests[batch.requests].node = node
     batch.requests += 1
-    # The longer its streak, the more columns crowd around a cluster, and the dearer its search.
+    # Columns crowd around a large cluster and make its search dear, but one search serves long.
     streak = guess.lists.of[node].streak
-    batch.patience -= (streak >= LONG_STREAK) + streak // (8 * LONG_STREAK)
+    batch.patience -= (streak >= LONG_STREAK) + may_inherit * streak // (8 * LONG_STREAK)
     guess.lists.of[node].is_pending = True
 
 
@@ -249,7 +249,7 @@ def _complete_requests(guess: Guess, workers: int) -> int:
         request = guess.requests[k]
         listed, is_new = guess.lists.of[request.node], request.node >= n + batch.done
         is_alive = guess.centroids.clusters[request.node].death == ALIVE
-        wanted = _wanted(guess, listed.streak if is_alive else 0)
+        wanted = _wanted(guess, listed.streak if is_alive else min(listed.streak, LONG_STREAK))
         room = guess.longest_report - place - ANSWER_HEAD - (batch.requests - k - 1) * shortest
         request.wanted, request.place = min(wanted, wanted // workers + 3, room), place
         request.step = request.node - n + 1 if is_new else batch.done

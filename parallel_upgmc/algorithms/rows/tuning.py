@@ -5,12 +5,14 @@ from typing import NamedTuple
 from parallel_upgmc.algorithms.rows.rounds import ANSWER_HEAD, REPORT_HEAD
 from parallel_upgmc.algorithms.rows.tiles import PANEL
 from parallel_upgmc.algorithms.store import Job
+from parallel_upgmc.primitives.arrays import round_up
 
 #: In more dimensions, bounding boxes rule nothing out.
 MOST_BOX_AXES = 32
 #: The longest list that a search supplies.
 LONGEST = 1024
 _MOST_WANTED = 128  # on average over the rows of a round
+_MOST_FIRST = 32  # on a point's first list
 
 
 class Tuning(NamedTuple):
@@ -31,7 +33,7 @@ def tuning_for(job: Job, has_boxes: bool) -> Tuning:
     """Longer lists cost the coordinator time, and spare wrong guesses, which cost products."""
     if has_boxes:
         return Tuning(12, 0, 12, 8, per_streak=16, hints=512, gap=64, patience=16, foresight=0.85)
-    first = 32 if job.n * job.d > 5_000_000 else 24 if job.n * job.d > 500_000 else 16
+    first = _MOST_FIRST if job.n * job.d > 5_000_000 else 24 if job.n * job.d > 500_000 else 16
     return Tuning(first, 16, 24, 8, per_streak=16, hints=512, gap=768, patience=16, foresight=1.0)
 
 
@@ -40,14 +42,25 @@ def most_rows(job: Job) -> int:
     return max(1, min(4096, (1 << 19) // job.d, job.n + PANEL) // PANEL) * PANEL
 
 
+def block_rows(job: Job) -> int:
+    """Return the points that a worker finds first lists for in one round."""
+    return min(most_rows(job), 1024, round_up(job.n // (16 * job.workers) + 1, PANEL))
+
+
 def longest_report(job: Job) -> int:
     """Return the most numbers in one worker's report."""
-    return REPORT_HEAD + most_rows(job) * (ANSWER_HEAD + _MOST_WANTED // job.workers + 3) + LONGEST
+    of_merges = most_rows(job) * (ANSWER_HEAD + _MOST_WANTED // job.workers + 3) + LONGEST
+    return REPORT_HEAD + max(of_merges, block_rows(job) * (ANSWER_HEAD + _MOST_FIRST))
 
 
 def product_nanoseconds(d: int, in_bytes: bool) -> float:
     """Return the price of a row times a column."""
     return (d + 20) / 150 if in_bytes else (d + 5) / 40
+
+
+def point_nanoseconds(d: int) -> tuple[float, float, float]:
+    """Return the prices, beside the products, of a point's sample, its first list and its merge."""
+    return 2000 + 6 * d, 5000 + 6 * d, 20_000 + 40 * d
 
 
 def check_nanoseconds(d: int) -> float:

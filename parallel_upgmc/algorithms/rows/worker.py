@@ -61,11 +61,11 @@ class Worker:
             self._update(done)
         self._done, requests = done, arrays["requests"][:count]
         if purpose == rounds.MERGES:
-            searches = self._begin(requests, guessed)
+            searches = self._begin(requests, done, guessed)
             self._scan(searches, self._newborn, self._everything, self._add_newborn(guessed))
             self._scan(searches, self._columns, self._own, len(self._columns.panels))
         else:
-            searches = self._begin(requests[rank * block :][:block], guessed)
+            searches = self._begin(requests[rank * block :][:block], 0, 0)
             self._search_points(searches, purpose == rounds.POINTS, axes > 0 or self._is_single)
         report = arrays["reports"][rank * length :]
         for start, stop in self._team.slices(0, max(1, len(searches.rows)), 16 * self._job.d):
@@ -86,7 +86,7 @@ class Worker:
             later[: stop // BRANCHES], later[stop // BRANCHES] = 0, -1 << stop % BRANCHES
             self._scan(searches, self._columns, later, end)
 
-    def _begin(self, requests: Array, guessed: int) -> Searches:
+    def _begin(self, requests: Array, done: int, guessed: int) -> Searches:
         searches = Searches(
             self._frame,
             self._centroids,
@@ -100,7 +100,7 @@ class Worker:
             self._doomed,
             self._team.arrays["components"][: self._job.n * self._has_components],
         )
-        begin(searches, requests, self._codes, self._done, guessed)
+        begin(searches, requests, self._codes, done, guessed)
         return searches
 
     def _scan(self, searches: Searches, among: Columns, own: Integers, stop: int) -> None:
@@ -129,7 +129,9 @@ class Worker:
             np.zeros(group_boxes, np.float32),
         )
         if axes:
-            sort_in_space(team, self._centroids, self._frame.origin, nodes, arrays["keys"], PANEL)
+            sort_in_space(
+                team, self._centroids, self._frame.origin, nodes, arrays["keys"], is_first, PANEL
+            )
         if team.leads:
             columns.clear(self._columns)
         for start, stop in team.share(len(nodes), 16):

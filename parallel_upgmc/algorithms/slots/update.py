@@ -89,7 +89,7 @@ def _update_above(
 
 @kernel
 def _update(table: SlotRange, merge: Merge, other: int, k: int, done: int) -> float:
-    """Overwrite the survivor's distance to the k-th live id of a residue, and return the new one."""
+    """Overwrite the survivor's distance to the k-th live id of a residue, and return it."""
     distances, places = table.slots.distances, table.active.places
     to_dying = _to_dying(distances, places[1], table.buffers, k, done)
     mass = table.active.masses[np.uint64(other)]
