@@ -62,11 +62,11 @@ def path_setting(workload: str, n: int, processes: int, data: Path | None) -> li
     y = getattr(workloads, workload)(n) if is_own else workloads.public(data, workload, n)
     if y is None:
         return []
-    request = check_request(y, algorithm="slots" if y.ndim == 1 else "rows")
+    request = check_request(y, algorithm="slots" if y.ndim == 1 else "rows", n_slots=processes)
     toy = y[:4950] if y.ndim == 1 else y[:3000]
     linkage(toy, algorithm=request.job.algorithm, n_jobs=processes)
     job, records = request.job._replace(timed=True, trace_length=2 * n), []
-    while sum(record["seconds"] for record in records) < 5 and len(records) < 3:
+    while sum(record["seconds"] for record in records) < 30 and len(records) < 3:
         before = time.thread_time(), time.process_time()
         seconds, result = timed(lambda: cluster_here(request._replace(job=job), processes))
         own, with_threads = time.thread_time() - before[0], time.process_time() - before[1]

@@ -1,23 +1,20 @@
-"""The coordinator's part: it gives the orders for each round, and reduces the reports."""
+"""The coordinator's part: the sequence of rounds, and the reduction of their reports."""
 
-import math
 from collections.abc import Generator
 
 import numpy as np
 
-from parallel_upgmc.algorithms.crowding import crowding
-from parallel_upgmc.algorithms.rows import columns, rounds, tuning
+from parallel_upgmc.algorithms.rows import rounds, tuning
 from parallel_upgmc.algorithms.rows.boruvka import consult_lists
-from parallel_upgmc.algorithms.rows.codes import MOST_BYTES, code_words, codes_in, new_frame
-from parallel_upgmc.algorithms.rows.guess import guess_merges, new_guess
-from parallel_upgmc.algorithms.rows.lists import with_room
+from parallel_upgmc.algorithms.rows.dispatcher import Dispatcher
+from parallel_upgmc.algorithms.rows.guess import guess_merges
 from parallel_upgmc.algorithms.rows.neighbours import rounded_down
 from parallel_upgmc.algorithms.rows.settle import settle
 from parallel_upgmc.algorithms.spanning import Forest, contract, merges_of, new_forest, plant
 from parallel_upgmc.algorithms.store import Job, Merges, Team
 from parallel_upgmc.definitions.methods import SINGLE
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers
-from parallel_upgmc.primitives.centroids import ALIVE, Centroids
+from parallel_upgmc.primitives.centroids import Centroids
 
 #: Yields when the orders for a round are written, and is sent the workers' reports.
 Rounds = Generator[None, Floats, None]
@@ -25,24 +22,17 @@ _ROUND_ROOM = 1 << 20  # in the pool, for the lists of a batch
 _CONTROLS = slice(None, None, 16)  # the points of a block that are searched for without a limit
 
 
-class Coordinator:
+class Coordinator(Dispatcher):
     """Plans the rounds, and holds the lists and the queue."""
 
     def __init__(self, job: Job, team: Team, centroids: Centroids, has_bytes: bool) -> None:
-        self._job, self._team, self._order = job, team, team.arrays["order"]
-        has_boxes = job.d <= tuning.MOST_BOX_AXES and crowding(centroids.anchors) < 0.1
-        self._axes = job.d * has_boxes
-        self._in_bytes = has_bytes and not has_boxes and 12 <= job.d < MOST_BYTES
-        self._guess = new_guess(job, centroids, team.arrays, tuning.tuning_for(job, has_boxes))
-        self._block = tuning.block_rows(job)
-        #: The merges certified; the points that have met the sample, and that have their lists.
-        self.done = self._sampled = self._listed = 0
-        self._columns, self._offsets, self._forest = 0, 1, None
+        super().__init__(job, team, centroids, has_bytes)
+        # The points that have met the sample, and those that have their first lists.
+        self._sampled = self._listed = 0
+        self._forest = None
         if job.linkage.code == SINGLE:
             forest = new_forest(job.n)._replace(components=team.arrays["components"])
             self._forest = plant(forest, np.arange(job.n))
-        # Nanoseconds lost to dead columns since the last build, and to 8 bits.
-        self._waste = self._regret = 0.0
 
     def share_done(self) -> float:
         """Return about what share of all the work is done."""
@@ -115,38 +105,38 @@ class Coordinator:
         self._account(reports, len(requests))
         self._make_room(64 * len(requests))
         for rank, start in enumerate(range(0, len(requests), self._block)):
-            hinted = (self._listed + start) * gives_hints
-            settle(
-                self._guess, requests[start : start + self._block], reports[rank : rank + 1], hinted
-            )
+            part, hinted = requests[start:][: self._block], (self._listed + start) * gives_hints
+            settle(self._guess, part, reports[rank : rank + 1], hinted)
 
     def _span(self, forest: Forest) -> Rounds:
         """Find a minimum spanning tree. A point is searched for again when its list is used up."""
-        n, most = self._job.n, self._block
+        n, most = self._job.n, self._block * self._team.size
         consult_lists(forest, self._guess, self._order.copy(), True)
         while (done := contract(forest, True)) < n - 1:
-            self.done, points = done, self._order.copy()
+            self.done = done
             if self._gives_up_bytes():
                 yield from self._round(rounds.BUILD, encoded=n, rebuilt=n)
-            pieces = (
-                points[start:stop] for start, stop in self._team.slices(0, n, 4 * self._job.d)
-            )
-            points = np.concatenate(
-                [p[: consult_lists(forest, self._guess, p, False)] for p in pieces]
-            )
-            for start in range(0, len(points), most * self._team.size):
-                part = points[start : start + most * self._team.size]
-                part = part[: consult_lists(forest, self._guess, part, False)]
-                self._block = len(part) // self._team.size + bool(len(part) % self._team.size)
-                if len(part):
-                    requests, length = self._request(part, self._guess.tuning.neighbours)
-                    requests["limit"] = rounded_down(
-                        2 * forest.limits[forest.components[part]] + 1e-300
-                    )
-                    reports = yield from self._round(rounds.POINTS, len(part), length)
-                    self._install(requests, reports, False)
-                    consult_lists(forest, self._guess, part, True)
+            pieces = self._team.slices(0, n, 4 * self._job.d)
+            points = np.concatenate([self._doubtful(forest, self._order[a:b]) for a, b in pieces])
+            for start in range(0, len(points), most):
+                # Each search may have found an edge so short that later ones are needless.
+                if len(part := self._doubtful(forest, points[start : start + most])):
+                    yield from self._search_outside(forest, part)
         self.done = n - 1
+
+    def _doubtful(self, forest: Forest, points: Integers) -> Integers:
+        """Return those of the points whose lists cannot tell whether they have the next edge."""
+        points = points.copy()
+        return points[: consult_lists(forest, self._guess, points, False)]
+
+    def _search_outside(self, forest: Forest, points: Integers) -> Rounds:
+        """Renew the lists of some points, from the other components."""
+        self._block = -(-len(points) // self._team.size)
+        requests, length = self._request(points, self._guess.tuning.neighbours)
+        requests["limit"] = rounded_down(2 * forest.limits[forest.components[points]] + 1e-300)
+        reports = yield from self._round(rounds.POINTS, len(points), length)
+        self._install(requests, reports, False)
+        consult_lists(forest, self._guess, points, True)
 
     def _merge(self) -> Rounds:
         """Guess and certify. A batch grows after a success, and shrinks after a wrong guess."""
@@ -176,81 +166,3 @@ class Coordinator:
             self._offsets = needed + 256
             self._claim_centres()
         return guess_merges(guess, stop, _ROUND_ROOM, self._team.size)
-
-    def _make_room(self, needed: int) -> None:
-        # No single list is longer than there are nodes, and a merge reads two.
-        lists = with_room(self._guess.lists, self._deaths(), needed + 4 * self._job.n)
-        self._guess = self._guess._replace(lists=lists)
-
-    def _request(self, points: Integers, wanted: int) -> tuple[Array, int]:
-        """Give each worker a block of the first points. Also return the length of a report."""
-        points, room = points[: self._block * self._team.size], rounds.ANSWER_HEAD + wanted
-        requests = self._team.arrays["requests"][: len(points)]
-        requests["node"], requests["wanted"], requests["step"] = points, wanted, 0
-        requests["place"] = rounds.REPORT_HEAD + np.arange(len(points)) % self._block * room
-        requests["limit"] = np.inf
-        return requests, rounds.REPORT_HEAD + self._block * room
-
-    def _radii(self, requests: Array, reports: Floats) -> Floats:
-        return reports[np.arange(len(requests)) // self._block, requests["place"] + rounds.RADIUS]
-
-    def _round(
-        self,
-        purpose: int,
-        requests: int = 0,
-        length: int = rounds.REPORT_HEAD,
-        guessed: int | None = None,
-        encoded: int = 0,
-        rebuilt: int = 0,
-    ) -> Generator[None, Floats, Floats]:
-        """Write the orders, provide the memory that they need, and return the reports."""
-        arrays, d = self._team.arrays, self._job.d
-        if encoded:
-            frame = new_frame(self._guess.centroids.anchors, self._in_bytes)
-            codes = codes_in(arrays["codes"], d, self._in_bytes)
-            self._guess = self._guess._replace(frame=frame, codes=codes)
-            self._claim_centres()
-        if rebuilt:
-            shape = columns.shapes(rebuilt, code_words(d, self._in_bytes), 0)[0]
-            self._team.claim(arrays["panels"][: math.prod(shape)])
-            self._columns, self._waste = rebuilt, 0.0
-        arrays["first_wrong"][0] = guessed = self.done if guessed is None else guessed
-        head = purpose, self.done, guessed, requests, self._block, length
-        arrays["orders"][0] = *head, encoded, rebuilt, self._in_bytes, self._axes
-        return (yield)
-
-    def _claim_centres(self) -> None:
-        self._team.claim(self._guess.centroids.offsets[: self._offsets])
-        self._team.claim(self._guess.codes[: self._job.n + self._offsets])
-
-    def _account(self, reports: Floats, rows: int) -> None:
-        d, live = self._job.d, self._job.n - self.done
-        totals = reports[:, : rounds.REPORT_HEAD].sum(axis=0).tolist()
-        products, checks = totals[rounds.PRODUCTS], totals[rounds.CHECKS]
-        price = tuning.product_nanoseconds(d, self._in_bytes)
-        self._waste += products * price * (1 - live / self._columns)
-        # Float32 would spare most checks. The first points have few columns, and mislead.
-        dearer = max(products, rows * live / 2) * (tuning.product_nanoseconds(d, False) - price)
-        self._regret = max(
-            0, self._regret + (checks - 8 * rows) * tuning.check_nanoseconds(d) - dearer
-        )
-
-    def _build_price(self) -> float:
-        return tuning.build_nanoseconds(self._job.n - self.done, self._job.d, self._axes > 0)
-
-    def _gives_up_bytes(self) -> bool:
-        if self._in_bytes and self._regret > 3 * self._build_price():
-            self._in_bytes = False
-            return True
-        return False
-
-    def _list_live(self) -> int:
-        """Put the live nodes in "order", the merged ones last: they are the likeliest rivals."""
-        n, deaths, points = self._job.n, self._deaths(), self._order[: self._columns]
-        points = points[(points < n) & (deaths[points] == ALIVE)]
-        live = np.concatenate([points, n + np.flatnonzero(deaths[n:] == ALIVE)])
-        self._order[: len(live)] = live
-        return len(live)
-
-    def _deaths(self) -> Array:
-        return self._guess.centroids.clusters["death"][: self._job.n + self._guess.batch["done"][0]]

@@ -12,7 +12,7 @@ from parallel_upgmc.algorithms.rows.parents import add_bounds, holders, inherit,
 from parallel_upgmc.algorithms.rows.rounds import ANSWER_HEAD, REPORT_HEAD, Nearest
 from parallel_upgmc.algorithms.store import Job
 from parallel_upgmc.definitions.methods import Merge
-from parallel_upgmc.primitives.arrays import Array, Singles
+from parallel_upgmc.primitives.arrays import Array, Floats, Singles
 from parallel_upgmc.primitives.centroids import ALIVE, Centroids, merge_centroids, prefetch_centre
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.machine import prefetch
@@ -200,24 +200,28 @@ def _make_list(guess: Guess, merge: Merge, heavier: int) -> None:
         count = newcomers(centroids, lists.of[heavier].step, node, target[start:])
     else:
         _request(guess, node, max(merge.first_share, merge.second_share) > 0.98)
-        start, count = (
-            0,
-            holders(lists, centroids, guess.steps[batch.guessed - 1], node, batch.done),
-        )
+        step, start = guess.steps[batch.guessed - 1], 0
+        count = holders(lists, centroids, step, node, batch.done)
     added = target[start : start + count]
     add_bounds(guess.frame, centroids, guess.codes, node, added)
     if listed.is_pending:
-        # The bound of the first hint too many makes a good limit for the search.
-        wanted = min(_wanted(guess, listed.streak), guess.tuning.hints)
-        listed.radius = 2 * max(merge.between, min(lists.of[heavier].radius, 2 * merge.between))
-        if count > wanted:
-            select(added, wanted)
-            listed.radius = bound_of(added[wanted])
-        if count > guess.tuning.hints:
-            select(added, guess.tuning.hints)
-        close(lists, node, min(count, guess.tuning.hints), 0)
+        limit = 2 * max(merge.between, min(lists.of[heavier].radius, 2 * merge.between))
+        _keep_hints(guess, node, added, limit)
     else:
         close(lists, node, start + partition(added, just_above(listed.radius)), 0)
+
+
+@kernel
+def _keep_hints(guess: Guess, node: int, hints: Floats, limit: float) -> None:
+    """Make the nearest hints a node's list, and note in its radius how far to search."""
+    listed, most = guess.lists.of[node], guess.tuning.hints
+    wanted, listed.radius = min(_wanted(guess, listed.streak), most), limit
+    if len(hints) > wanted:  # the first hint too many gives a better limit
+        select(hints, wanted)
+        listed.radius = bound_of(hints[wanted])
+    if len(hints) > most:
+        select(hints, most)
+    close(guess.lists, node, min(len(hints), most), 0)
 
 
 @kernel

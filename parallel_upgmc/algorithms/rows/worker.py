@@ -52,11 +52,8 @@ class Worker:
         if encoded:
             self._encode(arrays["order"][:encoded], bool(in_bytes))
         if rebuilt:
-            self._build(
-                arrays["order"][:rebuilt],
-                axes,
-                purpose == rounds.BUILD and (done == 0 or self._is_single),
-            )
+            needs_all = purpose == rounds.BUILD and (done == 0 or self._is_single)
+            self._build(arrays["order"][:rebuilt], axes, needs_all)
         elif done > self._done and not self._is_single:
             self._update(done)
         self._done, requests = done, arrays["requests"][:count]
@@ -135,9 +132,8 @@ class Worker:
         if team.leads:
             columns.clear(self._columns)
         for start, stop in team.share(len(nodes), 16):
-            arrays["places"][self._centroids.clusters["id"][nodes[start:stop]]] = np.arange(
-                start, stop
-            )
+            ids = self._centroids.clusters["id"][nodes[start:stop]]
+            arrays["places"][ids] = np.arange(start, stop)
         panels = np.arange(round_up(shape[0], BRANCHES))
         # Among many groups, each worker takes whole ones, and so looks at fewer boxes.
         stripes = panels // BRANCHES if axes and panel_boxes[0] >= 16 * team.size else panels
