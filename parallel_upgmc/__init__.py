@@ -6,9 +6,10 @@ array([0, 0, 1])
 """
 
 import functools
-import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
+
+from parallel_upgmc.primitives.imports import load as _load
 
 if TYPE_CHECKING:
     from parallel_upgmc import mpi as mpi
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     )
     from parallel_upgmc.engine.pool import shutdown
     from parallel_upgmc.estimator import UPGMC, AgglomerativeClustering
+    from parallel_upgmc.pipeline.compile import precompile
     from parallel_upgmc.plotting import plot_dendrogram, plot_scatter
     from parallel_upgmc.slot_table import SlotTable
     from parallel_upgmc.tree.cutting import cut
@@ -47,6 +49,7 @@ __all__ = [
     "monotone",
     "plot_dendrogram",
     "plot_scatter",
+    "precompile",
     "shutdown",
     "single",
     "to_newick",
@@ -61,6 +64,7 @@ _MODULES = {
     "api": ("linkage", "average", "centroid", "complete", "median", "single", "ward", "weighted"),
     "engine.pool": ("shutdown",),
     "estimator": ("UPGMC", "AgglomerativeClustering"),
+    "pipeline.compile": ("precompile",),
     "plotting": ("plot_dendrogram", "plot_scatter"),
     "slot_table": ("SlotTable",),
     "tree.cutting": ("cut",),
@@ -72,19 +76,19 @@ _MODULES = {
 
 def __getattr__(name: str) -> Any:
     if name == "mpi":
-        return importlib.import_module(f"{__name__}.mpi")
+        return _load(f"{__name__}.mpi")
     if name in _MODULES["estimator"] and not importlib.util.find_spec("sklearn"):
         return functools.partial(_estimator_without_sklearn, name)
     for module, names in _MODULES.items():
         if name in names:
-            value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            value = globals()[name] = getattr(_load(f"{__name__}.{module}"), name)
             return value
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _estimator_without_sklearn(name: str, /, *arguments: Any, **options: Any) -> Any:
     """Fail on use and not on look-up, so that ``import *`` and ``help`` work without the extra."""
-    return getattr(importlib.import_module(f"{__name__}.estimator"), name)(*arguments, **options)
+    return getattr(_load(f"{__name__}.estimator"), name)(*arguments, **options)
 
 
 def __dir__() -> list[str]:

@@ -6,8 +6,6 @@ Contenders take turns, after a warm-up, and each of our results is verified. Run
 import contextlib
 import itertools
 import os
-import subprocess
-import sys
 import tempfile
 import timeit
 from collections.abc import Callable, Iterator
@@ -20,6 +18,7 @@ import pandas as pd
 import workloads
 from benchmark_large import large, memory, million
 from benchmark_methods import methods
+from benchmark_start import start
 from measuring import (
     MEMORY,
     Record,
@@ -28,7 +27,7 @@ from measuring import (
     new_parser,
     save,
 )
-from racing import Options, compile_all, race, sized, workload
+from racing import Options, race, sized, workload
 from scipy.cluster import hierarchy
 
 import parallel_upgmc
@@ -148,23 +147,13 @@ def load(options: Options) -> Iterator[Record]:
         os.sched_setaffinity(0, allowed)
         linkage(y, n_jobs=processes)
         contenders = {str(k): partial(linkage, y, n_jobs=k) for k in (1, processes)}
+        contenders["default"] = partial(linkage, y)
         with busy_program() if busy else contextlib.nullcontext():
             yield from race(
                 contenders, options, verifier(y), cores=len(allowed), busy_programs=busy
             )
     shutdown()
     os.sched_setaffinity(0, cores)
-
-
-def start(options: Options) -> Iterator[Record]:
-    """The whole command on 150 rows: with an empty kernel cache, and after that."""
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(f"{folder}/rows.csv", workloads.blobs(150, 4), delimiter=",")
-        command = [sys.executable, "-m", "parallel_upgmc", "cluster", f"{folder}/rows.csv", "-k3"]
-        environment = os.environ if options.quick else {**os.environ, "NUMBA_CACHE_DIR": folder}
-        run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
-        yield from race({"first run": run}, Options(quick=True), work="cluster")
-        yield from race({"later run": run}, options, work="cluster")
 
 
 def files(options: Options) -> Iterator[Record]:
@@ -198,9 +187,9 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder with the public data sets")
     options = parser.parse_args()
     describe_machine(options.output / "benchmark")
+    parallel_upgmc.precompile()
     for name in options.only:
         print(f"== {name}", flush=True)
-        compile_all()
         save(list(SECTIONS[name](options)), options.output / "benchmark" / f"{name}.csv")
 
 

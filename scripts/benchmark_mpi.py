@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from measuring import CORES, Record, describe_machine, new_parser, save, timed
 
-from parallel_upgmc import linkage, verify
+from parallel_upgmc import linkage, precompile, verify
 from parallel_upgmc.pipeline import run_mpi
 from parallel_upgmc.pipeline.check import check_request
 
@@ -113,6 +113,7 @@ def main() -> None:
 
     folder, records = options.output / "mpi", []
     describe_machine(folder)
+    precompile()
     for workload in (workloads.distances, workloads.speakers):
         records += measure(workload(options.points), options.repeats)
     table = save(records, folder / "measured.csv")

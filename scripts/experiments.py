@@ -15,7 +15,7 @@ import workloads
 from measuring import CORES, MEMORY, Record, describe_machine, new_parser, peak_memory, save, timed
 from tqdm import tqdm
 
-from parallel_upgmc import linkage, verify
+from parallel_upgmc import linkage, precompile, verify
 from parallel_upgmc.engine.stopwatch import PHASES
 from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.run import cluster_here
@@ -175,6 +175,7 @@ def main() -> None:
     options = parser.parse_args()
     folder = options.output / "experiments"
     describe_machine(folder)
+    precompile()
     checkpoint = joblib.Memory(folder / ".cache", verbose=0)
     for name in options.only:
         settings, measure = EXPERIMENTS[name]

@@ -10,11 +10,12 @@ import workloads
 from measuring import Record, timed
 
 from parallel_upgmc import linkage
+from parallel_upgmc.engine import pool
 
 Options = argparse.Namespace
 Contenders = dict[str, Callable[[], Any]]
 # Seconds after which a slow contender runs no more.
-PATIENCE = 8
+PATIENCE = 30
 
 
 def sized(n: int, options: Options) -> int:
@@ -66,13 +67,10 @@ def agreement() -> Callable[[str, Any], None]:
 
 
 def warm_up() -> None:
-    """Keep a worker running, which would leave during a slow peer's turn."""
-    linkage([1.0, 2.0, 3.0], n_jobs=2)
-
-
-def compile_all() -> None:
-    """Compile the kernels, in this process and in a worker."""
+    """Have a worker running with its kernels loaded. It would leave during a slow peer's turn."""
+    if pool.idle_count():
+        linkage([1.0, 2.0, 3.0], n_jobs=2)
+        return
     for algorithm, method in itertools.product(("slots", "rows", "kdtree"), ("centroid", "single")):
-        linkage(workloads.blobs(3000, 4), method, algorithm=algorithm, n_jobs=2)
-    linkage(workloads.distances(3000), "single")
-    linkage(workloads.distances(10))
+        linkage(workloads.blobs(300, 2), method, algorithm=algorithm, n_jobs=2)
+    linkage([1.0, 2.0, 3.0], n_jobs=2)

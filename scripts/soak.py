@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,10 @@ from measuring import Record, describe_machine, new_parser, save, timed
 from scipy.spatial.distance import pdist
 from tqdm import tqdm
 
-from parallel_upgmc import linkage, shutdown, verify
+from parallel_upgmc import linkage, precompile, shutdown, verify
+from parallel_upgmc.definitions.methods import METHODS
 
-LARGEST = {"slots": 2500, "rows": 3000, "kdtree": 5000, "triples": 250, "naive": 200}
+LARGEST = {"slots": 2500, "rows": 6000, "kdtree": 5000, "triples": 250, "naive": 200}
 # Each fault, and the exception that it may end a call with.
 FAULTS = {
     "none": (),
@@ -27,8 +29,11 @@ FAULTS = {
     "callback": ZeroDivisionError,
     "bad input": ValueError,
     "shutdown": (),
+    "threads": (),
+    "kill while merging": RuntimeError,
+    "interrupt while merging": KeyboardInterrupt,
 }
-ODDS = [0.73, 0.04, 0.06, 0.05, 0.04, 0.05, 0.03]
+ODDS = [0.55, 0.04, 0.06, 0.05, 0.04, 0.05, 0.03, 0.08, 0.05, 0.05]
 HANG_SECONDS = 120
 MEMORY_DRIFT = 40e6
 CALLER = psutil.Process()
@@ -70,31 +75,72 @@ def under_fault(
             striker.join()
 
 
+def random_problem(
+    algorithm: str, n: int, random: np.random.Generator
+) -> tuple[np.ndarray, Record]:
+    """Return an input, often with ties, and a method and a metric that the algorithm can run."""
+    y = np.round(random.normal(size=(n, random.integers(1, 41))), random.choice([0, 1, 15]))
+    choices = [
+        {"method": name, "metric": metric}
+        for name, method in METHODS.items()
+        for metric in ("euclidean", "sqeuclidean", "cosine")[: 1 if method.on_squares else 3]
+        if algorithm in method.stores(metric)
+    ]
+    problem = choices[random.integers(len(choices))]
+    if problem["metric"] == "cosine":
+        y = np.column_stack([y, np.ones(n)])
+    if algorithm in ("slots", "triples") and random.random() < 0.5:
+        y = pdist(y, problem["metric"])
+    return y, problem
+
+
+def while_merging(fault: str, merges: int, random: np.random.Generator) -> Callable | bool:
+    """Return a progress callback that causes a fault from within the merges, if it is one."""
+    moment, choice = random.integers(merges), random.random()
+    if fault == "callback":
+        return lambda done, _: done > moment and 1 / 0
+    if not fault.endswith(" while merging"):
+        return False
+    pending = [fault.split()[0]]
+    return lambda done, _: pending and done > moment and strike(pending.pop(), choice)
+
+
 def one_call(random: np.random.Generator) -> Record:
     """Make a random call, and check its tree against one process and against ``verify``."""
     algorithm, fault = str(random.choice(list(LARGEST))), str(random.choice(list(FAULTS), p=ODDS))
-    n, d = int(random.integers(41, LARGEST[algorithm])), int(random.integers(1, 41))
-    y = np.round(random.normal(size=(n, d)), random.choice([0, 1, 15]))
-    if algorithm in ("slots", "triples") and random.random() < 0.5:
-        y = pdist(y)
-    problem = {"method": str(random.choice(["centroid", "median"]))}
+    n = int(random.integers(41, LARGEST[algorithm]))
+    y, problem = random_problem(algorithm, n, random)
     problem["weights"] = random.uniform(0.1, 9, n) if random.random() < 0.3 else None
     n_jobs = int(random.integers(1, 5))
     division = {
         "n_jobs": n_jobs,
         "n_slots": int(random.integers(8, 40)) if random.random() < 0.3 else None,
     }
-    progress = (lambda done, _: done and 1 / 0) if fault == "callback" else False
+    progress = while_merging(fault, n - 1, random)
     given = np.where(y == y.max(), np.nan, y) if fault == "bad input" else y
 
     def call() -> np.ndarray:
-        return linkage(given, algorithm=algorithm, progress=progress, **problem, **division)
+        if fault != "threads":
+            return linkage(given, algorithm=algorithm, progress=progress, **problem, **division)
+        with ThreadPoolExecutor(3) as threads:
+            ways = ({}, division, {})
+            *others, Z = threads.map(
+                lambda way: linkage(y, algorithm=algorithm, **problem, **way), ways
+            )
+        np.testing.assert_array_equal(others, [Z, Z])
+        return Z
 
     seconds, Z = timed(lambda: under_fault(call, fault, random))
     if Z is not None:
         np.testing.assert_array_equal(Z, linkage(y, algorithm=algorithm, n_jobs=1, **problem))
         verify(y, Z, sample=3, **problem)
-    facts = {"algorithm": algorithm, "n": n, "n_jobs": n_jobs, "fault": fault}
+    facts = {
+        "algorithm": algorithm,
+        "method": problem["method"],
+        "n": n,
+        "n_jobs": n_jobs,
+        "fault": fault,
+    }
     return {**facts, "returned": Z is not None, "seconds": seconds}
 
 
@@ -120,6 +166,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     describe_machine(options.output / "soak")
     random, records = np.random.default_rng(options.seed), []
+    precompile()
     for algorithm in LARGEST:
         linkage(random.normal(size=(99, 3)), algorithm=algorithm, n_jobs=2)
     linkage([1.0, 2.0, 3.0], n_jobs=2)

@@ -56,7 +56,6 @@ def test_input_is_not_modified_and_may_be_a_read_only_map(algorithm, tmp_path):
     np.testing.assert_array_equal(linkage(mapped, weights=weights, algorithm=algorithm), Z)
 
 
-@pytest.mark.usefixtures("compiled")
 def test_condensed_input_is_not_copied():
     y = pdist(gaussian(4000, 2)).astype(np.float32)
     tracemalloc.start()
@@ -158,6 +157,7 @@ def test_a_table_that_cannot_fit_is_refused():
     ("membership", "folder", "files"),
     [
         ("0::/pod/box", "pod", ("memory.max", "memory.current", "inactive_file")),
+        ("0::/pod/box", "pod", ("memory.high", "memory.current", "inactive_file")),
         (
             "4:memory:/box",
             "memory",

@@ -1,13 +1,13 @@
 """The algorithms, one store each. See ``store`` for what they have in common."""
 
 import functools
-import importlib
 
 from parallel_upgmc.algorithms.store import Store
 from parallel_upgmc.definitions.algorithms import STORES
+from parallel_upgmc.primitives.imports import load
 
 
 @functools.cache
 def store_class(algorithm: str) -> type[Store]:
     """Return an algorithm's store. Only the one in use is imported, to keep start-up short."""
-    return importlib.import_module(f"{__name__}.{STORES[algorithm]}").STORE
+    return load(f"{__name__}.{STORES[algorithm]}").STORE

@@ -61,7 +61,7 @@ def distance_blocks(job: Job, team: Team) -> Iterator[tuple[int, int, Floats]]:
         if team.shares_memory and team.size > 1:
             buffer = team.arrays["handover"][turn % 2, :count]
             if team.source:
-                _copy(distances, buffer)
+                copy_past_caches(distances, buffer)
             else:
                 distances = read_only(buffer)
             team.barrier()
@@ -73,8 +73,8 @@ def distance_blocks(job: Job, team: Team) -> Iterator[tuple[int, int, Floats]]:
 
 
 @entry
-def _copy(source: Floats, target: Floats) -> None:
-    """Copy past the caches: taking lines back from a distant core can be seven times slower."""
+def copy_past_caches(source: Floats, target: Floats) -> None:
+    """Copy an array. Taking cache lines back from a distant core can be seven times slower."""
     whole = len(source) - len(source) % LANES
     for k in range(0, whole, LANES):
         stream(target, k, load(source, k))

@@ -23,7 +23,6 @@ _KEPT = LANES
 class SpanningStore(WholeStore):
     """Each pass lists every point's nearest in other components, and then uses the lists up."""
 
-    takes_distances = True
     most_workers = 1
 
     def run(self, observe: Observer) -> Merges:

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from parallel_upgmc.definitions.methods import METHODS, Method
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers, share, slices
-from parallel_upgmc.primitives.jit import interface
+from parallel_upgmc.primitives.kernels import interface
 from parallel_upgmc.primitives.pair import Pair
 
 #: Names, shapes and types of the arrays that all workers on a machine have in common.
@@ -63,6 +63,15 @@ class Merges(NamedTuple):
 
     distances: Floats  # scaled, and squared where the store works on squares
     pairs: Integers
+
+
+class Outcome(NamedTuple):
+    """The merges of a run, and what each worker spent on them."""
+
+    merges: Merges
+    distance_counts: Floats | None = None  # by worker
+    seconds: Floats | None = None  # by worker and by ``stopwatch.PHASES``; zero unless timed
+    critical_path: float = 0.0  # in seconds; zero unless the job was traced
 
 
 class Team(ABC):
@@ -133,10 +142,6 @@ class Alone(Team):
 class Store(ABC):
     """One worker's part of an algorithm. Constructing it fills it; all workers do so together."""
 
-    #: Whether it can start from distances, without coordinates.
-    takes_distances: ClassVar[bool] = False
-    #: Whether identical points must be merged before it starts.
-    needs_distinct_points: ClassVar[bool] = False
     #: Whether it can run on workers that share no memory.
     distributable: ClassVar[bool] = False
     #: The most processes that it can use.

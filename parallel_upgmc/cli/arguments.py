@@ -19,6 +19,7 @@ _EXAMPLES = {
     "plot": ["plot tree.npy tree.png -k 8"],
     "verify": ["verify cities.csv tree.npy --standardize"],
     "demo": ["demo"],
+    "compile": ["compile"],
 }
 
 
@@ -61,6 +62,7 @@ def build_parser() -> argparse.ArgumentParser:
     verify.add_argument("--sample", type=_positive, metavar="N", help="search only N of the steps")
     demo = command("demo", "cluster built-in data on several processes, and verify the tree")
     demo.add_argument("--plot", metavar="OUT", help="the dendrogram (demo-dendrogram.png)")
+    command("compile", "compile everything now, so that no later run has to wait")
     for sub in (cut, plot):
         sub.set_defaults(linkage=None)
     plot.set_defaults(labels=None, newick=None)

@@ -1,4 +1,4 @@
-"""What each command does. The engine is imported only by those that need it."""
+"""What each command does."""
 
 import contextlib
 import dataclasses
@@ -15,17 +15,20 @@ from parallel_upgmc.io.dataset import Dataset, load_dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.frame import ReadOptions
 from parallel_upgmc.io.linkages import read_linkage
+from parallel_upgmc.pipeline import plan
+from parallel_upgmc.pipeline.check import check_request
+from parallel_upgmc.pipeline.compile import precompile
+from parallel_upgmc.pipeline.run import cluster_here
+from parallel_upgmc.primitives import cache
 from parallel_upgmc.primitives.arrays import Integers
+from parallel_upgmc.primitives.imports import load
 from parallel_upgmc.support.validation import check_data
 from parallel_upgmc.tree.shape import inversions
 
 
 def cluster(options: Namespace) -> None:
     """Cluster a file."""
-    from parallel_upgmc.pipeline import run_mpi, run_small
-    from parallel_upgmc.pipeline.check import check_request
-    from parallel_upgmc.pipeline.run import cluster_here
-
+    run_mpi: Any = load("parallel_upgmc.pipeline.run_mpi") if options.mpi else None
     comm: Any = run_mpi.communicator() if options.mpi else None
     is_lead = comm is None or comm.rank == 0
     messages.silence_other_ranks(options.mpi, 0 if is_lead else comm.rank)
@@ -49,15 +52,13 @@ def cluster(options: Namespace) -> None:
             delivery.check_size(request.data.n)
     if not options.quiet:
         _describe(dataset, request.data.n)
-        request = request._replace(
-            progress=sys.stderr.isatty() and not run_small.is_small(request.data)
-        )
+        request = request._replace(progress=sys.stderr.isatty() and not plan.is_small(request.data))
     start = time.perf_counter()
     with messages.announcing_compilation(options.quiet):
         if options.mpi:
             result = run_mpi.cluster_on_ranks(request, comm)
         else:
-            result = cluster_here(request, options.jobs)
+            result = cluster_here(request, options.jobs, is_only_call=True)
     if not options.quiet:
         workers = counted(result.job.workers, "MPI rank" if options.mpi else "process")
         inverted = counted(len(inversions(result.matrix)), "inversion")
@@ -102,6 +103,14 @@ def verify(options: Namespace) -> None:
     if not options.quiet:
         steps = min(len(matrix), options.sample or len(matrix))
         print(f"Verified: every height, and a closest pair at {steps:,} of {len(matrix):,} steps.")
+
+
+def compile(options: Namespace) -> None:
+    """Compile all kernels ahead."""
+    with messages.announcing_compilation(options.quiet):
+        precompile()
+    if not options.quiet:
+        say(f"the kernels are in {cache.cache_folder() or 'a folder that is read-only'}")
 
 
 def demo(options: Namespace) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from parallel_upgmc.cli.delivery import check_picture, picture
 from parallel_upgmc.cli.messages import announcing_compilation
 from parallel_upgmc.io.outputs import check_outputs
-from parallel_upgmc.pipeline import plan
+from parallel_upgmc.pipeline import cores
 from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.run import cluster_here
 from parallel_upgmc.plotting import plot_dendrogram
@@ -33,7 +33,7 @@ def run_demo(plot: str | None, quiet: bool) -> None:
     centres = 9 * random.normal(size=(_GROUPS, _DIMENSIONS))
     points = centres[random.integers(_GROUPS, size=_POINTS)]
     points += random.normal(size=points.shape)
-    processes = min(4, max(2, plan.usable_cores()))
+    processes = min(4, max(2, cores.usable_cores()))
     with announcing_compilation(quiet):
         cluster_here(check_request(points[:50], algorithm="slots"), processes)
         start = time.perf_counter()

@@ -3,8 +3,8 @@
 import contextlib
 import os
 import sys
-from collections.abc import Iterator
-from typing import Any
+
+from parallel_upgmc.primitives import notice
 
 PROGRAM = "parallel-upgmc"
 # Where launchers put the rank, which is needed even when mpi4py is missing.
@@ -30,21 +30,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
 
 
-@contextlib.contextmanager
-def announcing_compilation(quiet: bool) -> Iterator[None]:
+def announcing_compilation(quiet: bool) -> contextlib.AbstractContextManager[None]:
     """Explain the wait, once, if a kernel is not in the cache."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        done = quiet
-
-        def on_start(self, _: Any) -> None:
-            if not self.done:
-                self.done = True
-                say("compiling for this machine, which takes some seconds and happens once")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield
+    return notice.announcing(not quiet and not _silent)

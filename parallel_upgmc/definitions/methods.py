@@ -1,8 +1,13 @@
-"""The linkage methods. All that differs between them is in this file."""
+"""The linkage methods. All that differs between them is in this file.
+
+The formulas serve compiled code, on numbers, and Python, on whole arrays.
+"""
 
 from typing import Any, NamedTuple
 
-from parallel_upgmc.primitives.kernels import kernel
+import numpy as np
+
+from parallel_upgmc.primitives.kernels import compiled_as, kernel
 from parallel_upgmc.primitives.pair import as_height
 
 SINGLE, COMPLETE, AVERAGE, WEIGHTED, CENTROID, MEDIAN, WARD = range(7)
@@ -130,14 +135,14 @@ def least_after(merge: Merge, share: float) -> float:
     return merge.between * (rest * rest if merge.method in (CENTROID, MEDIAN) else rest)
 
 
-# One instruction each, where ``min`` and ``max`` would also provide for NaN.
+# Compiled, each is one instruction, where ``min`` and ``max`` would also provide for NaN.
 
 
-@kernel
-def _lesser(one: float, other: float) -> float:
-    return one if one < other else other
+@compiled_as(lambda one, other: one if one < other else other)
+def _lesser(one: Any, other: Any) -> Any:
+    return np.where(one < other, one, other)
 
 
-@kernel
-def _greater(one: float, other: float) -> float:
-    return one if one > other else other
+@compiled_as(lambda one, other: one if one > other else other)
+def _greater(one: Any, other: Any) -> Any:
+    return np.where(one > other, one, other)

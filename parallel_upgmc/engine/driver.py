@@ -1,7 +1,6 @@
 """What every worker does in a run, the coordinator included."""
 
-import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,25 +10,16 @@ from parallel_upgmc.algorithms.store import (
     Job,
     Merges,
     Observer,
+    Outcome,
     RoundStore,
-    Source,
     StepStore,
     WholeStore,
 )
-from parallel_upgmc.engine import board, stopwatch
+from parallel_upgmc.engine import stopwatch
 from parallel_upgmc.engine.protocol import PENDING, merge_loop
-from parallel_upgmc.engine.teams import RunningTeam, SoloTeam, solo_link
-from parallel_upgmc.primitives.arrays import SLICE_WORK, Floats
+from parallel_upgmc.engine.teams import RunningTeam, solo_link
+from parallel_upgmc.primitives.arrays import SLICE_WORK
 from parallel_upgmc.primitives.pair import UNREADY
-
-
-class Outcome(NamedTuple):
-    """The merges of a run, and what each worker spent on them."""
-
-    merges: Merges
-    distance_counts: Floats  # by worker
-    seconds: Floats  # by worker and by ``stopwatch.PHASES``; zero unless the job was timed
-    critical_path: float  # in seconds; zero unless the job was traced
 
 
 def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcome:
@@ -76,11 +66,10 @@ def _run_steps(store: StepStore, team: RunningTeam, observe: Observer) -> Merges
         store.assist()
         return merges
     link: Any = solo_link() if store.merges_alone else team.link
-    run_steps = merge_loop(store.state.__class__, link.__class__)
     done, total = 0, len(merges.distances)
     while done < total:
         limit = min(total, done + max(1, SLICE_WORK // store.step_work))
-        done, first, second = run_steps(store.state, link, merges, team.watch, done, limit)
+        done, first, second = merge_loop(store.state, link, merges, team.watch, done, limit)
         if first == PENDING:
             team.wait()
             stopwatch.book(team.watch, stopwatch.WAITING)
@@ -90,16 +79,3 @@ def _run_steps(store: StepStore, team: RunningTeam, observe: Observer) -> Merges
         team.tick()
         observe(done, done / total)
     return merges
-
-
-@functools.cache
-def warm_up(algorithm: str, from_points: bool, is_single: bool) -> None:
-    """Run a toy job, so that the kernels are compiled once and the workers find them cached."""
-    n = 40
-    values = np.sqrt(np.arange(1.0, 1 + n * (n - 1) // 2))
-    job = Job(
-        algorithm, n, d=int(from_points), method="single" if is_single else "centroid", scale=1.0
-    )
-    work(job, SoloTeam(job, Source(values[:n, None] if from_points else values, np.ones(n))))
-    board.try_barrier(solo_link())
-    board.others_are_done(solo_link())

@@ -6,16 +6,19 @@ Ctrl-C is deferred while workers start, end or change lists, since one on no lis
 
 import atexit
 import contextlib
+import math
 import os
 import threading
 import time
 from collections.abc import Iterator
 from typing import Any
 
-from parallel_upgmc.engine import interrupts
 from parallel_upgmc.engine.process import WorkerProcess
+from parallel_upgmc.primitives import interrupts
 
 IDLE_SECONDS = 60.0
+#: How long a worker may take to get ready, beside a second for each of the others.
+START_SECONDS = 60.0
 _CHECK_INTERVAL = 0.02
 
 
@@ -24,22 +27,30 @@ class Lease:
 
     def __init__(self) -> None:
         self.workers: list[WorkerProcess] = []
-        self._next_check = 0.0
+        self._next_check, self._patience = 0.0, math.inf
 
     def announce(self, segment: str) -> None:
         """Tell the workers the name of a segment that is about to be created."""
         for worker in self.workers:
             worker.send(segment=segment)
 
-    def assign(self, segment: str, job: tuple[Any, ...]) -> None:
-        """Set the workers going on a job."""
+    @contextlib.contextmanager
+    def starting(self, segment: str, job: tuple[Any, ...]) -> Iterator[None]:
+        """Set the workers going on a job. They must be ready, and the block end, in good time."""
         for rank, worker in enumerate(self.workers, start=1):
             worker.send(segment=segment, rank=rank, fields=job)
+        self._patience = START_SECONDS + len(self.workers) - 1
+        yield
+        self._patience = math.inf
 
     def check(self) -> None:
-        """Raise if a worker has died. Cheap enough to call often."""
+        """Raise if a worker has died, or is not getting ready. Cheap enough to call often."""
         if (now := time.monotonic()) >= self._next_check:
+            # A long gap is the caller's own: it was suspended, or was compiling.
+            self._patience -= min(now - self._next_check + _CHECK_INTERVAL, 0.25)
             self._next_check = now + _CHECK_INTERVAL
+            if self._patience < 0:
+                raise RuntimeError(f"A worker was not ready after {START_SECONDS:g} s.")
             for worker in self.workers:
                 if not worker.is_alive():
                     raise RuntimeError(f"The clustering was abandoned. {worker.cause_of_death()}")
@@ -71,7 +82,10 @@ class _Pool:
                 self.timer.cancel()
             self.timer = threading.Timer(IDLE_SECONDS, shutdown)
             self.timer.daemon = True
-            self.timer.start()
+            try:
+                self.timer.start()
+            except RuntimeError:  # the system allows no further thread
+                shutdown()
 
 
 _pool = _Pool()
@@ -95,6 +109,11 @@ def acquire(count: int) -> Iterator[Lease]:
 def idle_count() -> int:
     """Return the number of workers that are started and free."""
     return len(_pool.idle)
+
+
+def idle_ids() -> list[int]:
+    """Return the process ids of those workers."""
+    return [worker.pid for worker in list(_pool.idle)]
 
 
 def is_busy() -> bool:

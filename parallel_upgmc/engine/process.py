@@ -34,7 +34,7 @@ class WorkerProcess:
         if sys.platform == "win32":
             group = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
         self._process: Any = subprocess.Popen(
-            [sys.executable, "-c", _PROGRAM, *_import_path()],
+            [_interpreter(), "-c", _PROGRAM, *_import_path()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -44,7 +44,13 @@ class WorkerProcess:
         )
         self._output: collections.deque[bytes] = collections.deque(maxlen=200)
         self._reader = threading.Thread(target=self._keep_output, daemon=True)
-        self._reader.start()
+        self.pid: int = self._process.pid
+        try:
+            self._reader.start()
+        except RuntimeError as error:
+            with self._process:
+                self._process.kill()
+            raise OSError(f"The system allows no further thread ({error}).") from None
 
     def _keep_output(self) -> None:
         with self._process.stdout as pipe:
@@ -89,6 +95,13 @@ class WorkerProcess:
         self._process.stdin.close()
         self._process.stdout.close()
         self._process.returncode = 0
+
+
+def _interpreter() -> str:
+    """In a frozen program ``sys.executable`` is the program itself, which would start over."""
+    if not sys.executable or getattr(sys, "frozen", False):
+        raise OSError("This program has no Python interpreter to start workers with.")
+    return sys.executable
 
 
 def _import_path() -> list[str]:

@@ -3,13 +3,12 @@
 A step lasts microseconds, so the loop is compiled, with the store and the link inlined into it.
 """
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 from parallel_upgmc.algorithms.store import Merges, apply, propose
 from parallel_upgmc.engine.stopwatch import PROPOSING, UPDATING, WAITING, Stopwatch, lap, mark
-from parallel_upgmc.primitives.jit import entry, interface, kernel
+from parallel_upgmc.primitives.jit import entry, kernel
+from parallel_upgmc.primitives.kernels import interface
 from parallel_upgmc.primitives.pair import UNREADY, Pair
 
 #: ``first`` of the verdict when the others are slow: the rest of the wait belongs in Python.
@@ -57,7 +56,5 @@ def run_steps(
             return done, pair.first, pair.second
 
 
-@functools.cache
-def merge_loop(state_type: type, link_type: type) -> Callable[..., tuple[int, int, int]]:
-    """Return the loop compiled for one kind of store and one kind of link."""
-    return entry(run_steps, f"-{state_type.__name__}-{link_type.__name__}")
+#: The loop for Python to call. It is compiled for each kind of store and of link.
+merge_loop = entry(run_steps)

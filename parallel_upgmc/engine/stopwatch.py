@@ -41,7 +41,7 @@ def started(trace_length: int = 0) -> Stopwatch:
 def trace_of(watch: Stopwatch) -> Floats:
     """End the trace, and return it in seconds."""
     mark(watch)
-    return watch.cells[_TRACE:] * 1e-9
+    return watch.cells[_TRACE:].astype(np.float64) / 1e9
 
 
 @kernel

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.store import Job, Merges, Source
+from parallel_upgmc.definitions.algorithms import ON_CENTRES
 from parallel_upgmc.definitions.methods import WARD
 from parallel_upgmc.definitions.metrics import METRICS, SUM_OF_SQUARES
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.primitives.duplicates import first_occurrences
-from parallel_upgmc.primitives.jit import entry
-from parallel_upgmc.primitives.machine import prefetch
-
-_AHEAD = 16
+from parallel_upgmc.primitives.imports import load
+from parallel_upgmc.primitives.kernels import compiled, kernel
 
 
 class Distinct(NamedTuple):
@@ -31,12 +29,17 @@ class Distinct(NamedTuple):
         )
 
 
-def merge_duplicates(source: Source) -> Distinct | None:
+def merge_duplicates(source: Source, is_plain: bool) -> Distinct | None:
     """Join identical points in the order of the tie rule; return None if there are none.
 
     Left in, they would all have the same candidate, and each merge would invalidate them all.
     """
-    firsts = first_occurrences(source.values)
+    if is_plain:
+        seen: dict[bytes, int] = {}
+        keys = ((point + 0.0).tobytes() for point in source.values)  # -0.0 becomes 0.0
+        firsts = np.array([seen.setdefault(key, row) for row, key in enumerate(keys)])
+    else:
+        firsts = load("parallel_upgmc.primitives.duplicates").first_occurrences(source.values)
     is_first = firsts == np.arange(len(firsts))
     if is_first.all():
         return None
@@ -61,23 +64,26 @@ def units_of(job: Job, mass_unit: float | None) -> Units:
     metric, unscale = METRICS[job.metric], 1 / job.scale
     if job.d and metric.kernel == SUM_OF_SQUARES:
         return Units(False, unscale, unscale * metric.factor)
-    is_squared = job.linkage.on_squares or job.algorithm in ("rows", "kdtree")
+    is_squared = job.linkage.on_squares or job.algorithm in ON_CENTRES
     by_mass = math.sqrt(mass_unit) if mass_unit and job.linkage.code == WARD else 1.0
     return Units(is_squared, unscale, by_mass)
 
 
-def linkage_matrix(merges: Merges, units: Units, reducible: bool) -> Floats:
+def linkage_matrix(merges: Merges, units: Units, reducible: bool, is_plain: bool) -> Floats:
     """Return Z."""
     n = len(merges.distances) + 1
     matrix = np.empty((n - 1, 4))
     if reducible:  # values computed from centres can dip by a rounding error
         np.maximum.accumulate(merges.distances, out=merges.distances)
-    if not write_rows(merges.distances, merges.pairs, units, np.arange(2 * n), matrix):
+    write = write_rows if is_plain else compiled(write_rows)
+    with np.errstate(all="ignore"):
+        is_finite = write(merges.distances, merges.pairs, units, np.arange(2 * n), matrix)
+    if not is_finite:
         raise ValueError("Some distances are too large for float64. Scale the input down.")
     return matrix
 
 
-@entry
+@kernel
 def write_rows(
     distances: Floats, pairs: Integers, units: Units, nodes: Integers, matrix: Floats
 ) -> bool:
@@ -88,8 +94,6 @@ def write_rows(
     """
     n, finite = len(matrix) + 1, True
     for step in range(n - 1):
-        for side in range(2):
-            prefetch(nodes, pairs[min(step + _AHEAD, n - 2), side])
         one, other = nodes[pairs[step, 0]], nodes[pairs[step, 1]]
         nodes[pairs[step, 0]] = n + step
         matrix[step, 0], matrix[step, 1] = min(one, other), max(one, other)

@@ -22,6 +22,7 @@ class Request(NamedTuple):
     progress: bool | Callback
     mass_unit: float | None  # the weight that a mass of 1 stands for; None without weights
     pairwise: Pairwise | None  # the distances, if SciPy is to compute them from the points
+    is_plain: bool = False  # whether to do without compiled code
 
 
 def check_request(

@@ -5,7 +5,7 @@ from typing import Any
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.crowding import crowding
 from parallel_upgmc.algorithms.store import Job
-from parallel_upgmc.definitions.algorithms import ALGORITHMS
+from parallel_upgmc.definitions.algorithms import ALGORITHMS, ON_CENTRES, ON_DISTANCES
 from parallel_upgmc.support.validation import Data
 
 # A k-d tree always wins up to the first number of dimensions, and seldom beyond the second.
@@ -18,13 +18,13 @@ def choose_algorithm(algorithm: Any, job: Job, data: Data, distributed: bool = F
         raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}.")
     if algorithm == "auto":
         return _fastest(job, data, distributed)
-    if not data.d and not store_class(algorithm).takes_distances:
+    if not data.d and algorithm not in ON_DISTANCES:
         raise ValueError(
             f'The algorithm "{algorithm}" needs coordinates, but the input is distances. '
             'Pass the points, or use "slots".'
         )
     if algorithm not in job.linkage.stores(job.metric if job.d else None):
-        metrics = job.linkage.linear_metrics if algorithm in ("rows", "kdtree") else ()
+        metrics = job.linkage.linear_metrics if algorithm in ON_CENTRES else ()
         unless = f", except with the metrics {', '.join(metrics)}" * bool(metrics)
         raise ValueError(
             f'The algorithm "{algorithm}" cannot run the method "{job.method}"{unless}. '

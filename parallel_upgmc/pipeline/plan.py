@@ -1,5 +1,7 @@
 """Choosing the numbers of processes and of slots, and checking that they fit in memory."""
 
+import contextlib
+import os
 import sys
 from typing import Any
 
@@ -8,8 +10,10 @@ from parallel_upgmc.algorithms.store import Job
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.engine import pool
 from parallel_upgmc.engine.segment import layout_bytes
+from parallel_upgmc.pipeline.cores import free_cores, usable_cores
+from parallel_upgmc.primitives.imports import load
 from parallel_upgmc.support import memory
-from parallel_upgmc.support.validation import check_integer
+from parallel_upgmc.support.validation import Data, check_integer
 
 # One core's seconds of divisible work that repay the start of workers, and one that is running.
 _WORTH_STARTING = 1.0
@@ -23,9 +27,9 @@ _seconds_without_workers = 0.0
 def requested_processes(n_jobs: Any) -> int | None:
     """Return the number of processes that the caller insists on, if any."""
     if n_jobs is None and "joblib" in sys.modules:  # or nothing can have been configured
-        backend, n_jobs = sys.modules["joblib"].parallel.get_active_backend()
-        if backend.nesting_level:
-            return 1
+        with contextlib.suppress(RuntimeError):  # another thread's import of it has failed
+            backend, n_jobs = load("joblib").parallel.get_active_backend()
+            n_jobs = 1 if backend.nesting_level else n_jobs
     if n_jobs is None:
         return None
     n_jobs = check_integer(n_jobs, "n_jobs")
@@ -41,6 +45,7 @@ def worthwhile_processes(job: Job) -> int:
     if seconds < 2 * _WORTH_A_WORKER or pool.is_busy():
         return 1
     wanted = min(usable_cores(), int((2 * seconds / _WORTH_A_WORKER) ** 0.5))
+    wanted = free_cores(wanted, [os.getpid(), *pool.idle_ids()], min(0.2, seconds / 20))
     if wanted > 1 + pool.idle_count():
         _seconds_without_workers += seconds
         if _seconds_without_workers < _WORTH_STARTING:
@@ -49,11 +54,9 @@ def worthwhile_processes(job: Job) -> int:
     return wanted
 
 
-def usable_cores() -> int:
-    """Return the cores that affinity and any container quota allow."""
-    import joblib
-
-    return joblib.cpu_count()
+def is_small(data: Data) -> bool:
+    """Tell whether a job ends within milliseconds, so that it need never look up."""
+    return data.n * data.n * (data.d + 64) < 1 << 26
 
 
 def divide(job: Job, processes: int, n_slots: int | None) -> Job:

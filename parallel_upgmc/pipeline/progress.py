@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from parallel_upgmc.primitives.imports import load
+
 Callback = Callable[[int, int], Any]
 
 
@@ -26,11 +28,9 @@ def reporting(progress: bool | Callback, total: int) -> Iterator[Callable[[int, 
     if callable(progress):
         yield _Counter(progress, total)
         return
-    from tqdm import tqdm
-
     # The bar follows the work, much of which can come before the first merge.
     layout = "{l_bar}{bar}| {unit} [{elapsed}<{remaining}]"
-    with tqdm(
+    with load("tqdm").tqdm(
         total=1, desc="Clustering", unit=f"0/{total}", bar_format=layout, smoothing=0, miniters=0
     ) as bar:
 

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms import store_class
-from parallel_upgmc.algorithms.store import Job, Merges, Observer, Source
-from parallel_upgmc.engine import coordinator
-from parallel_upgmc.engine.driver import Outcome
-from parallel_upgmc.engine.segment import SharedMemoryFull
-from parallel_upgmc.pipeline import plan, run_small, scan
+from parallel_upgmc.algorithms import plain
+from parallel_upgmc.algorithms.store import Job, Merges, Observer, Outcome, Source
+from parallel_upgmc.definitions.algorithms import ON_CENTRES
+from parallel_upgmc.pipeline import compile, plan, scan
 from parallel_upgmc.pipeline.assemble import linkage_matrix, merge_duplicates, units_of
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.progress import reporting
+from parallel_upgmc.primitives import notice
 from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.primitives.imports import load
 from parallel_upgmc.primitives.magnitudes import Magnitudes
 from parallel_upgmc.support import validation
 
 #: Divides a job among workers and runs it.
-Runner = Callable[[Job, Source, Observer | None], tuple[Job, Outcome]]
+Runner = Callable[[Job, Source, Observer], tuple[Job, Outcome]]
 
 
 class Result(NamedTuple):
@@ -32,9 +32,30 @@ class Result(NamedTuple):
     traffic: Integers | None = None  # under MPI, what this rank sent
 
 
-def cluster_here(request: Request, n_jobs: int | None = None) -> Result:
+def cluster_here(request: Request, n_jobs: int | None = None, is_only_call: bool = False) -> Result:
     """Cluster on this machine's cores."""
-    insisted = plan.requested_processes(n_jobs)
+    job, insisted = request.job, plan.requested_processes(n_jobs)
+    is_divided = request.n_slots or (n_jobs is not None and n_jobs > 1)
+    if not is_divided and compile.is_plain(job, is_only_call):
+        with compile.counting_plain_work():
+            return _checked_run(request._replace(is_plain=True), 1, _run_plain)
+    if not compile.is_ready(job.algorithm):
+        with notice.announcing(True if request.progress else None):
+            _compile_for(request, insisted)
+            return cluster_compiled(request, n_jobs, insisted)
+    return cluster_compiled(request, n_jobs, insisted)
+
+
+def _compile_for(request: Request, insisted: int | None) -> None:
+    """Compile the algorithm, but let no mistake wait for that."""
+    if not compile.is_cached(request.job.algorithm):
+        plan.require_memory(plan.divide(request.job, insisted or 1, request.n_slots))
+        scan.scan(request._replace(is_plain=True))
+    compile.ensure(request.job.algorithm, has_helper=insisted != 1)
+
+
+def cluster_compiled(request: Request, n_jobs: int | None, insisted: int | None) -> Result:
+    """Cluster with the kernels. If workers cannot be had, the default carries on without."""
     if insisted in (None, 1) and (result := _try_small(request)):
         return result
     processes = insisted or plan.worthwhile_processes(request.job)
@@ -43,34 +64,38 @@ def cluster_here(request: Request, n_jobs: int | None = None) -> Result:
     except MemoryError:
         if insisted or processes == 1:
             raise
-        return cluster_here(request, n_jobs=1)
+        return cluster_compiled(request, 1, 1)
+    coordinator = load("parallel_upgmc.engine.coordinator")
 
-    def run(job: Job, source: Source, observe: Observer | None) -> tuple[Job, Outcome]:
+    def run(job: Job, source: Source, observe: Observer) -> tuple[Job, Outcome]:
         try:
             job = plan.divide(job, processes, request.n_slots)
             return job, coordinator.run(job, source, observe)
-        except SharedMemoryFull as shortage:
+        except coordinator.NO_WORKERS as obstacle:
             if n_jobs is not None:
                 raise
-            validation.warn(f"Carrying on in one process. {shortage}", RuntimeWarning)
+            validation.warn(f"Carrying on in one process. {obstacle}", RuntimeWarning)
         job = plan.divide(job, 1, request.n_slots)
         return job, coordinator.run(job, source, observe)
 
-    magnitudes = scan.scan(request, processes)
+    return _checked_run(request, processes, run)
+
+
+def _run_plain(job: Job, source: Source, observe: Observer) -> tuple[Job, Outcome]:
+    return job, Outcome(plain.run(job, source, observe))
+
+
+def _checked_run(request: Request, threads: int, run: Runner) -> Result:
+    magnitudes = scan.scan(request, threads)
     validation.warn_if_distance_matrix(request.data)
     return cluster(request, magnitudes, scan.convert(request, magnitudes), run)
 
 
 def _try_small(request: Request) -> Result | None:
     data, job = request.data, request.job
-    if (
-        job.algorithm != "slots"
-        or request.n_slots
-        or request.progress
-        or not run_small.is_small(data)
-    ):
+    if job.algorithm != "slots" or request.n_slots or request.progress or not plan.is_small(data):
         return None
-    matrix = run_small.small_linkage(request)
+    matrix = load("parallel_upgmc.pipeline.run_small").small_linkage(request)
     if matrix is None:
         return None
     validation.warn_if_distance_matrix(data)
@@ -99,7 +124,7 @@ def _cluster(
     report: Observer,
 ) -> Result:
     distinct = None
-    if store_class(job.algorithm).needs_distinct_points and (distinct := merge_duplicates(source)):
+    if job.algorithm in ON_CENTRES and (distinct := merge_duplicates(source, request.is_plain)):
         source, job = distinct.source, job._replace(n=len(distinct.source.masses))
     already = request.data.n - job.n
     report(already, 0.0)
@@ -111,7 +136,7 @@ def _cluster(
         units_of(job, request.mass_unit),
         distinct.complete(merges) if distinct else merges,
     )
-    matrix = linkage_matrix(merges, units, job.linkage.reducible)
+    matrix = linkage_matrix(merges, units, job.linkage.reducible, request.is_plain)
     if units.is_squared or (job.d and job.metric == "euclidean"):
         scan.warn_if_underflowed(magnitudes, matrix[already:, 2])
     return Result(matrix, job, outcome)

@@ -1,6 +1,7 @@
 """Running a request on MPI ranks, such that they all succeed or all fail."""
 
 import contextlib
+import os
 import sys
 import time
 import traceback
@@ -10,18 +11,26 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms.store import Job, Observer, Source
-from parallel_upgmc.engine.driver import Outcome, work
+from parallel_upgmc.algorithms.store import Job, Observer, Outcome, Source
+from parallel_upgmc.engine.driver import work
 from parallel_upgmc.engine.ranks import MpiTeam
-from parallel_upgmc.pipeline import plan, scan
+from parallel_upgmc.pipeline import compile, plan, scan
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.run import Result, cluster
+from parallel_upgmc.primitives import notice
 from parallel_upgmc.primitives.arrays import release_pages, share
 from parallel_upgmc.primitives.magnitudes import combine
 from parallel_upgmc.support import extras, validation
 
 # Errors that are raised again, as what they are, on the ranks that did not have them.
 _SHARED_ERRORS = (ValueError, TypeError, MemoryError, OSError, ImportError)
+# Where launchers put the number of tasks, innermost first: mpiexec may itself run under Slurm.
+_SIZE_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
 _SAMPLES, _SAMPLE_LENGTH = 8, 512
 _SECONDS_BETWEEN_RANKS = 0.25
 
@@ -39,7 +48,23 @@ def communicator(comm: Any = None) -> Any:
     """Return the communicator to use."""
     if comm is not None and not isinstance(comm, _mpi().Intracomm):
         raise TypeError(f"comm must be an mpi4py communicator, not {comm!r}.")
-    return _mpi().COMM_WORLD if comm is None else comm
+    world = _mpi().COMM_WORLD
+    if comm is None or comm == world:
+        _check_launcher(world.size)
+    return world if comm is None else comm
+
+
+def _check_launcher(size: int) -> None:
+    """Under another library's launcher, each task is a world of one and would do all the work."""
+    counts = {name: os.environ.get(name, "") for name in (*_SIZE_VARIABLES, "PMIX_RANK")}
+    name, count = next(((k, int(v)) for k, v in counts.items() if v.isdecimal()), ("", 0))
+    if size == 1 and count + (name == "PMIX_RANK") > 1:
+        library = _mpi().Get_library_version().splitlines()[0].strip("\0")
+        raise RuntimeError(
+            f"The launcher started several tasks ({name}={count}), but MPI sees a world of one, so "
+            f"it does not match the library that mpi4py uses ({' '.join(library.split())}). Use "
+            "that library's own mpiexec, or give srun the matching --mpi option."
+        )
 
 
 @contextlib.contextmanager
@@ -58,6 +83,11 @@ def together(comm: Any) -> Iterator[None]:
 
 def cluster_on_ranks(request: Request, comm: Any) -> Result:
     """Cluster with one worker on each rank."""
+    with notice.announcing(False if comm.rank else True if request.progress else None):
+        return _cluster_on_ranks(request, comm)
+
+
+def _cluster_on_ranks(request: Request, comm: Any) -> Result:
     data, mpi = request.data, _mpi()
     fingerprints = comm.allgather(_fingerprint(request))
     node = comm.Split_type(mpi.COMM_TYPE_SHARED)
@@ -73,11 +103,12 @@ def cluster_on_ranks(request: Request, comm: Any) -> Result:
     magnitudes = combine(comm.allgather(mine))
     with together(comm):
         converted = scan.convert(request, magnitudes)
+        compile.ensure(request.job.algorithm, has_helper=False)
     private = comm.Dup()
     private.Set_errhandler(mpi.ERRORS_ARE_FATAL)  # the compiled loop checks no return codes
     teams = []
 
-    def run(job: Job, source: Source, observe: Observer | None) -> tuple[Job, Outcome]:
+    def run(job: Job, source: Source, observe: Observer) -> tuple[Job, Outcome]:
         job = plan.divide(job, comm.size, request.n_slots)
         teams.append(MpiTeam(job, source, mpi, private))
         return job, work(job, teams[0], observe)

@@ -23,20 +23,14 @@ from parallel_upgmc.primitives import magnitudes
 from parallel_upgmc.primitives.arrays import Floats, read_only
 from parallel_upgmc.primitives.jit import allocating, entry, inlined
 from parallel_upgmc.primitives.queue import clear, new_queue
-from parallel_upgmc.support.validation import Data
 
 # Values outside this range, and bad ones, are left to the general path and its messages.
 _LOW, _HIGH = np.array([1e-100, 1e100]).view(np.uint64)
 _NEGATIVE_ZERO = np.array([-0.0]).view(np.uint64)[0]
 
-_scan, _clear, _lay_out = inlined(magnitudes.scan_bits), inlined(clear), inlined(fill.lay_out)
+_clear, _lay_out = inlined(clear), inlined(fill.lay_out)
 _arrange, _from_points = inlined(arrange_panels), inlined(fill.fill_from_points)
-_from_distances, _write_rows = inlined(fill.fill_from_distances), inlined(assemble.write_rows)
-
-
-def is_small(data: Data) -> bool:
-    """Tell whether a job ends within milliseconds, so that it need never look up."""
-    return data.n * data.n * (data.d + 64) < 1 << 26
+_from_distances = inlined(fill.fill_from_distances)
 
 
 def small_linkage(request: Request) -> Floats | None:
@@ -91,7 +85,7 @@ def _cluster(
     matrix: Floats,
 ) -> bool:
     n = len(masses)
-    smallest, largest, signed = _scan(values.view(np.uint64))
+    smallest, largest, signed = magnitudes.scan_bits(values.view(np.uint64))
     if smallest < _LOW or largest > _HIGH or (d == 0 and on_squares and signed > _NEGATIVE_ZERO):
         return False
     scale = scan.scale_for(np.uint64(largest).view(np.float64)) if d or on_squares else 1.0
@@ -112,4 +106,4 @@ def _cluster(
     units = assemble.Units(
         on_squares, 1 / scale, 1 / scale if d and metric == SUM_OF_SQUARES else 1.0
     )
-    return _write_rows(merges.distances, merges.pairs, units, np.arange(2 * n), matrix)
+    return assemble.write_rows(merges.distances, merges.pairs, units, np.arange(2 * n), matrix)

@@ -1,6 +1,8 @@
 """Reading every input value once: to refuse bad ones, and to choose a scale for the rest."""
 
+import contextlib
 import math
+import threading
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from parallel_upgmc.algorithms.store import Job, Source
 from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.primitives.arrays import Array, release_pages
-from parallel_upgmc.primitives.jit import kernel
+from parallel_upgmc.primitives.kernels import kernel
 from parallel_upgmc.primitives.magnitudes import Magnitudes, combine, magnitudes_of
 from parallel_upgmc.support.validation import Data, warn
 
@@ -25,15 +27,23 @@ def scan(request: Request, threads: int = 1) -> Magnitudes:
     size = request.data.values.size
     if threads == 1 or size <= 4 * _BLOCK:
         return scan_part(request, 0, size)
-    from concurrent.futures import ThreadPoolExecutor
-
     # No worker may start before this has passed, so threads share the reading.
-    executor = ThreadPoolExecutor(threads)
-    try:
-        starts = range(0, size, _BLOCK)
-        return combine(list(executor.map(lambda k: scan_part(request, k, k + _BLOCK), starts)))
-    finally:
-        executor.shutdown(cancel_futures=True)
+    starts, parts = iter(range(0, size, _BLOCK)), []
+
+    def scan_blocks() -> None:
+        with contextlib.suppress(Exception):
+            for start in starts:
+                parts.append(scan_part(request, start, start + _BLOCK))
+
+    helpers = [threading.Thread(target=scan_blocks, daemon=True) for _ in range(threads - 1)]
+    with contextlib.suppress(RuntimeError):  # the system allows no further thread
+        for helper in helpers:
+            helper.start()
+    scan_blocks()
+    for helper in filter(threading.Thread.is_alive, helpers):
+        helper.join()
+    # A block is missing if it had a fault. One pass in order then raises for the first.
+    return combine(parts) if len(parts) == -(-size // _BLOCK) else scan_part(request, 0, size)
 
 
 def scan_part(request: Request, start: int, stop: int, release: bool = False) -> Magnitudes:
@@ -44,7 +54,7 @@ def scan_part(request: Request, start: int, stop: int, release: bool = False) ->
     flat, is_signed = data.values.reshape(-1), data.d > 0 or not request.job.linkage.on_squares
     for first in range(start, stop, _BLOCK):
         block = flat[first : min(first + _BLOCK, stop)]
-        found = magnitudes_of(block)
+        found = magnitudes_of(block, request.is_plain)
         if found.largest == np.inf or (found.negative and not is_signed):
             raise ValueError(_describe_fault(data, block, first, is_signed))
         if release:

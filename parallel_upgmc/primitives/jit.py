@@ -6,67 +6,51 @@ Numba miscompiles ``:=`` in a condition, so kernels do without it.
 """
 
 import functools
-import types
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
-from parallel_upgmc.primitives.cache import cache_folder
-from parallel_upgmc.primitives.dispatchers import compile_aside, load_lightly
+from parallel_upgmc.primitives import patches
+from parallel_upgmc.primitives.cache import JIT_IS_DISABLED
+from parallel_upgmc.primitives.compilers import compile_aside
 from parallel_upgmc.primitives.kernels import Function, unregistered
 from parallel_upgmc.primitives.kernels import kernel as kernel
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-INLINED: Any = {**_OPTIONS, "forceinline": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INLINED = {**_OPTIONS, "forceinline": True}
+
+
+def _for_kernels(**changes: Any) -> Any:
+    return {**patches.known_options({**_INLINED, **changes}), **patches.inlining_options()}
 
 
 def allocating(function: Function) -> Function:
     """Like ``kernel``, for a function that creates arrays. Its callers must allocate too."""
-    return cast(Function, register_jitable(**{**INLINED, "_nrt": True})(function))
+    return cast(Function, register_jitable(**_for_kernels(_nrt=True))(function))
 
 
 def inlined(function: Function) -> Function:
     """Return an ``entry`` as a ``kernel``."""
-    return kernel(cast(Any, function).py_func)
+    return kernel(cast(Any, function).__wrapped__)
 
 
-def entry(function: Function, variant: str = "", allocates: bool = False) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+def entry(function: Function, allocates: bool = False) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    if cast(Any, numba.config).DISABLE_JIT:
+        return cast(Function, functools.wraps(function)(lambda *_: _refuse()))
+    options = patches.known_options({**_OPTIONS, "_nrt": allocates})
+    dispatcher = numba.njit(nogil=True, **options)(function)
+    patches.attach_cache(dispatcher)
+    compile_aside(dispatcher, _register_kernels)
+    return cast(Function, dispatcher)
 
-    Call it with one set of argument types, or make a named ``variant`` for each set: processes
-    that save different signatures under one name at the same time can corrupt Numba's index.
-    """
-    named = types.FunctionType(function.__code__, function.__globals__)
-    functools.update_wrapper(named, function)
-    named.__qualname__ += variant
-    folder = cache_folder()
-    settings: Any = numba.config
-    users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
-    options: Any = {**_OPTIONS, "_nrt": allocates, "nogil": True, "cache": folder is not None}
-    try:
-        compiled = numba.njit(**options)(named)
-    finally:
-        settings.CACHE_DIR = users_folder
-    load_lightly(compiled)
-    compile_aside(compiled, _register_kernels)
-    return cast(Function, compiled)
+
+def _refuse() -> NoReturn:
+    raise RuntimeError(JIT_IS_DISABLED)
 
 
 def _register_kernels() -> None:
-    with global_compiler_lock:
-        while unregistered:
-            register_jitable(**INLINED)(unregistered.pop())
-
-
-def interface(declaration: Callable[..., Any]) -> Any:
-    """Like ``functools.singledispatch``, for compiled code and on the class of a named tuple."""
-    function = functools.singledispatch(declaration)
-
-    @overload(function, jit_options=INLINED, strict=False)
-    def choose(state: Any, *arguments: Any) -> Any:
-        return function.dispatch(state.instance_class)
-
-    return function
+    while unregistered:
+        function, find_body = unregistered.pop()
+        overload(function, jit_options=_for_kernels(), strict=False)(find_body)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parallel_upgmc.primitives.arrays import Array, read_only
-from parallel_upgmc.primitives.jit import entry
+from parallel_upgmc.primitives.kernels import compiled, kernel
 
 _SIGN = np.uint64(1 << 63)
 _ONE = np.uint64(1)
@@ -21,9 +21,10 @@ class Magnitudes(NamedTuple):
     negative: bool
 
 
-def magnitudes_of(values: Array) -> Magnitudes:
+def magnitudes_of(values: Array, is_plain: bool) -> Magnitudes:
     """Scan a block of real numbers."""
-    smallest, largest, signed = scan_bits(read_only(values).ravel().view(np.uint64))
+    scan = _scan_with_numpy if is_plain else compiled(scan_bits)
+    smallest, largest, signed = scan(read_only(values).ravel().view(np.uint64))
     low, high = struct.unpack("2d", struct.pack("2Q", smallest, largest))
     return Magnitudes(low or np.inf, high if high < np.inf else np.inf, int(signed) > 1 << 63)
 
@@ -34,7 +35,7 @@ def combine(parts: list[Magnitudes]) -> Magnitudes:
     return Magnitudes(min(smallest), max(largest), any(negative))
 
 
-@entry
+@kernel
 def scan_bits(values: NDArray[np.uint64]) -> tuple[np.uint64, np.uint64, np.uint64]:
     """Return the bits of the least nonzero and the greatest magnitude, and the greatest bits.
 
@@ -48,3 +49,9 @@ def scan_bits(values: NDArray[np.uint64]) -> tuple[np.uint64, np.uint64, np.uint
         largest = max(largest, magnitude)
         signed = max(signed, values[k])
     return smallest + _ONE, largest, signed
+
+
+def _scan_with_numpy(values: NDArray[np.uint64]) -> tuple[np.uint64, np.uint64, np.uint64]:
+    magnitudes = values & ~_SIGN
+    largest = magnitudes.max(initial=0)
+    return magnitudes.min(initial=largest, where=magnitudes > 0), largest, values.max(initial=0)

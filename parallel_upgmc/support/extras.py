@@ -1,13 +1,14 @@
 """Importing optional dependencies."""
 
-import importlib
 from typing import Any
+
+from parallel_upgmc.primitives.imports import load
 
 
 def require(module: str, extra: str, purpose: str) -> Any:
     """Import a module, or raise an error with the command that installs it."""
     try:
-        return importlib.import_module(module)
+        return load(module)
     except ModuleNotFoundError as error:
         raise ImportError(
             f"{purpose} needs {module.partition('.')[0]}, which is not installed. In the project's "

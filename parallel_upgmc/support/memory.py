@@ -4,12 +4,15 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from parallel_upgmc.primitives.imports import load
+
 #: Needs below this are not worth the time that a check takes.
 NEGLIGIBLE = 64 << 20
 # The files of a control group with its limit and its usage, and the statistics of the file cache
 # within that usage, which the kernel gives back under pressure. Versions 2 and 1.
 _CGROUP_FILES = (
     ("memory.max", "memory.current", ("active_file", "inactive_file")),
+    ("memory.high", "memory.current", ("active_file", "inactive_file")),  # above it, all but halted
     (
         "memory.limit_in_bytes",
         "memory.usage_in_bytes",
@@ -29,9 +32,7 @@ def require(needed: int, what: str, advice: str) -> None:
 
 def free_bytes(root: Path = Path("/")) -> int:
     """Return the memory available, within the limits of any container around this process."""
-    import psutil
-
-    return max(0, min([psutil.virtual_memory().available, *_container_room(root)]))
+    return max(0, min([load("psutil").virtual_memory().available, *_container_room(root)]))
 
 
 def _container_room(root: Path) -> Iterator[int]:

@@ -16,7 +16,6 @@ from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.run import cluster_here
 from tests.support import ALGORITHMS, ROOT, gaussian, linux_only, run_python
 
-pytestmark = pytest.mark.usefixtures("compiled")
 CHECK = f"""
 import numpy as np, psutil
 from parallel_upgmc import linkage

@@ -25,7 +25,7 @@ from tests.support import (
     workers_of,
 )
 
-pytestmark = [linux_only, pytest.mark.usefixtures("compiled")]
+pytestmark = linux_only
 algorithms = pytest.mark.parametrize("algorithm", ALGORITHMS)
 # Shapes that take some tenths of a second, and some seconds.
 SHORT = {

@@ -11,7 +11,7 @@ import pytest
 from parallel_upgmc import linkage
 from tests.support import gaussian, linux_only
 
-pytestmark = [linux_only, pytest.mark.usefixtures("compiled")]
+pytestmark = linux_only
 MPIEXEC = [
     Path(sys.executable).with_name("mpiexec"),
     "-launcher",

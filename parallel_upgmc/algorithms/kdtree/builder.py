@@ -20,8 +20,6 @@ _CACHED = 1 << 15
 class TreeBuilder(Store):
     """What the stores on a k-d tree have in common."""
 
-    needs_distinct_points = True
-
     def __init__(self, job: Job, team: Team) -> None:
         super().__init__(job, team)
         n, arrays = job.n, team.arrays

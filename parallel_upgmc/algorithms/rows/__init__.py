@@ -27,7 +27,6 @@ from parallel_upgmc.primitives.processor import instruction_set
 class RowStore(RoundStore):
     """Owns the panels of columns in a range of slots, and searches them for each round's rows."""
 
-    needs_distinct_points = True
     distributable = True
     on_demand = ("codes", "panels", "offsets")
 

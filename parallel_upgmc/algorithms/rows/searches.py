@@ -20,7 +20,7 @@ from parallel_upgmc.algorithms.rows.neighbours import (
     select,
 )
 from parallel_upgmc.algorithms.rows.rounds import Nearest, is_before, nearest_of
-from parallel_upgmc.primitives.arrays import Array, Floats, Integers, Singles
+from parallel_upgmc.primitives.arrays import Array, Floats, Integers, Singles, int64
 from parallel_upgmc.primitives.centroids import Centroids, dissimilarity
 from parallel_upgmc.primitives.jit import entry, kernel
 from parallel_upgmc.primitives.pair import NOBODY
@@ -150,8 +150,8 @@ def _refine(searches: Searches, row: Any, packed: float) -> float:
     """Compute a pair in float64, unless that was done, and see if it precedes a guessed merge."""
     if is_exact(packed):
         return packed
-    centroids, node = searches.centroids, node_of(packed)
-    pair = nearest_of(centroids, dissimilarity(centroids, row.node, node), row.node, node)
+    centroids, own, node = searches.centroids, int64(row.node), node_of(packed)
+    pair = nearest_of(centroids, dissimilarity(centroids, own, node), own, node)
     searches.tally[0].checks += 1
     row.blur = pair.distance - bound_of(packed)
     if is_before(pair, row):
@@ -209,21 +209,25 @@ def answer(searches: Searches, start: int, stop: int, report: Floats) -> None:
     """Finish the searches ``start:stop``: write the neighbours, and the local minimum."""
     tally = searches.tally[0]
     for k in range(start, stop):
-        row, out = searches.rows[k], report[searches.rows[k].place :]
-        if row.step > tally.certified:
-            continue
-        if row.count > row.wanted:
-            _prune(searches, row, row.wanted)
-        found = searches.found[row.start : row.start + row.count]
-        first = _lowest(found)
-        for turn in range(row.count):
-            at = first if turn == 0 else 0 if turn == first else turn  # the likeliest goes first
-            if bound_of(found[at]) <= row.distance:
-                found[at] = _refine(searches, row, found[at])
-            out[rounds.ANSWER_HEAD + turn] = found[at]
-        is_known = row.distance < row.limit
-        out[rounds.RADIUS], out[rounds.COUNT] = just_below(row.limit), row.count
-        out[rounds.DISTANCE] = row.distance if is_known else out[rounds.RADIUS]
-        out[rounds.PARTNER] = row.partner if is_known else NOBODY
+        row = searches.rows[k]
+        if row.step <= tally.certified:
+            _answer_one(searches, row, report[row.place :])
     report[rounds.CERTIFIED] = tally.certified
     report[rounds.PRODUCTS], report[rounds.CHECKS] = tally.products, tally.checks
+
+
+@kernel
+def _answer_one(searches: Searches, row: Any, out: Floats) -> None:
+    if row.count > row.wanted:
+        _prune(searches, row, int64(row.wanted))
+    found = searches.found[row.start : row.start + row.count]
+    first = _lowest(found)
+    for turn in range(row.count):
+        at = first if turn == 0 else 0 if turn == first else turn  # the likeliest goes first
+        if bound_of(found[at]) <= row.distance:
+            found[at] = _refine(searches, row, found[at])
+        out[rounds.ANSWER_HEAD + turn] = found[at]
+    is_known = row.distance < row.limit
+    out[rounds.RADIUS], out[rounds.COUNT] = just_below(row.limit), row.count
+    out[rounds.DISTANCE] = row.distance if is_known else out[rounds.RADIUS]
+    out[rounds.PARTNER] = row.partner if is_known else NOBODY

@@ -23,7 +23,6 @@ from parallel_upgmc.primitives.queue import clear, new_queue
 class SlotStore(StepStore):
     """Owns a range of slots: fills it, alone updates it, and reports its minimum."""
 
-    takes_distances = True
     distributable = True
 
     def __init__(self, job: Job, team: Team) -> None:

@@ -19,7 +19,6 @@ from parallel_upgmc.primitives.queue import clear, new_queue
 class TripleStore(StepStore):
     """Owns a range of slots of triples in common memory."""
 
-    takes_distances = True
     state: steps.TripleRange
 
     def __init__(self, job: Job, team: Team) -> None:

@@ -1,0 +1,22 @@
+"""Small jobs in NumPy alone, for when the kernels are not yet compiled.
+
+Each operation is that of the compiled store, in the same order, so Z has the same bits. NumPy sums
+pairwise only along an array's last axis; along any other it adds in order, as the kernels do.
+"""
+
+import numpy as np
+
+from parallel_upgmc.algorithms.plain import centres, table
+from parallel_upgmc.algorithms.store import Job, Merges, Observer, Source
+from parallel_upgmc.definitions.algorithms import ON_CENTRES
+
+
+def run(job: Job, source: Source, observe: Observer) -> Merges:
+    """Return the merges that the job's own algorithm would."""
+    merges = Merges(np.empty(job.n - 1), np.empty((job.n - 1, 2), np.int64))
+    with np.errstate(all="ignore"):
+        found = (centres if job.algorithm in ON_CENTRES else table).merge_all(job, source)
+        for step, (distance, first, second) in enumerate(found):
+            merges.distances[step], merges.pairs[step] = distance, (first, second)
+            observe(step + 1, (step + 1) / (job.n - 1))
+    return merges

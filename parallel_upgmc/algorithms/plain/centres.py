@@ -1,0 +1,146 @@
+"""What "rows" and "kdtree" compute, with a matrix product as the filter."""
+
+import heapq
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.algorithms.store import Job, Source
+from parallel_upgmc.definitions.methods import SINGLE, from_centres, merge_of, merged_variance
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.primitives.pair import Pair
+
+_LANES = 8  # as in ``vectors``
+
+
+class _Traits(NamedTuple):
+    mass: Any
+    variance: Any
+
+
+class _Centres:
+    """The clusters by id, as anchors and offsets; see ``primitives.centroids``."""
+
+    def __init__(self, job: Job, source: Source) -> None:
+        points = source.values if source.rows is None else source.values[source.rows]
+        self.anchors = np.multiply(points, job.scale, dtype=np.float64)
+        self.offsets, self.method = np.zeros_like(self.anchors), job.linkage.code
+        self.traits = _Traits(source.masses.copy(), np.zeros(job.n))
+        self.origin = self.anchors.mean(axis=0)
+        self.rough = self.anchors - self.origin
+        # Half a squared length, and the share of a centre in the rounding error of a product.
+        self.halves = np.einsum("ij,ij->i", self.rough, self.rough) / 2
+        self.tolerance = (job.d + 32) * 2.0**-48
+        self.errors = self.tolerance * self.halves + 2.0**-1000
+
+    def _finish(self, squared: Any, one: int, others: Any) -> Any:
+        mass, variance = self.traits
+        own, theirs = _Traits(mass[one], variance[one]), _Traits(mass[others], variance[others])
+        return from_centres(self.method, squared, own, theirs)
+
+    def exact(self, one: int, others: Integers) -> Floats:
+        """Return ``dissimilarity``: eight running sums, added by halves, and then the rest."""
+        gaps = self.anchors[one] - self.anchors.take(others, axis=0)
+        gaps += self.offsets[one] - self.offsets.take(others, axis=0)
+        terms, whole = gaps * gaps, gaps.shape[1] // _LANES * _LANES
+        if whole:
+            sums = np.add.reduce(terms[:, :whole].reshape(-1, whole // _LANES, _LANES), axis=1)
+            sums = sums[:, :4] + sums[:, 4:]
+            sums = sums[:, :2] + sums[:, 2:]
+            terms = terms[:, whole - 1 :]
+            terms[:, 0] = sums[:, 0] + sums[:, 1]
+        return self._finish(np.add.accumulate(terms, axis=1)[:, -1], one, others)
+
+    def lower_bounds(self, one: int) -> Floats:
+        """Return one for each cluster; infinity for the cluster itself, and for removed ones."""
+        squared = self.halves - self.errors - self.rough @ self.rough[one]
+        squared += self.halves[one] - self.errors[one]
+        squared[one] = np.inf
+        return self._finish(2 * np.maximum(squared, 0), one, slice(None))
+
+    def nearest(self, one: int) -> tuple[float, int]:
+        """Return the nearest cluster; of several, the first."""
+        bounds = self.lower_bounds(one)
+        likely = bounds.argmin(0, keepdims=True)
+        distances = self.exact(one, likely)
+        if len(rivals := (bounds <= distances[0]).nonzero()[0]) > 1:
+            likely, distances = rivals, self.exact(one, rivals)
+        return float(distances[best := distances.argmin()]), int(likely[best])
+
+    def remove(self, one: int) -> None:
+        self.halves[one] = np.inf
+
+    def merge(self, between: float, first: int, second: int) -> None:
+        (masses, variances), offsets = self.traits, self.offsets
+        merge = merge_of(self.method, between, masses[first], masses[second])
+        to_second = (self.anchors[second] - self.anchors[first]) + offsets[second]
+        offset = offsets[first] = (
+            merge.first_share * offsets[first] + merge.second_share * to_second
+        )
+        variances[first] = merged_variance(merge, variances[first], variances[second])
+        masses[first] += masses[second]
+        anchor = self.anchors[first] - self.origin
+        centre = self.rough[first] = anchor + offset
+        self.halves[first] = centre @ centre / 2
+        self.errors[first] = self.tolerance * (anchor @ anchor + offset @ offset) + 2.0**-1000
+        self.remove(second)
+
+
+def merge_all(job: Job, source: Source) -> Iterator[Pair]:
+    """Yield the merges."""
+    centres = _Centres(job, source)
+    return _in_order(_spanning_edges(centres)) if job.linkage.code == SINGLE else _greedy(centres)
+
+
+def _greedy(centres: _Centres) -> Iterator[Pair]:
+    """Invariant: of any two live clusters, one has a key in the heap that is at most their pair."""
+    n = len(centres.anchors)
+    changed: list[int] = [0] * n  # by id: the number of merges done when it last took part in one
+    heap: list[tuple[float, int, int, int, int]] = []
+
+    def search(one: int, done: int) -> None:
+        distance, other = centres.nearest(one)
+        heapq.heappush(heap, (distance, min(one, other), max(one, other), one, done))
+
+    for point in range(n):
+        search(point, 0)
+    for done in range(n - 1):
+        while True:
+            distance, first, second, owner, searched = heapq.heappop(heap)
+            if max(changed[first], changed[second]) <= searched:
+                break
+            if changed[owner] <= searched:
+                search(owner, done)
+        yield Pair(distance, first, second)
+        centres.merge(distance, first, second)
+        changed[first] = changed[second] = done + 1
+        if done < n - 2:
+            search(first, done + 1)
+
+
+def _spanning_edges(centres: _Centres) -> list[Pair]:
+    """Prim's algorithm, with edges in the order of the tie rule."""
+    n, newest, edges = len(centres.anchors), 0, []
+    lengths, sources = np.full(n, np.inf), np.zeros(n, np.int64)
+    for _ in range(n - 1):
+        bounds = centres.lower_bounds(newest)
+        centres.remove(newest)
+        near = np.flatnonzero((bounds <= lengths) & (bounds < np.inf))
+        found, known = centres.exact(newest, near), lengths[near]
+        is_better = (found < known) | ((found == known) & (newest < sources[near]))
+        lengths[near[is_better]], sources[near[is_better]] = found[is_better], newest
+        tied = np.flatnonzero(lengths == lengths.min())
+        lows, highs = np.minimum(tied, sources[tied]), np.maximum(tied, sources[tied])
+        newest = int(tied[best := (lows * n + highs).argmin()])
+        edges.append(Pair(float(lengths[newest]), int(lows[best]), int(highs[best])))
+        lengths[newest] = np.inf
+    return edges
+
+
+def _in_order(edges: list[Pair]) -> Iterator[Pair]:
+    ids = np.arange(len(edges) + 1)
+    for length, one, other in sorted(edges):
+        first, second = sorted((ids[one], ids[other]))
+        ids[ids == second] = first
+        yield Pair(length, first, second)

@@ -1,0 +1,73 @@
+"""What "slots" computes, on a square table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from parallel_upgmc.algorithms.pairwise import Pairwise
+from parallel_upgmc.algorithms.store import Job, Source
+from parallel_upgmc.definitions.methods import WARD, lance_williams, merge_of, ward_factor
+from parallel_upgmc.definitions.metrics import METRICS, ROOT_OF_SQUARES, SUM_OF_MAGNITUDES
+from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.primitives.pair import Pair, as_height
+
+_CACHED = 1 << 15  # coordinates in a panel
+
+
+def merge_all(job: Job, source: Source) -> Iterator[Pair]:
+    """Yield the merges. Invariant: a bound is at most the least value in its row."""
+    table: Any = _table(job, source)
+    masses: Any = source.masses.copy()
+    bounds, dead = table.min(axis=1), np.zeros(job.n, bool)
+    for _ in range(job.n - 1):
+        while True:
+            first = int(bounds.argmin())
+            second = int(table[first].argmin())
+            if (between := table[first, second]) == bounds[first]:
+                break
+            bounds[first] = between
+        yield Pair(between, first, second)
+        merge = merge_of(job.linkage.code, between, masses[first], masses[second])
+        merged: Any = lance_williams(merge, table[first], table[second], masses)
+        masses[first] += masses[second]
+        dead[second] = True
+        merged[dead] = merged[first] = np.inf
+        table[first] = table[:, first] = merged
+        table[:, second] = np.inf
+        np.minimum(bounds, merged, out=bounds)
+        bounds[first], bounds[second] = merged.min(), np.inf
+
+
+def _table(job: Job, source: Source) -> Floats:
+    n, values, masses = job.n, source.values, source.masses
+    upper, table = ~np.tri(n, dtype=bool), np.empty((n, n))
+    if job.d:
+        pairs = _sums(np.multiply(values, job.scale, dtype=np.float64), job.metric)[upper]
+        if METRICS[job.metric].kernel == ROOT_OF_SQUARES:
+            pairs = as_height(pairs) if job.linkage.on_squares else np.sqrt(pairs)
+    else:
+        given = values.rows(0, n - 1) if isinstance(values, Pairwise) else values
+        pairs = np.asarray(given, np.float64) * job.scale
+        pairs = pairs * pairs if job.linkage.on_squares else pairs
+    table[upper] = table.T[upper] = pairs
+    if job.linkage.code == WARD and (masses != 1).any():
+        table *= ward_factor(masses[:, None], masses)  # type: ignore[arg-type]
+    np.fill_diagonal(table, np.inf)
+    return table
+
+
+def _sums(points: Floats, metric: str) -> Any:
+    """Return, above the diagonal, the terms of each pair added axis by axis."""
+    (n, d), term = (
+        points.shape,
+        np.abs if METRICS[metric].kernel == SUM_OF_MAGNITUDES else np.square,
+    )
+    sums, width = np.empty((n, n)), min(n, max(32, _CACHED // d))
+    gaps = np.empty((d, width))
+    for start in (*range(0, n - width, width), n - width):
+        panel = points[start : start + width].T.copy()
+        for first in range(start + width - 1):
+            term(np.subtract(panel, points[first, :, None], out=gaps), out=gaps)
+            np.add.reduce(gaps, axis=0, out=sums[first, start : start + width])
+    return sums

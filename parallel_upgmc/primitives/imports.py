@@ -1,0 +1,28 @@
+"""Importing late, in a way that is safe among threads."""
+
+import contextlib
+import importlib
+import os
+import sys
+import threading
+from typing import Any
+
+from parallel_upgmc.primitives import interrupts
+
+_lock = threading.RLock()
+
+
+def load(module: str) -> Any:
+    """Import a module. Every late import goes through here.
+
+    Threads that enter one package by different modules can each be handed a half-built one, so
+    they take turns. An interrupted import would leave one behind too, so Ctrl-C waits.
+    """
+    with _lock, contextlib.nullcontext() if module in sys.modules else interrupts.deferred():
+        return importlib.import_module(module)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )

@@ -1,0 +1,127 @@
+"""Threads, limits and load: no ordinary setting makes a default call fail."""
+
+import os
+import sys
+
+import numpy as np
+import pytest
+
+from parallel_upgmc import linkage, shutdown
+from parallel_upgmc.engine import pool, process
+from parallel_upgmc.pipeline import cores, plan
+from tests.engine.test_callers import with_mounts
+from tests.support import gaussian, linux_only, run_python, workers_of
+
+START = """
+import threading, time, warnings, numpy as np, parallel_upgmc as p
+points = lambda n, d: np.random.default_rng(0).normal(size=(n, d))
+"""
+CARRIES_ON = """
+from parallel_upgmc.pipeline import plan
+plan.worthwhile_processes = lambda job: 2
+X = points(8000, 8)
+expected = p.linkage(X, "complete", n_jobs=1)
+{limit}
+with warnings.catch_warnings(record=True) as caught:
+    assert (p.linkage(X, "complete") == expected).all()
+print(*(warning.message for warning in caught))
+"""
+
+
+@pytest.mark.parametrize("turn", range(4))
+def test_first_calls_from_many_threads(turn):
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+jobs = [(30, 3, "ward"), (6000, 40, "ward"), (3000, 2, "single"), (3000, 9, "complete")]
+def call(job):
+    Z = p.linkage(points(*job[:2]), job[2])
+    return p.cut(Z, 3).tobytes() + Z.tobytes()
+jobs += jobs[:1] * 200
+with ThreadPoolExecutor(8) as threads:
+    assert list(threads.map(call, jobs)) == list(map(call, jobs))
+"""
+    assert run_python(START + code).stderr == ""
+
+
+def test_a_thread_that_outlives_the_main_script():
+    code = """
+def late():
+    threading.main_thread().join()
+    trees = p.linkage(points(3500 * 3499 // 2, 1)[:, 0], "average", n_jobs=2, progress=True), \\
+        p.linkage(points(20_000, 40)), p.linkage(points(9, 2), "single", "canberra")
+    print(*map(len, trees))
+threading.Thread(target=late).start()
+"""
+    done = run_python(START + code)
+    assert done.stdout == "3499 19999 8\n", done.stderr
+
+
+@linux_only
+@pytest.mark.parametrize(
+    "limit",
+    [
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20,) * 2)",
+        "resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + (480 << 20),) * 2)",  # noqa: E501
+        "resource.setrlimit(resource.RLIMIT_NOFILE, (psutil.Process().num_fds() + 2,) * 2)",
+        "sys.executable = '/no/such/python'",
+        "sys.executable = '/bin/false'",
+        "sys.frozen = True",
+        "threading.Thread.start = lambda _: exec('raise RuntimeError(1)')",
+    ],
+)
+def test_the_default_carries_on_without_workers(limit):
+    done = run_python(START + "import psutil, resource, sys\n" + CARRIES_ON.format(limit=limit))
+    assert done.stdout.startswith("Carrying on in one process. Several processes")
+
+
+@linux_only
+def test_no_shared_memory_at_all():
+    prefix = with_mounts("mount -t tmpfs -o ro tmpfs /dev/shm")
+    done = run_python(START + CARRIES_ON.format(limit=""), prefix=prefix)
+    assert "Shared memory is not available" in done.stdout
+
+
+def test_a_worker_that_never_gets_ready(monkeypatch):
+    shutdown()
+    monkeypatch.setattr(process, "_PROGRAM", "import time; time.sleep(99)  # a worker")
+    monkeypatch.setattr(pool, "START_SECONDS", 0.5)
+    with pytest.raises(RuntimeError, match="not ready after"):
+        linkage([1.0, 2.0, 3.0], n_jobs=2)
+    monkeypatch.setattr(plan, "worthwhile_processes", lambda job: 2)
+    with pytest.warns(RuntimeWarning, match="Carrying on.*not ready after"):
+        Z = linkage(gaussian(2000, 2))
+    np.testing.assert_array_equal(Z, linkage(gaussian(2000, 2), n_jobs=1))
+    assert not workers_of()
+
+
+@linux_only
+def test_a_worker_does_not_read_from_its_standard_input():
+    linkage([1.0, 2.0, 3.0], n_jobs=2)
+    assert {os.readlink(f"/proc/{worker.pid}/fd/0") for worker in workers_of()} == {os.devnull}
+
+
+@pytest.mark.parametrize(("running", "own", "free"), [(1, 1, 4), (7, 1, 2), (7, 3, 4), (30, 1, 1)])
+def test_cores_that_other_programs_keep_busy(running, own, free, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    (tmp_path / "loadavg").write_text(f"0.1 0.1 0.1 {running}/300 99\n")
+    for thread, state in enumerate("R" * own + "SS"):
+        (folder := tmp_path / f"5/task/{thread}").mkdir(parents=True)
+        (folder / "stat").write_text(f"{thread} (a) R) {state} 1 2")
+    assert cores.free_cores(4, [5], 0, tmp_path) == free
+    assert cores.free_cores(4, [5], 0, tmp_path / "no such system") == 4
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs MPI")
+@pytest.mark.parametrize(
+    "variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS", "PMI_SIZE", "PMIX_RANK"]
+)
+def test_a_launcher_of_another_mpi_library(variable):
+    code = f"""
+import os, pytest
+from mpi4py import MPI
+os.environ.update({variable}="4")
+with pytest.raises(RuntimeError, match="{variable}=4.*world of one"):
+    p.mpi.linkage([1.0, 2.0, 3.0])
+print(len(p.mpi.linkage([1.0, 2.0, 3.0], comm=MPI.COMM_SELF)))
+"""
+    assert run_python(START + code).stdout == "2\n"
