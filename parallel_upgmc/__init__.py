@@ -26,10 +26,11 @@ if TYPE_CHECKING:
     from parallel_upgmc.engine.pool import shutdown
     from parallel_upgmc.estimator import UPGMC, AgglomerativeClustering
     from parallel_upgmc.pipeline.compile import precompile
-    from parallel_upgmc.plotting import plot_dendrogram, plot_scatter
+    from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
     from parallel_upgmc.slot_table import SlotTable
     from parallel_upgmc.tree.cutting import cut
     from parallel_upgmc.tree.newick import to_newick
+    from parallel_upgmc.tree.ordering import optimal_leaf_ordering
     from parallel_upgmc.tree.shape import inversions, leaf_order, monotone
     from parallel_upgmc.verification import verify
 
@@ -47,7 +48,9 @@ __all__ = [
     "linkage",
     "median",
     "monotone",
+    "optimal_leaf_ordering",
     "plot_dendrogram",
+    "plot_heatmap",
     "plot_scatter",
     "precompile",
     "shutdown",
@@ -65,10 +68,11 @@ _MODULES = {
     "engine.pool": ("shutdown",),
     "estimator": ("UPGMC", "AgglomerativeClustering"),
     "pipeline.compile": ("precompile",),
-    "plotting": ("plot_dendrogram", "plot_scatter"),
+    "plotting": ("plot_dendrogram", "plot_heatmap", "plot_scatter"),
     "slot_table": ("SlotTable",),
     "tree.cutting": ("cut",),
     "tree.newick": ("to_newick",),
+    "tree.ordering": ("optimal_leaf_ordering",),
     "tree.shape": ("inversions", "leaf_order", "monotone"),
     "verification": ("verify",),
 }

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.progress import Callback
 from parallel_upgmc.pipeline.run import cluster_here
 from parallel_upgmc.primitives.arrays import Floats
-from parallel_upgmc.support import extras, validation
+from parallel_upgmc.tree import ordering
 
 
 def linkage(
@@ -38,7 +37,7 @@ def linkage(
         For points: anything that ``pdist`` takes. The first three methods need "euclidean".
         It is ignored for distances.
     optimal_ordering : bool
-        Have SciPy flip children so that neighbouring leaves are close. Slow for large n.
+        Swap children so that neighbouring leaves are close; see ``optimal_leaf_ordering``.
     weights : array_like, optional
         Positive masses of the points. For "centroid", "ward" and "average" they count as
         repeated points would. They have no effect on the other methods.
@@ -46,7 +45,8 @@ def linkage(
         All are exact. "auto" chooses from ``y`` alone.
     n_jobs : int, optional
         The number of processes, this one included; negative numbers count as in joblib.
-        By default, the usable cores if the job repays them. It never changes the result.
+        By default a large job uses the free cores, and a small one stays in this process.
+        It never changes the result.
     n_slots : int, optional
         The number of hash slots, and so the most processes. It never changes the result.
     progress : bool or callable
@@ -75,8 +75,11 @@ def linkage(
            [2., 3., 4., 3.]])
     """
     request = check_request(y, method, weights, algorithm, n_slots, progress, False, metric)
-    reorder = leaf_reorderer(optimal_ordering)
-    return reorder(cluster_here(request, n_jobs).matrix, request.data, metric)
+    if not optimal_ordering:
+        return cluster_here(request, n_jobs).matrix
+    ordering.require_memory(request.data)
+    matrix = cluster_here(request, n_jobs).matrix
+    return ordering.optimal_leaf_ordering(matrix, request.data.values, metric)
 
 
 def centroid(y: ArrayLike, **options: Any) -> Floats:
@@ -112,30 +115,3 @@ def average(y: ArrayLike, **options: Any) -> Floats:
 def weighted(y: ArrayLike, **options: Any) -> Floats:
     """Return ``linkage(y, "weighted", **options)``."""
     return linkage(y, "weighted", **options)
-
-
-def leaf_reorderer(optimal_ordering: bool) -> Any:
-    """Return the last step of ``linkage``. A missing SciPy is reported before the long work."""
-    if not optimal_ordering:
-        return lambda matrix, *_: matrix
-    hierarchy = extras.require("scipy.cluster.hierarchy", "scipy", "optimal_ordering=True")
-    distance = extras.require("scipy.spatial.distance", "scipy", "optimal_ordering=True")
-
-    def reorder(matrix: Floats, data: validation.Data, metric: Any) -> Floats:
-        if data.n < 3:
-            return matrix
-        # SciPy orders in float32 and refuses negative heights. Neither a shift nor a scale
-        # changes the best order.
-        values = np.array(data.values, np.float64)
-        if data.d and metric == "euclidean":
-            values = np.ldexp(values, -np.frexp(np.abs(values).max())[1])
-        values = distance.pdist(values, metric) if data.d else values
-        values -= min(0, values.min())
-        shifted = matrix - [0, 0, min(0, matrix[:, 2].min()), 0]
-        ordered = hierarchy.optimal_leaf_ordering(
-            shifted, np.ldexp(values, -np.frexp(values.max())[1])
-        )
-        ordered[:, 2] = matrix[:, 2]
-        return ordered
-
-    return reorder

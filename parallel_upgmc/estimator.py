@@ -10,7 +10,7 @@ from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.primitives.arrays import Floats, Integers, slices
 from parallel_upgmc.support import extras
 from parallel_upgmc.support.squares import condense
-from parallel_upgmc.support.validation import real_array
+from parallel_upgmc.support.validation import holds_vectors, real_array
 from parallel_upgmc.tree.cutting import check_cut, cut
 
 extras.require("sklearn", "sklearn", "An estimator")
@@ -20,6 +20,7 @@ from sklearn.utils.metaestimators import available_if  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, check_memory, validate_data  # noqa: E402
 
 _SKLEARN_LINKAGES = ("ward", "complete", "average", "single")
+_ANY_FLOAT = [np.float64, np.float32, np.float16]  # the type says how much noise to expect
 _SKLEARN_METRICS = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean"}
 
 
@@ -34,6 +35,11 @@ class _Hierarchical(ClusterMixin, BaseEstimator):
         """Forget an earlier fit, whose attributes this one may not all set, and check X."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
+        return self._validated(X, **checks)
+
+    def _validated(self, X: Any, **checks: Any) -> Floats:
+        if self._has_points() and (hasattr(X, "toarray") or holds_vectors(X)):
+            X = real_array(X, "X")
         return validate_data(self, X, **checks)
 
     def _check_cut(self, n: int) -> None:
@@ -57,6 +63,7 @@ class _Hierarchical(ClusterMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = not self._has_points()
+        tags.input_tags.sparse = self._has_points()
         return tags
 
 
@@ -209,7 +216,7 @@ class UPGMC(_Hierarchical):
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Cluster X. A sample of weight zero shapes no cluster, and joins the nearest centre."""
-        data = self._begin_fit(X, dtype=np.float64)
+        data = self._begin_fit(X, dtype=np.float64 if self._has_points() else _ANY_FLOAT)
         weights = _check_sample_weight(sample_weight, len(data))
         counted = weights > 0
         self._check_parameters(int(counted.sum()), len(data))
@@ -238,9 +245,7 @@ class UPGMC(_Hierarchical):
     def predict(self, X: ArrayLike) -> Integers:
         """Return the cluster with the nearest centre; a fitted sample's need not be its own."""
         check_is_fitted(self)
-        return _nearest(
-            validate_data(self, X, dtype=np.float64, reset=False), self.cluster_centers_
-        )
+        return _nearest(self._validated(X, dtype=np.float64, reset=False), self.cluster_centers_)
 
     def _check_parameters(self, counted: int, n: int) -> None:
         if self.metric not in ("euclidean", "precomputed"):

@@ -4,11 +4,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from parallel_upgmc.api import leaf_reorderer
 from parallel_upgmc.pipeline import run_mpi
 from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.progress import Callback
 from parallel_upgmc.primitives.arrays import Floats
+from parallel_upgmc.tree import ordering
 
 __all__ = ["linkage"]
 
@@ -50,5 +50,9 @@ def linkage(
     comm = run_mpi.communicator(comm)
     with run_mpi.together(comm):
         request = check_request(y, method, weights, algorithm, n_slots, progress, True, metric)
-        reorder = leaf_reorderer(optimal_ordering)
-    return reorder(run_mpi.cluster_on_ranks(request, comm).matrix, request.data, metric)
+        if optimal_ordering:
+            ordering.require_memory(request.data)
+    matrix = run_mpi.cluster_on_ranks(request, comm).matrix
+    if optimal_ordering:
+        return ordering.optimal_leaf_ordering(matrix, request.data.values, metric)
+    return matrix

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import workloads
 from benchmark_large import large, memory, million
-from benchmark_methods import methods
+from benchmark_methods import methods, ordering
 from benchmark_start import start
 from measuring import (
     MEMORY,
@@ -172,10 +172,8 @@ def files(options: Options) -> Iterator[Record]:
     yield from race(tools, Options(quick=True), work="tree")
 
 
-SECTIONS = {
-    f.__name__: f
-    for f in (peers, methods, large, million, memory, small, awkward, growth, load, start, files)
-}
+_CLUSTERING = (peers, methods, large, million, memory, small, awkward, growth, load)
+SECTIONS = {section.__name__: section for section in (*_CLUSTERING, start, ordering, files)}
 
 
 def main() -> None:

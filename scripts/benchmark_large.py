@@ -36,7 +36,9 @@ def large(options: Options) -> Iterator[Record]:
                 "1 process": partial(ours, n_jobs=1),
                 "2 processes": partial(ours, n_jobs=2),
             }
-            yield from race(contenders, options, agreement(), work=title, method=method)
+            yield from race(
+                contenders, options, agreement(), patience=45, work=title, method=method
+            )
 
 
 def memory(options: Options) -> Iterator[Record]:

@@ -1,4 +1,4 @@
-"""The benchmark's section on the methods other than centroid linkage."""
+"""The benchmark's sections on the methods other than centroid linkage, and on leaf order."""
 
 import importlib.util
 from collections.abc import Iterator
@@ -8,8 +8,10 @@ import fastcluster
 import numpy as np
 from measuring import Record
 from racing import Contenders, Options, agreement, race, workload
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist
 
-from parallel_upgmc import linkage
+from parallel_upgmc import leaf_order, linkage, optimal_leaf_ordering
 
 _WARD, _COSINE, _SINGLE = ("ward", "euclidean"), ("average", "cosine"), ("single", "euclidean")
 _AVERAGE = ("average", "euclidean")
@@ -58,3 +60,21 @@ def _spanning_tree(points: np.ndarray) -> np.ndarray:
     quitefastmst.omp_set_num_threads(2)
     lengths = quitefastmst.mst_euclid(points)[0]
     return np.broadcast_to(lengths[:, None], (len(lengths), 4))
+
+
+def ordering(options: Options) -> Iterator[Record]:
+    """The best order of the leaves, beside SciPy's, which must be no better."""
+    title, points = workload(options, "spellman")
+    if points is None:
+        title, points = workload(options, "blobs", 4000, 16)
+    y, lengths = pdist(points), {}
+
+    def measure(name: str, Z: np.ndarray) -> None:
+        lengths[name] = np.linalg.norm(np.diff(points[leaf_order(Z)], axis=0), axis=1).sum()
+
+    for method in ("average", "centroid"):
+        libraries = {"ours": optimal_leaf_ordering, "scipy": hierarchy.optimal_leaf_ordering}
+        contenders = {name: partial(f, linkage(y, method), y) for name, f in libraries.items()}
+        records = list(race(contenders, options, measure, work=title, method=method))
+        assert lengths["ours"] <= lengths["scipy"] * (1 + 1e-12)
+        yield from ({**record, "length": lengths[record["contender"]]} for record in records)

@@ -44,6 +44,7 @@ def time_setting(
     seconds, result = min(runs, key=lambda run: run[0])
     verify(y, result.matrix, sample=3)
     facts = {"n_slots": result.job.n_slots, "seconds": seconds, "oversubscribed": processes > CORES}
+    facts["median_seconds"] = np.median([run[0] for run in runs])
     if not scaling:
         return [{**facts, "distances": int(result.outcome.distance_counts.sum())}]
     workers = zip(result.outcome.distance_counts, result.outcome.seconds, strict=True)
@@ -54,7 +55,7 @@ def time_setting(
 
 
 def path_setting(workload: str, n: int, processes: int, data: Path | None) -> list[Record]:
-    """Return a run's critical path, and its time by the clock.
+    """Return the critical path of some runs, and their time by the clock.
 
     What the caller does before and after the workers' part is added, its threads' share divided.
     """
@@ -66,14 +67,14 @@ def path_setting(workload: str, n: int, processes: int, data: Path | None) -> li
     toy = y[:4950] if y.ndim == 1 else y[:3000]
     linkage(toy, algorithm=request.job.algorithm, n_jobs=processes)
     job, records = request.job._replace(timed=True, trace_length=2 * n), []
-    while sum(record["seconds"] for record in records) < 30 and len(records) < 3:
+    while sum(record["seconds"] for record in records) < 20 and len(records) < 5:
         before = time.thread_time(), time.process_time()
         seconds, result = timed(lambda: cluster_here(request._replace(job=job), processes))
         own, with_threads = time.thread_time() - before[0], time.process_time() - before[1]
         outside = own - result.outcome.seconds[0].sum() + (with_threads - own) / processes
         path = result.outcome.critical_path + outside
         records.append({"algorithm": job.algorithm, "critical_path": path, "seconds": seconds})
-    return [min(records, key=lambda record: record["critical_path"])]
+    return records
 
 
 def memory_setting(algorithm: str, n: int, processes: int) -> list[Record]:

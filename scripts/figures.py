@@ -111,7 +111,7 @@ def memory(table: pd.DataFrame, ax: Any) -> None:
 def path(table: pd.DataFrame, ax: Any) -> None:
     """By how much more workers shorten the critical path."""
     for (algorithm, workload, n), runs in table.groupby(["algorithm", "workload", "n"]):
-        gains = runs.critical_path.iloc[0] / runs.critical_path
-        ax.plot(runs.processes, gains, "o-", label=f"{algorithm}, {workload}({n:,})")
+        best = runs.groupby("processes").critical_path.min()
+        ax.plot(best.index, best.iloc[0] / best, "o-", label=f"{algorithm}, {workload}({n:,})")
     ax.plot(*[[1, table.processes.max()]] * 2, "k:", label="ideal")
     _finish(ax, "Critical path (not a run on many cores)", "workers", "times shorter", base=2)

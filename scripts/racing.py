@@ -14,8 +14,7 @@ from parallel_upgmc.engine import pool
 
 Options = argparse.Namespace
 Contenders = dict[str, Callable[[], Any]]
-# Seconds after which a slow contender runs no more.
-PATIENCE = 30
+_LONG = 5  # seconds
 
 
 def sized(n: int, options: Options) -> int:
@@ -36,16 +35,18 @@ def race(
     contenders: Contenders,
     options: Options,
     check: Callable[[str, Any], None] | None = None,
+    patience: float = 15,
     **facts: Any,
 ) -> Iterator[Record]:
-    """Time the contenders in turn, each twice running, so that it also runs on warm memory.
+    """Time the contenders in turn, a quick one twice running, so that it has warm memory.
 
-    ``check`` is given each contender's name and its first result.
+    ``check`` is given each contender's name and its first result. A contender that has
+    taken ``patience`` seconds in all runs no more.
     """
     times: dict[str, list[float]] = {name: [] for name in contenders}
     turns, in_a_row = (1, 1) if options.quick else (options.repeats, 2)
-    for turn, name, _ in itertools.product(range(turns), contenders, range(in_a_row)):
-        if sum(times[name]) < PATIENCE:
+    for turn, name, again in itertools.product(range(turns), contenders, range(in_a_row)):
+        if sum(times[name]) < patience and not (again and times[name][-1] > _LONG):
             warm_up()
             seconds, result = timed(contenders[name])
             if check and not times[name]:

@@ -6,12 +6,12 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 import parallel_upgmc
-from parallel_upgmc import centroid, linkage, median, shutdown
+from parallel_upgmc import centroid, linkage, median, optimal_leaf_ordering, shutdown
+from parallel_upgmc.pipeline import plan
 from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.run import cluster_here
 from parallel_upgmc.support import memory
@@ -75,10 +75,10 @@ def test_scipys_signatures():
     points = gaussian(30, 3)
     assert_same_tree(centroid(points, n_jobs=1), hierarchy.centroid(points))
     assert_same_tree(median(pdist(points)), hierarchy.median(pdist(points)))
-    arguments = points, "centroid", "euclidean", True
-    assert_same_tree(linkage(*arguments), hierarchy.linkage(*arguments))
+    ordered = optimal_leaf_ordering(linkage(points), points)
+    assert_same_tree(linkage(points, "centroid", "euclidean", True), ordered)
     far = linkage(points * 2.0**700, optimal_ordering=True)
-    assert_same_tree(far, hierarchy.linkage(*arguments) * [1, 1, 2.0**700, 1])
+    assert_same_tree(far, ordered * [1, 1, 2.0**700, 1])
 
 
 def spoiled(array, place, value):
@@ -100,7 +100,6 @@ def spoiled(array, place, value):
         ([["a", "b"]], {}, TypeError, "text"),
         (pd.DataFrame({"x": [1, 2], "y": [3, "n"]}), {}, TypeError, r"y\[1, 1\] is 'n'"),
         ([[1, 2], [3]], {}, ValueError, "rectangular"),
-        (scipy.sparse.eye(3), {}, TypeError, "toarray"),
         (np.empty((0, 3)), {}, ValueError, "no rows"),
         ([], {}, ValueError, "no rows"),
         (np.empty((3, 0)), {}, ValueError, "no columns"),
@@ -142,7 +141,7 @@ def test_a_distance_matrix_passed_as_points_gets_a_warning():
 
 
 def test_values_beyond_the_range_of_squares_are_not_passed_in_silence():
-    with pytest.warns(RuntimeWarning, match="not reliable"):
+    with pytest.raises(ValueError, match="too widely"):
         linkage([[1e-200], [3e-200], [1e200]])
     with pytest.raises(ValueError, match="too large"):
         linkage([[-1.5e308], [1.5e308]])
@@ -192,7 +191,8 @@ def test_progress_bar(capsys):
     assert "59/59 [00:00<00:00" in capsys.readouterr().err
 
 
-def test_numbers_of_processes():
+def test_numbers_of_processes(monkeypatch):
+    monkeypatch.setattr(plan, "free_cores", lambda wanted, *_: wanted)
     cores = joblib.cpu_count()
     assert [processes_used(n_jobs=k) for k in (None, 3, -1, -999)] == [1, 3, cores, 1]
     assert processes_used(n_jobs=3, n_slots=2) == 2
@@ -228,7 +228,7 @@ def test_no_extra_is_loaded_and_a_missing_one_is_explained():
         for attempt in (
             UPGMC,
             lambda: plot_dendrogram(Z),
-            lambda: linkage([[0], [1]], optimal_ordering=True),
+            lambda: linkage([[0], [1]], "single", "canberra"),
             lambda: parallel_upgmc.mpi.linkage([[0], [1]]),
         ):
             try:

@@ -11,8 +11,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from parallel_upgmc import __version__, linkage
+from parallel_upgmc.cli import commands
 from parallel_upgmc.io import outputs
-from parallel_upgmc.pipeline import run
 from tests.support import gaussian
 
 TABLE = "town,x,y,note\n=1+1,0,0,a\n$x$,0,1.5,b\nSt Ives,9,9,c\n-4,9,7,d\n"
@@ -29,8 +29,9 @@ def table(command):
 def test_a_cut_prints_labels_and_a_summary(command):
     status, output, summary = command("cluster", "t.csv", "-k", 2, "--jobs", 2)
     assert (status, output) == (0, LABELS)
-    for words in ("4 rows and 2 columns", '"note": text', '"slots", 2 processes', "0 inversions"):
+    for words in ("4 rows and 2 columns", '"note": text', '"slots", 2 processes', "sizes 2, 2"):
         assert words in summary
+    assert "inversion" not in summary
     assert command("cluster", "t.csv", "--height", 3, "--quiet") == (0, LABELS, "")
 
 
@@ -57,6 +58,7 @@ def test_nobody_clusters_twice(command, saved):
     status, _, message = command("verify", "t.csv", saved, "--standardize")
     assert status == 1
     assert "wrong at step 0" in message
+    assert "the options that cluster had" in message
 
 
 def test_a_linkage_in_the_first_format_opens(command):
@@ -104,13 +106,17 @@ def test_distances_and_newick(command):
         ("cluster t.csv --normalize", "all zeros"),
         ("cluster t.csv --distances --scatter s.png", "needs the points"),
         ("cluster t.csv --encoding klingon", "no encoding"),
+        ("cluster t.csv -k 2 --large-only", "--min-cluster-size"),
+        ("cluster t.csv --half-heights", "--newick"),
+        ("cluster t.csv --symmetrize", "--distances"),
+        ("plot z.npy p.png --heatmap h.png", "--data"),
         ("cut t.csv -k 2", "t.csv"),
         ("", "required"),
     ],
 )
 def test_a_mistake_is_one_line_before_the_long_work(command, monkeypatch, arguments, words):
     os.symlink("t.csv", "link.csv")
-    monkeypatch.setattr(run, "cluster_here", lambda *_: pytest.fail("the work started"))
+    monkeypatch.setattr(commands, "cluster_here", lambda *_, **__: pytest.fail("the work started"))
     status, output, message = command(*arguments.split())
     assert (status != 0, output, len(message.splitlines())) == (True, "", 1)
     assert words in message
@@ -187,3 +193,48 @@ def test_negated_similarities(command):
         "2,1",
     ]
     assert command("cluster", *options, "--method", "ward")[0] == 1
+
+
+def test_advice_on_a_tree_that_chains(command):
+    np.save("p.npy", gaussian(400, 8))
+    summary = command("cluster", "p.npy", "-k", 3, "--linkage", "z.npy")[2]
+    for words in ("nearly everything", "--large-only", "--method ward", "lower than one beneath"):
+        assert words in summary
+    options = "--large-only", "--min-cluster-size", 13, "--data", "p.npy", "--heatmap", "h.png"
+    status, labels, summary = command("cut", "z.npy", "-k", 3, *options)
+    assert (status, "nearly" in summary, Path("h.png").exists()) == (0, False, True)
+    assert {line.split(",")[1] for line in labels.split()[1:]} == {"-1", "0", "1", "2"}
+
+
+def test_describe(command):
+    np.save("z.npy", [[0, 1, 1.5, 2], [2, 3, 2, 2], [4, 5, 12, 4]])
+    rows = [line.split() for line in command("describe", "z.npy")[1].splitlines()[1:]]
+    assert [" ".join(row) for row in rows] == [
+        "1 12 2 + 2 4",
+        "2 2 10 1 + 1 2, 2",
+        "3 1.5 0.5 1 + 1 2, 1, 1",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        ("1\n2\n", "--distances", "leave out --distances"),
+        ("1\n-2\n3\n", "--distances", "Value 2, the distance"),
+        ("a b 1\nb c 2\nc d 1\n", "--distances", "--missing-distance"),
+        ("a b 1\nb a 2\na a 0\n", "--distances", "--symmetrize"),
+        ("1.5,2\n0,0\n", "--method single --metric cosine", "Data row 2 is all zeros"),
+        ("1.5,2\n0,0\n", "--metric cosine", "--normalize"),
+        ("1.5,2\n0,0\n", "--jobs 0", "--jobs cannot"),
+    ],
+)
+def test_messages_advise_options(command, content, options, words):
+    Path("f").write_text(content)
+    status, _, message = command("cluster", "f", "-q", *options.split())
+    assert (status, words in message) == (1, True), message
+
+
+def test_samples_replace_no_other_file(command):
+    assert [command("demo", "--samples")[0] for _ in range(2)] == [0, 0]
+    Path("roads.csv").write_text("mine")
+    assert (command("demo", "--samples")[0], Path("roads.csv").read_text()) == (1, "mine")

@@ -5,14 +5,11 @@ import re
 import shlex
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
-from scipy.spatial.distance import pdist, squareform
 
 import parallel_upgmc
 from parallel_upgmc.cli.arguments import build_parser
-from tests.support import ROOT, gaussian
+from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -24,11 +21,7 @@ def blocks(page, language):
 
 @pytest.fixture
 def example_files(command):
-    names = [f"town {k}" for k in range(40)]
-    table = pd.DataFrame(gaussian(40, 2), pd.Index(names, name="city"), ["lat", "lon"])
-    table.assign(people=np.arange(40) * 37 % 41 + 1).to_csv("cities.csv")
-    pd.DataFrame(squareform(pdist(table)), names, names).to_csv("roads.csv")
-    np.save("voices.npy", gaussian(40, 16))
+    assert command("demo", "--samples")[0] == 0
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,21 @@
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist, squareform
 from sklearn.decomposition import PCA
 
-from parallel_upgmc import inversions, leaf_order, linkage, plot_dendrogram, plot_scatter
+from parallel_upgmc import (
+    cut,
+    inversions,
+    leaf_order,
+    linkage,
+    plot_dendrogram,
+    plot_heatmap,
+    plot_scatter,
+)
+from parallel_upgmc.plotting import names as naming
+from parallel_upgmc.plotting.style import colour
 from tests.support import gaussian
 
 
@@ -49,3 +61,77 @@ def test_a_scatter_is_coloured_by_label(ax):
         "0": 1,
         "1": 2,
     }
+
+
+def cut_lines(ax):
+    return [line.get_ydata()[0] for line in ax.lines if line.get_label() == "cut"]
+
+
+def test_a_cut_line_only_where_a_height_makes_the_cut():
+    Z = [[0, 1, 2.0, 2], [2, 4, 1.8, 3], [3, 5, 6.0, 4]]
+    assert cut_lines(plot_dendrogram(Z, 2, ax=Figure().subplots())) == [4.0]
+    assert cut_lines(plot_dendrogram(Z, 3, ax=Figure().subplots())) == []
+
+
+def test_the_legend_matches_the_labels_and_outliers_hide_no_cluster(ax):
+    Z, cutting = linkage(gaussian(2000, 5)), {"min_cluster_size": 60, "large_only": True}
+    sizes = np.bincount(cut(Z, 6, **cutting) + 1)
+    legend = plot_dendrogram(Z, 6, **cutting, max_leaves=12, ax=ax).get_legend()
+    for label, (text, patch) in enumerate(
+        zip(legend.texts[:6], legend.get_patches(), strict=False)
+    ):
+        assert text.get_text() == f"{label} ({sizes[label + 1]:,})"
+        assert to_hex(patch.get_facecolor()) == colour(label)
+        assert colour(label) in {line.get_color() for line in ax.lines}
+    assert f"without the {sizes[0]:,}" in ax.get_xlabel()
+
+
+def test_a_heatmap_has_the_rows_in_leaf_order(ax):
+    points, names = gaussian(20, 3), [f"row {k}" for k in range(20)]
+    order = leaf_order(Z := linkage(points))
+    heatmap = plot_heatmap(points, Z, 3, names=names, columns=[*"xyz"], ax=ax)
+    np.testing.assert_array_equal(heatmap.images[0].get_array(), points[order])
+    assert [label.get_text() for label in heatmap.get_yticklabels()] == [names[k] for k in order]
+    assert ticks(heatmap) == [*"xyz"]
+    strip = ax.child_axes[2].images[0].get_array()[:, 0]
+    assert [*map(to_hex, strip)] == [*map(colour, cut(Z, 3)[order])]
+    square = plot_heatmap(pdist(points), Z, ax=Figure().subplots()).images[0].get_array()
+    np.testing.assert_array_equal(square.filled(0), squareform(pdist(points[order])))
+
+
+def test_a_heatmap_of_a_chain_of_100000_rows(ax):
+    points = np.arange(100_000.0)[:, None] ** 1.5
+    Z = linkage(points, "single")
+    heatmap = plot_heatmap(points, Z, 2, ax=ax)
+    ax.figure.draw_without_rendering()
+    means = points[leaf_order(Z)].reshape(1000, 100).mean(axis=1)
+    np.testing.assert_allclose(heatmap.images[0].get_array()[:, 0], means)
+
+
+def test_only_a_small_scatter_shows_names():
+    for n, shown in ((5, 5), (500, 0)):
+        assert (
+            len(plot_scatter(gaussian(n, 2), names=range(n), ax=Figure().subplots()).texts) == shown
+        )
+
+
+@pytest.mark.parametrize("pattern", ["{0}/sample_{1}.bam", "{1}/{0}", "{0}{1}{0}", "{2}{0}{1}{0}"])
+def test_long_names_keep_what_differs(pattern):
+    (short,), _ = naming.legible([pattern.format("/data/study" * 5, k, k % 2) for k in range(6)])
+    assert len({*short}) == 6
+    assert max(map(len, short)) <= 32
+
+
+def test_a_missing_script_is_one_warning(ax, monkeypatch):
+    monkeypatch.setattr(naming, "_installed_fonts", lambda: ())
+    with pytest.warns(UserWarning, match="Install a font") as caught:
+        plot_dendrogram([[0, 1, 1, 2]], names=["北京", "é"], ax=ax).figure.draw_without_rendering()
+    assert (len(caught), ticks(ax)) == (1, ["□□", "é"])
+
+
+def test_another_font_is_found(ax):
+    # Of the fonts that come with matplotlib, only STIX has this character.
+    plot_dendrogram(
+        [[0, 1, 1, 2]], names=["\U0001d49c", "b"], ax=ax
+    ).figure.draw_without_rendering()
+    assert len(ax.get_xticklabels()[0].get_fontfamily()) == 2

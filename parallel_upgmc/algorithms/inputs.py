@@ -57,7 +57,7 @@ def distance_blocks(job: Job, team: Team) -> Iterator[tuple[int, int, Floats]]:
             values = team.source.values
             is_lazy = isinstance(values, Pairwise)
             block = values.rows(start, stop) if is_lazy else values[position : position + count]
-            distances = read_only(block)
+            distances = read_only(np.maximum(block, 0) if job.has_noise else block)
         if team.shares_memory and team.size > 1:
             buffer = team.arrays["handover"][turn % 2, :count]
             if team.source:

@@ -1,11 +1,15 @@
-"""Distances in any of SciPy's metrics, computed a few rows at a time as the table is filled."""
+"""Distances without compiled kernels: in SciPy's metrics a few rows at a time, or ours in NumPy."""
 
 from typing import Any
 
 import numpy as np
 
+from parallel_upgmc.definitions.metrics import METRICS, SUM_OF_MAGNITUDES
 from parallel_upgmc.primitives.arrays import Array, Floats
 from parallel_upgmc.support import extras
+from parallel_upgmc.support.audience import row_name
+
+_CACHED = 1 << 15  # coordinates in a panel
 
 
 class Pairwise:
@@ -35,8 +39,9 @@ class Pairwise:
             while at >= n - 1 - first:
                 at, first = at - (n - 1 - first), first + 1
             raise ValueError(
-                f"The metric {self.name!r} is undefined for row {first} and row {first + 1 + at}: "
-                f"it gives {value}. A row of zeros, or a constant one, is the usual cause."
+                f"The metric {self.name!r} is undefined for {row_name(first)} and "
+                f"{row_name(first + 1 + at)}: it gives {value}. A row of zeros, or a constant one, "
+                "is the usual cause."
             )
         return distances
 
@@ -61,3 +66,17 @@ def _statistics(points: Floats, name: str) -> dict[str, Any]:
             except np.linalg.LinAlgError:
                 raise ValueError(problem + "a column is constant, or depends on others.") from None
     return {}
+
+
+def sums_of_terms(points: Floats, metric: str) -> Any:
+    """Return a square that has, above its diagonal, each pair's terms added axis by axis."""
+    n, d = points.shape
+    term = np.abs if METRICS[metric].kernel == SUM_OF_MAGNITUDES else np.square
+    sums, width = np.zeros((n, n)), min(n, max(32, _CACHED // d))
+    gaps = np.empty((d, width))
+    for start in (*range(0, n - width, width), n - width):
+        panel = points[start : start + width].T.copy()
+        for first in range(start + width - 1):
+            term(np.subtract(panel, points[first, :, None], out=gaps), out=gaps)
+            np.add.reduce(gaps, axis=0, out=sums[first, start : start + width])
+    return sums

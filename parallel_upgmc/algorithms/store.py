@@ -39,6 +39,7 @@ class Job(NamedTuple):
     timed: bool = False
     trace_length: int = 0  # with ``timed``: measure processor time, by synchronisation
     metric: str = "euclidean"  # of points; one of ``METRICS``
+    has_noise: bool = False  # whether there are negative distances that are to count as zero
 
     @property
     def linkage(self) -> Method:

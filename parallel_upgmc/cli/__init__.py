@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from parallel_upgmc.cli import messages
 from parallel_upgmc.cli.arguments import build_parser
+from parallel_upgmc.support import audience
 
 
 def run() -> NoReturn:
@@ -28,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from parallel_upgmc.cli import commands  # after parsing, so that --help is instant
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), audience.command_line():
             warnings.showwarning = lambda message, *_, **__: messages.say(f"warning: {message}")
             getattr(commands, options.command)(options)
     except BrokenPipeError:  # the reader has seen enough, as ``head`` does

@@ -10,15 +10,16 @@ from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.methods import METHODS
 
 _EXAMPLES = {
+    "demo": ["demo", "demo --samples"],
     "cluster": [
         "cluster cities.csv -k 5 --standardize --plot tree.png --linkage tree.npy",
         "cluster voices.npy --method average --metric cosine --height 0.6 --labels speakers.csv",
         "cluster roads.csv --distances --newick roads.nwk",
     ],
     "cut": ["cut tree.npy -k 8 --data cities.csv"],
+    "describe": ["describe tree.npy"],
     "plot": ["plot tree.npy tree.png -k 8"],
     "verify": ["verify cities.csv tree.npy --standardize"],
-    "demo": ["demo"],
     "compile": ["compile"],
 }
 
@@ -47,13 +48,16 @@ def build_parser() -> argparse.ArgumentParser:
 
     cluster = command("cluster", "cluster the rows of a file", _cut, _outputs, _run, _reading)
     cluster.add_argument(
-        "data", metavar="FILE", help="a table, .npy, .npz, .parquet or .xlsx; - is stdin"
+        "data", metavar="FILE", help="points or distances, in many formats; - is stdin"
     )
     cluster.add_argument("--linkage", metavar="OUT", help="save the tree, as .npy or else as CSV")
     cut = command("cut", "cut a saved linkage into clusters", _saved, _cut, _outputs, _reading)
     plot = command("plot", "draw a saved linkage", _saved, _cut, _reading)
     plot.add_argument("plot", metavar="OUT", help="the dendrogram: .png, .svg, .pdf, ...")
-    plot.add_argument("--scatter", metavar="OUT", help="also draw the points of --data")
+    _pictures(plot.add_argument)
+    describe = command("describe", "list a saved linkage's last merges, to help choose -k")
+    describe.add_argument("tree", metavar="LINKAGE", help="a linkage saved as .npy or CSV")
+    describe.add_argument("--last", type=_positive, default=15, metavar="N", help="default: 15")
     verify = command("verify", "check that a saved linkage is exact", _method, _reading)
     verify.add_argument(
         "data", metavar="FILE", help="the data, read with the same options as before"
@@ -62,10 +66,13 @@ def build_parser() -> argparse.ArgumentParser:
     verify.add_argument("--sample", type=_positive, metavar="N", help="search only N of the steps")
     demo = command("demo", "cluster built-in data on several processes, and verify the tree")
     demo.add_argument("--plot", metavar="OUT", help="the dendrogram (demo-dendrogram.png)")
+    demo.add_argument(
+        "--samples", action="store_true", help="instead, write the files that the examples use"
+    )
     command("compile", "compile everything now, so that no later run has to wait")
     for sub in (cut, plot):
         sub.set_defaults(linkage=None)
-    plot.set_defaults(labels=None, newick=None)
+    plot.set_defaults(labels=None, newick=None, half_heights=False)
     return parser
 
 
@@ -97,13 +104,23 @@ def _cut(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--min-cluster-size", type=_positive, metavar="N", help="label smaller clusters -1"
     )
+    group.add_argument(
+        "--large-only", action="store_true", help="count only clusters of that size toward -k"
+    )
 
 
 def _outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("outputs (- is stdout)").add_argument
     add("--labels", metavar="OUT", help="each row's name and cluster, as CSV (default: stdout)")
     add("--newick", metavar="OUT", help="the tree in Newick format")
+    add("--half-heights", action="store_true", help="halve its branches, as scikit-bio does")
     add("--plot", metavar="OUT", help="the dendrogram: .png, .svg, .pdf, ...")
+    _pictures(add)
+
+
+def _pictures(add: Callable[..., Any]) -> None:
+    add("--max-leaves", type=_positive, metavar="N", help="of the dendrogram (default: 60)")
+    add("--heatmap", metavar="OUT", help="the rows in leaf order, beside the dendrogram")
     add("--scatter", metavar="OUT", help="the points, coloured by cluster")
 
 
@@ -132,6 +149,7 @@ def _run(parser: argparse.ArgumentParser) -> None:
 def _reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what to cluster").add_argument
     add("--columns", metavar="LIST", help="names, or numbers from 1: lat,lon or 2-5,8 or 3-")
+    add("--exclude", metavar="LIST", help="columns to leave out, listed in the same way")
     add("--id-column", metavar="COLUMN", help="the column with the rows' names")
     add("--weights", metavar="COLUMN", help="the column with the rows' masses")
     for flag, summary in {
@@ -139,10 +157,12 @@ def _reading(parser: argparse.ArgumentParser) -> None:
         "--drop-missing": "leave out rows with missing values",
         "--standardize": "scale each column to mean 0 and deviation 1",
         "--normalize": "scale each row to length 1",
-        "--distances": "the file holds distances: condensed, or a square table",
+        "--distances": "the file holds distances: a square table, pairs, or one vector",
         "--squared": "the file holds squared distances",
+        "--symmetrize": "use the mean of a pair's two directions",
     }.items():
         add(flag, action="store_true", help=summary)
+    add("--missing-distance", type=float, metavar="D", help="the distance of pairs that have none")
     add = parser.add_argument_group("how to read it, if detection fails").add_argument
     add("--delimiter", metavar="CHAR", help="one character, tab or space")
     add("--decimal", choices=list(".,"), metavar="CHAR", help="the decimal mark: . or ,")

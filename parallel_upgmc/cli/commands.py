@@ -5,11 +5,15 @@ import dataclasses
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Iterable
 from typing import Any
 
-from parallel_upgmc.cli import messages
+from parallel_upgmc import verification
+from parallel_upgmc.cli import messages, summary
 from parallel_upgmc.cli.delivery import Delivery
+from parallel_upgmc.cli.demo import run_demo
 from parallel_upgmc.cli.messages import counted, say
+from parallel_upgmc.cli.samples import write_samples
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.io.dataset import Dataset, load_dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM
@@ -20,10 +24,9 @@ from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.compile import precompile
 from parallel_upgmc.pipeline.run import cluster_here
 from parallel_upgmc.primitives import cache
-from parallel_upgmc.primitives.arrays import Integers
+from parallel_upgmc.primitives.arrays import Floats
 from parallel_upgmc.primitives.imports import load
 from parallel_upgmc.support.validation import check_data
-from parallel_upgmc.tree.shape import inversions
 
 
 def cluster(options: Namespace) -> None:
@@ -50,8 +53,8 @@ def cluster(options: Namespace) -> None:
         )
         if delivery:
             delivery.check_size(request.data.n)
+    _tell(summary.of_data(dataset, request.data.n), options)
     if not options.quiet:
-        _describe(dataset, request.data.n)
         request = request._replace(progress=sys.stderr.isatty() and not plan.is_small(request.data))
     start = time.perf_counter()
     with messages.announcing_compilation(options.quiet):
@@ -59,15 +62,12 @@ def cluster(options: Namespace) -> None:
             result = run_mpi.cluster_on_ranks(request, comm)
         else:
             result = cluster_here(request, options.jobs, is_only_call=True)
-    if not options.quiet:
-        workers = counted(result.job.workers, "MPI rank" if options.mpi else "process")
-        inverted = counted(len(inversions(result.matrix)), "inversion")
-        say(
-            f'{options.method} linkage, algorithm "{result.job.algorithm}", {workers}, '
-            f"{time.perf_counter() - start:.2f} s, {inverted}"
-        )
+    workers = counted(result.job.workers, "MPI rank" if options.mpi else "process")
+    run = f'{options.method} linkage, algorithm "{result.job.algorithm}", {workers}'
+    _tell([f"{run}, {time.perf_counter() - start:.2f} s"], options)
+    _tell(summary.of_inversions(result.matrix), options)
     if delivery:
-        _describe_cut(delivery.deliver(result.matrix, dataset), options)
+        _deliver(delivery, result.matrix, dataset, options)
 
 
 def cut(options: Namespace) -> None:
@@ -81,16 +81,22 @@ def cut(options: Namespace) -> None:
             f"{options.data} gives {n} points, but the tree has {len(matrix) + 1}. Read it with "
             "the options that it was clustered with."
         )
-    _describe_cut(delivery.deliver(matrix, dataset), options)
+    _deliver(delivery, matrix, dataset, options)
 
 
 plot = cut
 
 
+def describe(options: Namespace) -> None:
+    """List the last merges of a saved linkage."""
+    matrix = read_linkage(options.tree)
+    print(*summary.of_last_merges(matrix, options.last), sep="\n", flush=True)
+    _tell(["the gap is to the next merge; a wide one marks a good k"], options)
+    _tell(summary.of_inversions(matrix), options)
+
+
 def verify(options: Namespace) -> None:
     """Check a saved linkage against its data."""
-    from parallel_upgmc import verification
-
     matrix, dataset = read_linkage(options.tree), _load(options)
     verification.verify(
         dataset.values,
@@ -102,22 +108,24 @@ def verify(options: Namespace) -> None:
     )
     if not options.quiet:
         steps = min(len(matrix), options.sample or len(matrix))
-        print(f"Verified: every height, and a closest pair at {steps:,} of {len(matrix):,} steps.")
+        print(
+            f"Verified: a closest pair, at the right height, at {steps:,} of {len(matrix):,} steps."
+        )
 
 
 def compile(options: Namespace) -> None:
     """Compile all kernels ahead."""
     with messages.announcing_compilation(options.quiet):
         precompile()
-    if not options.quiet:
-        say(f"the kernels are in {cache.cache_folder() or 'a folder that is read-only'}")
+    _tell([f"the kernels are in {cache.cache_folder() or 'a folder that is read-only'}"], options)
 
 
 def demo(options: Namespace) -> None:
     """Show the whole product at work."""
-    from parallel_upgmc.cli.demo import run_demo
-
-    run_demo(options.plot, options.quiet)
+    if options.samples:
+        _tell([f"wrote {', '.join(write_samples())}"], options)
+    else:
+        run_demo(options.plot, options.quiet)
 
 
 def _load(options: Namespace) -> Dataset:
@@ -129,19 +137,13 @@ def _load(options: Namespace) -> Dataset:
     return load_dataset(options.data, ReadOptions(**reading))
 
 
-def _describe(dataset: Dataset, n: int) -> None:
-    if dataset.values.ndim == 1:
-        say(f"read the distances of {counted(n, 'point')}")
-    else:
-        named = 0 < len(dataset.features) <= 8 and not "".join(dataset.features).isdecimal()
-        columns = counted(dataset.values.shape[1], "column")
-        say(f"read {counted(n, 'row')} and {columns}" + f" ({', '.join(dataset.features)})" * named)
-    for note in dataset.notes:
-        say(note)
+def _tell(lines: Iterable[str], options: Namespace) -> None:
+    for line in () if options.quiet else lines:
+        say(line)
 
 
-def _describe_cut(labels: Integers | None, options: Namespace) -> None:
-    if labels is not None and not options.quiet:
-        outside = int((labels < 0).sum())
-        rest = f", and {counted(outside, 'row')} in smaller ones" * bool(outside)
-        say(counted(int(labels.max()) + 1, "cluster") + rest)
+def _deliver(
+    delivery: Delivery, matrix: Floats, dataset: Dataset | None, options: Namespace
+) -> None:
+    if (labels := delivery.deliver(matrix, dataset)) is not None:
+        _tell(summary.of_clusters(labels, options), options)

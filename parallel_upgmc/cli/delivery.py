@@ -10,13 +10,17 @@ from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.linkages import write_linkage
 from parallel_upgmc.io.outputs import check_outputs, write_labels, writing
-from parallel_upgmc.plotting import plot_dendrogram, plot_scatter
+from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
+from parallel_upgmc.plotting.dendrogram import LEAVES
+from parallel_upgmc.plotting.style import TALL, WIDE
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.support import extras
 from parallel_upgmc.tree.cutting import check_cut, cut
 from parallel_upgmc.tree.newick import to_newick
 
-_KINDS = ("linkage", "labels", "newick", "plot", "scatter")
+_CUT = ("n_clusters", "height", "min_cluster_size", "large_only")
+_PICTURES = ("plot", "heatmap", "scatter")
+_KINDS = ("linkage", "labels", "newick", *_PICTURES)
 _NOT_TEXT = (".npy", ".npz", ".xlsx", ".parquet", ".gz")
 
 
@@ -24,20 +28,13 @@ class Delivery:
     """Where each result goes. Constructing it checks all that can be checked without the data."""
 
     def __init__(self, options: Namespace, inputs: list[str]) -> None:
-        self._cut = {
-            name: getattr(options, name) for name in ("n_clusters", "height", "min_cluster_size")
-        }
+        self._options, self._cut = options, {name: getattr(options, name) for name in _CUT}
         self._is_cut = options.n_clusters is not None or options.height is not None
         paths = {kind: path for kind in _KINDS if (path := getattr(options, kind)) is not None}
-        if not self._is_cut and (
-            "labels" in paths or options.min_cluster_size or options.command == "cut"
-        ):
-            raise ValueError("say where to cut the tree, with -k or --height.")
+        _check_combination(options, paths, self._is_cut)
         if self._is_cut and options.command != "plot" and STANDARD_STREAM not in paths.values():
             paths.setdefault("labels", STANDARD_STREAM)
         self._paths = paths or {"linkage": STANDARD_STREAM}
-        if "scatter" in paths and (options.data is None or options.distances or options.squared):
-            raise ValueError("--scatter needs the points: a file of coordinates, not of distances.")
         check_outputs([*self._paths.values()], inputs)
         for kind, path in paths.items():
             _check_format(kind, path)
@@ -56,35 +53,60 @@ class Delivery:
         labels = cut(matrix, **self._cut) if self._is_cut else None
         if path := paths.get("newick"):
             with writing(path) as file:
-                file.write(to_newick(matrix, names).encode() + b"\n")
-        if path := paths.get("plot"):
-            with picture(path) as axes:
-                plot_dendrogram(matrix, **self._cut, names=names, ax=axes)
-        if dataset and (path := paths.get("scatter")):
-            with picture(path) as axes:
-                plot_scatter(dataset.values, labels, ax=axes)
-                if len(dataset.features) == 2:
-                    axes.set_xlabel(dataset.features[0], parse_math=False)
-                    axes.set_ylabel(dataset.features[1], parse_math=False)
+                newick = to_newick(matrix, names, half_heights=self._options.half_heights)
+                file.write(newick.encode() + b"\n")
+        self._draw(matrix, labels, dataset)
         # Last, because a reader that closes the pipe early ends the command.
         if labels is not None and (path := paths.get("labels")):
             with writing(path) as file:
                 write_labels(file, names or range(len(labels)), labels)
         return labels
 
+    def _draw(self, matrix: Floats, labels: Integers | None, dataset: Dataset | None) -> None:
+        paths, names = self._paths, dataset.names if dataset else None
+        if path := paths.get("plot"):
+            with picture(path) as axes:
+                leaves = self._options.max_leaves or LEAVES
+                plot_dendrogram(matrix, **self._cut, names=names, max_leaves=leaves, ax=axes)
+        columns = (dataset and dataset.features) or None
+        if dataset and (path := paths.get("heatmap")):
+            with picture(path, TALL) as axes:
+                plot_heatmap(
+                    dataset.values, matrix, **self._cut, names=names, columns=columns, ax=axes
+                )
+        if dataset and (path := paths.get("scatter")):
+            with picture(path) as axes:
+                plot_scatter(dataset.values, labels, names=names, columns=columns, ax=axes)
+
+
+def _check_combination(options: Namespace, paths: dict[str, str], is_cut: bool) -> None:
+    needs_cut = "labels" in paths or options.min_cluster_size or options.command == "cut"
+    if options.large_only and not (options.n_clusters and options.min_cluster_size):
+        raise ValueError("--large-only needs -k and --min-cluster-size.")
+    if needs_cut and not is_cut:
+        raise ValueError("say where to cut the tree, with -k or --height.")
+    if "scatter" in paths and (options.data is None or options.distances or options.squared):
+        raise ValueError("--scatter needs the points: a file of coordinates, not of distances.")
+    if "heatmap" in paths and options.data is None:
+        raise ValueError("--heatmap needs the file that was clustered, as --data.")
+    if options.half_heights and "newick" not in paths:
+        raise ValueError("--half-heights applies to --newick.")
+    if options.max_leaves == 1:
+        raise ValueError("--max-leaves must be at least 2.")
+
 
 @contextmanager
-def picture(path: str) -> Iterator[Any]:
+def picture(path: str, size: tuple[int, int] = WIDE) -> Iterator[Any]:
     """Yield axes to draw on, and save them. No window is opened."""
-    figure = _new_figure()
+    figure = _new_figure(size)
     yield figure.subplots()
     with writing(path) as file:
         figure.savefig(file, format=_suffix(path)[1:] or "png", dpi=130)
 
 
-def _new_figure() -> Any:
+def _new_figure(size: tuple[int, int] = WIDE) -> Any:
     figures = extras.require("matplotlib.figure", "plot", "Plotting")
-    return figures.Figure(figsize=(10, 5), layout="constrained")
+    return figures.Figure(figsize=size, layout="constrained")
 
 
 def _suffix(path: str) -> str:
@@ -99,7 +121,7 @@ def check_picture(path: str) -> None:
 
 
 def _check_format(kind: str, path: str) -> None:
-    if kind in ("plot", "scatter"):
+    if kind in _PICTURES:
         check_picture(path)
     elif _suffix(path) in _NOT_TEXT and (kind, _suffix(path)) != ("linkage", ".npy"):
         forms = {"linkage": ".npy or CSV", "labels": "CSV", "newick": "plain text"}

@@ -12,7 +12,6 @@ from parallel_upgmc.pipeline.check import check_request
 from parallel_upgmc.pipeline.run import cluster_here
 from parallel_upgmc.plotting import plot_dendrogram
 from parallel_upgmc.tree.cutting import cut
-from parallel_upgmc.tree.shape import inversions
 from parallel_upgmc.verification import verify
 
 _POINTS, _DIMENSIONS, _GROUPS = 2500, 3, 6
@@ -45,7 +44,7 @@ def run_demo(plot: str | None, quiet: bool) -> None:
     verify(points, result.matrix)
     report(f"Verified: each of the {_POINTS - 1:,} merges joined a closest pair.")
     sizes = ", ".join(map(str, np.bincount(cut(result.matrix, _GROUPS))))
-    report(f"Inversions: {len(inversions(result.matrix))}. Sizes of {_GROUPS} clusters: {sizes}.")
+    report(f"Sizes of {_GROUPS} clusters: {sizes}.")
     if obstacle:
         report(f"No dendrogram was saved: {obstacle}")
         return

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.primitives.arrays import Array, Floats, slices
+from parallel_upgmc.support.audience import row_name
 
 #: What a kernel makes of the differences between two points.
 ROOT_OF_SQUARES, SUM_OF_SQUARES, SUM_OF_MAGNITUDES = range(3)
@@ -32,8 +33,8 @@ def unit_rows(points: Array, centred: bool = False) -> Floats:
         if len(flat := np.flatnonzero((highs == lows) & (centred | (highs == 0)))):
             fault, name = ("constant", "correlation") if centred else ("all zeros", "cosine")
             raise ValueError(
-                f"Row {start + flat[0]} is {fault}, so its {name} distance to other rows is "
-                "undefined. Drop that row, or use another metric."
+                f"{row_name(start + flat[0]).capitalize()} is {fault}, so its {name} distance to "
+                "other rows is undefined. Drop that row, or use another metric."
             )
         # A power of two changes no digit, and keeps the squares in range.
         exponents = np.frexp(np.maximum(highs, -lows))[1]

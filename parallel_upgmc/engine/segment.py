@@ -15,6 +15,7 @@ from parallel_upgmc.algorithms.store import Layout
 from parallel_upgmc.engine.names import open_untracked
 from parallel_upgmc.engine.system import is_linux, libc
 from parallel_upgmc.primitives.arrays import HUGE_PAGE, Array, round_up, share
+from parallel_upgmc.support.audience import advise
 
 _FOLDER = "/dev/shm"
 _MAP_FIXED, _MADV_COLLAPSE = 0x10, 25
@@ -28,7 +29,8 @@ class SharedMemoryFull(MemoryError):
         super().__init__(
             f"Several processes need {needed:,} bytes of shared memory, but {_FOLDER} has "
             f"{_free_bytes() or 0:,} bytes free. In a container, enlarge it with "
-            f"--shm-size={math.ceil(needed / 2**30)}g; or use one process (n_jobs=1, --jobs 1)."
+            f"--shm-size={math.ceil(needed / 2**30)}g; or use one process "
+            f"({advise('n_jobs=1', '--jobs 1')})."
         )
 
 

@@ -1,4 +1,5 @@
 """Files as people save them, in; labels, linkages and pictures, out.
 
-formats -> text, cells, heading, records -> frame -> selection -> dataset
+``formats`` knows a file by its signature, and only a plain ``table`` is left to guesswork. Either
+gives a ``frame``, from which ``selection`` and ``distances`` make the ``dataset``.
 """

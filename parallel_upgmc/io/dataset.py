@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from parallel_upgmc.io import pairs
 from parallel_upgmc.io.formats import STANDARD_STREAM, read_file
 from parallel_upgmc.io.frame import Frame, ReadOptions
 from parallel_upgmc.io.selection import Selection, select_columns
 from parallel_upgmc.primitives.arrays import Array, Floats, slices
+from parallel_upgmc.support.rounding import without_noise
 from parallel_upgmc.support.squares import condense
 from parallel_upgmc.support.validation import warn
 
@@ -47,6 +49,8 @@ def _check_options(options: ReadOptions) -> None:
     for name in _POINT_OPTIONS:
         if options.distances and getattr(options, name):
             raise ValueError(f"--{name.replace('_', '-')} applies to points, not to --distances.")
+    if not options.distances and (options.symmetrize or options.missing_distance is not None):
+        raise ValueError("--symmetrize and --missing-distance apply to --distances.")
     if options.transpose and options.weights:
         raise ValueError("--weights names a column, so it cannot go with --transpose.")
 
@@ -66,6 +70,7 @@ def _selected(frame: Frame, options: ReadOptions) -> tuple[Dataset, Selection]:
     dataset = Dataset(values, features=features, notes=frame.notes + _left_out(frame, selection))
     if selection.names is not None:
         dataset.names = frame.texts(selection.names)
+    if selection.names is not None and not frame.is_array:
         dataset.notes.append(f"names from {frame.title(selection.names)}, which is not clustered")
     if selection.weights is not None:
         dataset.weights = frame.numbers(selection.weights)
@@ -82,7 +87,8 @@ def _selected(frame: Frame, options: ReadOptions) -> tuple[Dataset, Selection]:
 def _left_out(frame: Frame, selection: Selection) -> list[str]:
     notes = []
     for reason in dict.fromkeys(selection.left_out.values()):
-        titles = [frame.title(k) for k, why in selection.left_out.items() if why == reason]
+        left = (k for k, why in selection.left_out.items() if why == reason)
+        titles = [*dict.fromkeys(frame.title(k, whole=True) for k in left)]
         more = f" and {len(titles) - _LISTED} more" * (len(titles) > _LISTED)
         notes.append(f"left out {', '.join(titles[:_LISTED])}{more}: {reason}")
     return notes
@@ -102,8 +108,9 @@ def _points(content: Frame | Array, options: ReadOptions) -> Dataset:
         )
     if options.transpose:
         has_header = any(content.columns[k].name for k in selection.features)
+        rows = [*map(str, dataset.names or ())]
         dataset.values, dataset.names = dataset.values.T, dataset.features if has_header else None
-        dataset.features = []
+        dataset.features = rows
     if options.drop_missing:
         _drop_missing(dataset)
     if options.standardize:
@@ -166,33 +173,42 @@ def _unit_length(values: Floats, axis: int) -> Floats:
 
 def _distances(content: Frame | Array, options: ReadOptions) -> Dataset:
     if not isinstance(content, Frame):
-        if options.columns or options.id_column or options.weights:
+        if options.columns or options.exclude or options.id_column or options.weights:
             raise ValueError("holds one vector, which has no columns to choose from.")
         dataset = Dataset(content)
     else:
+        if square := pairs.as_square(content, options):
+            content = square
+            options = dataclasses.replace(options, columns=None, exclude=None, id_column=None)
         dataset, selection = _selected(content, options)
         if 1 in dataset.values.shape:
-            if "text" in selection.left_out.values():
-                raise ValueError(
-                    "looks like a list of pairs. Make it a square table; or if its rows are in "
-                    "condensed order, name the column of distances with --columns."
-                )
             _require_finite(content, selection, dataset.values, may_be_missing=False)
             dataset.values, dataset.names = dataset.values.reshape(-1), None
         else:
-            _condense_table(dataset, content.columns[0].name is not None, options.signed)
+            _condense_table(
+                dataset, content.columns[selection.features[0]].name is not None, options
+            )
         dataset.features = []
+        if not content.is_array:  # text does not tell its precision
+            dataset.values = without_noise(dataset.values, np.float32)
     if options.squared:
         # A negative value keeps its sign, to be reported as such.
-        roots = np.sqrt(np.abs(dataset.values, dtype=np.float64))
-        dataset.values = np.copysign(roots, dataset.values, out=roots)
+        squares = without_noise(dataset.values)
+        roots = np.sqrt(np.abs(squares, dtype=np.float64))
+        dataset.values = np.copysign(roots, squares, out=roots)
     return dataset
 
 
-def _condense_table(dataset: Dataset, has_header: bool, signed: bool) -> None:
+def _condense_table(dataset: Dataset, has_header: bool, options: ReadOptions) -> None:
     square, names = dataset.values, dataset.names
     if has_header and len(square) == len(dataset.features):
         if names and list(names) != dataset.features and set(names) == set(dataset.features):
             raise ValueError("its rows and columns have the same names in different orders.")
         dataset.names = names = names or dataset.features
-    dataset.values = condense(square, [*map(str, names)] if names else None, signed)
+    if options.symmetrize and square.shape == square.T.shape:
+        square = np.fmin(square, square.T) / 2 + np.fmax(square, square.T) / 2
+    labels = [*map(str, names or range(len(square)))]
+    precision = np.float32 if square.dtype == np.float64 else None
+    dataset.values = condense(
+        square, labels, options.signed, missing=options.missing_distance, precision=precision
+    )

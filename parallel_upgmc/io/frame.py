@@ -1,7 +1,11 @@
 """A table as it was read, before any choice among its columns."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from parallel_upgmc.primitives.arrays import Array
 
@@ -11,6 +15,7 @@ class ReadOptions:
     """The command's options that say how to read a file. None leaves it to detection."""
 
     columns: str | None = None
+    exclude: str | None = None
     id_column: str | None = None
     weights: str | None = None
     transpose: bool = False
@@ -19,6 +24,8 @@ class ReadOptions:
     drop_missing: bool = False
     distances: bool = False
     squared: bool = False
+    missing_distance: float | None = None
+    symmetrize: bool = False
     signed: bool = False  # whether distances may be negative
     delimiter: str | None = None
     decimal: str | None = None
@@ -29,13 +36,24 @@ class ReadOptions:
     sheet: str | None = None
 
 
+class Fault(NamedTuple):
+    """The first cell of a column that cannot be read. It is an error if the column is used."""
+
+    row: int
+    cell: str
+    problem: str = "is not a number. Fix it, or leave the column out with --exclude."
+
+
 @dataclass
 class Column:
     """One column of a table."""
 
     name: str | None  # None if the table has no header
     numbers: Array | None = None  # NaN where a cell is missing or bad; None for text
-    bad_cell: tuple[int, str] | None = None  # the row and text of the first that is no number
+    fault: Fault | None = None
+    aside: str | None = None  # why it is neither clustered nor used for names, unless asked for
+    vector: str | None = None  # the name of the column of lists that it is a part of
+    position: int | None = None  # in the file, from 0; by default, in the frame
 
 
 @dataclass
@@ -53,15 +71,69 @@ class Frame:
     matrix_columns: list[int] = field(default_factory=list)
     #: Whether the file is a bare array, all of whose columns are meant as coordinates.
     is_array: bool = False
+    #: The column of the rows' names, where the format says which it is.
+    names: int | None = None
     notes: list[str] = field(default_factory=list)
 
-    def title(self, column: int) -> str:
-        """Name a column in a message."""
-        name = self.columns[column].name
-        return f'column "{name}"' if name else f"column {column + 1}"
+    def __post_init__(self) -> None:
+        for k, column in enumerate(self.columns):
+            column.position = k if column.position is None else column.position
+
+    def number(self, column: int) -> int:
+        """Return the number by which a user chooses a column."""
+        return (self.columns[column].position or 0) + 1
+
+    def title(self, column: int, whole: bool = False) -> str:
+        """Name a column in a message; with ``whole``, the list that it is a part of."""
+        name = (whole and self.columns[column].vector) or self.columns[column].name
+        return f'column "{name}"' if name else f"column {self.number(column)}"
 
     def numbers(self, column: int) -> Array:
         """Return a column that must hold numbers."""
         if (numbers := self.columns[column].numbers) is None:
             raise ValueError(f"{self.title(column)} holds text, not numbers.")
         return numbers
+
+
+def vector_columns(
+    name: str | None, vectors: Sequence[Array | None], position: int | None = None
+) -> list[Column]:
+    """Spread a column of lists, as embeddings are kept, over many columns. None is missing."""
+    lengths = Counter(len(vector) for vector in vectors if vector is not None and len(vector))
+    if not lengths or 2 * max(lengths.values()) <= lengths.total():
+        return [Column(name, aside="lists of different lengths", position=position)]
+    width, fault = lengths.most_common(1)[0][0], None
+    matrix = np.full((len(vectors), width), np.nan)
+    for row, vector in enumerate(vectors):
+        if vector is not None and len(vector) == width:
+            matrix[row] = vector
+        elif vector is not None and len(vector):
+            problem = f"has {len(vector)} numbers, but the other lists have {width}."
+            fault = fault or Fault(row, f"[{vector[0]:g}, ...]", problem)
+    return matrix_columns(name, matrix, position, fault)
+
+
+def matrix_columns(
+    name: str | None, matrix: Array, position: int | None = None, fault: Fault | None = None
+) -> list[Column]:
+    """Return the columns of equal lists."""
+    return [
+        Column(name and f"{name}[{k}]", numbers, fault, vector=name, position=position)
+        for k, numbers in enumerate(matrix.T)
+    ]
+
+
+def listed(lines: Sequence[int]) -> str:
+    """Name some lines in a message."""
+    if len(lines) > 2 and lines[-1] - lines[0] == len(lines) - 1:
+        return f"lines {lines[0]} to {lines[-1]}"
+    more = f" and {len(lines) - 6:,} more" * (len(lines) > 6)
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:6]))}{more}"
+
+
+def square_frame(names: list[str], square: Array, notes: list[str]) -> Frame:
+    """Return a table of distances between named points."""
+    columns = [Column(None), *map(Column, names, square.T)]
+    frame = Frame(columns, len(names), lambda _: names, is_array=True, names=0, notes=notes)
+    frame.matrix, frame.matrix_columns = square, [*range(1, len(columns))]
+    return frame

@@ -13,6 +13,7 @@ from parallel_upgmc.engine.segment import layout_bytes
 from parallel_upgmc.pipeline.cores import free_cores, usable_cores
 from parallel_upgmc.primitives.imports import load
 from parallel_upgmc.support import memory
+from parallel_upgmc.support.audience import advise
 from parallel_upgmc.support.validation import Data, check_integer
 
 # One core's seconds of divisible work that repay the start of workers, and one that is running.
@@ -34,7 +35,8 @@ def requested_processes(n_jobs: Any) -> int | None:
         return None
     n_jobs = check_integer(n_jobs, "n_jobs")
     if n_jobs == 0:
-        raise ValueError("n_jobs cannot be 0. Use 1 for one process, or -1 for one on each core.")
+        name = advise("n_jobs", "--jobs")
+        raise ValueError(f"{name} cannot be 0. Use 1 for one process, or -1 for one on each core.")
     return n_jobs if n_jobs > 0 else max(1, usable_cores() + 1 + n_jobs)
 
 
@@ -89,7 +91,7 @@ def require_memory(job: Job, ranks_here: list[int] | None = None) -> None:
         ]
         is_linear = job.d and job.metric in job.linkage.linear_metrics
         advice = (
-            'Use algorithm="rows" or "kdtree", which need no table'
+            f'Use {advise("algorithm=", "--algorithm ")}"rows" or "kdtree", which need no table'
             if is_linear
             else f"These methods and metrics need no table if given the points: {'; '.join(linear)}"
         ) + f". Or spread the table over {'more' if ranks_here else 'several'} machines with MPI."

@@ -17,7 +17,7 @@ from parallel_upgmc.primitives import notice
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.primitives.imports import load
 from parallel_upgmc.primitives.magnitudes import Magnitudes
-from parallel_upgmc.support import validation
+from parallel_upgmc.support import squares, validation
 
 #: Divides a job among workers and runs it.
 Runner = Callable[[Job, Source, Observer], tuple[Job, Outcome]]
@@ -50,7 +50,7 @@ def _compile_for(request: Request, insisted: int | None) -> None:
     """Compile the algorithm, but let no mistake wait for that."""
     if not compile.is_cached(request.job.algorithm):
         plan.require_memory(plan.divide(request.job, insisted or 1, request.n_slots))
-        scan.scan(request._replace(is_plain=True))
+        scan.check_distances(request, scan.scan(request._replace(is_plain=True)))
     compile.ensure(request.job.algorithm, has_helper=insisted != 1)
 
 
@@ -87,7 +87,7 @@ def _run_plain(job: Job, source: Source, observe: Observer) -> tuple[Job, Outcom
 
 def _checked_run(request: Request, threads: int, run: Runner) -> Result:
     magnitudes = scan.scan(request, threads)
-    validation.warn_if_distance_matrix(request.data)
+    squares.warn_if_distance_matrix(request.data)
     return cluster(request, magnitudes, scan.convert(request, magnitudes), run)
 
 
@@ -98,7 +98,7 @@ def _try_small(request: Request) -> Result | None:
     matrix = load("parallel_upgmc.pipeline.run_small").small_linkage(request)
     if matrix is None:
         return None
-    validation.warn_if_distance_matrix(data)
+    squares.warn_if_distance_matrix(data)
     return Result(matrix, job)
 
 
@@ -137,6 +137,6 @@ def _cluster(
         distinct.complete(merges) if distinct else merges,
     )
     matrix = linkage_matrix(merges, units, job.linkage.reducible, request.is_plain)
-    if units.is_squared or (job.d and job.metric == "euclidean"):
-        scan.warn_if_underflowed(magnitudes, matrix[already:, 2])
+    if job.d and job.metric == "euclidean":
+        scan.refuse_underflow(request.data.values, magnitudes, matrix[:, 2])
     return Result(matrix, job, outcome)

@@ -20,7 +20,7 @@ from parallel_upgmc.pipeline.run import Result, cluster
 from parallel_upgmc.primitives import notice
 from parallel_upgmc.primitives.arrays import release_pages, share
 from parallel_upgmc.primitives.magnitudes import combine
-from parallel_upgmc.support import extras, validation
+from parallel_upgmc.support import extras, squares
 
 # Errors that are raised again, as what they are, on the ranks that did not have them.
 _SHARED_ERRORS = (ValueError, TypeError, MemoryError, OSError, ImportError)
@@ -99,7 +99,7 @@ def _cluster_on_ranks(request: Request, comm: Any) -> Result:
     with together(comm):  # after every node has measured its memory
         mine = scan.scan_part(request, *share(data.values.size, comm.rank, comm.size), release=True)
         if comm.rank == 0:
-            validation.warn_if_distance_matrix(data)
+            squares.warn_if_distance_matrix(data)
     magnitudes = combine(comm.allgather(mine))
     with together(comm):
         converted = scan.convert(request, magnitudes)

@@ -26,6 +26,7 @@ from parallel_upgmc.primitives.queue import clear, new_queue
 
 # Values outside this range, and bad ones, are left to the general path and its messages.
 _LOW, _HIGH = np.array([1e-100, 1e100]).view(np.uint64)
+_MAYBE_NOISE = 0.01
 _NEGATIVE_ZERO = np.array([-0.0]).view(np.uint64)[0]
 
 _clear, _lay_out = inlined(clear), inlined(fill.lay_out)
@@ -86,8 +87,12 @@ def _cluster(
 ) -> bool:
     n = len(masses)
     smallest, largest, signed = magnitudes.scan_bits(values.view(np.uint64))
-    if smallest < _LOW or largest > _HIGH or (d == 0 and on_squares and signed > _NEGATIVE_ZERO):
+    if smallest < _LOW or largest > _HIGH:
         return False
+    if d == 0 and signed > _NEGATIVE_ZERO:
+        depth, top = -np.uint64(signed).view(np.float64), np.uint64(largest).view(np.float64)
+        if on_squares or depth < _MAYBE_NOISE * max(1.0, top):
+            return False
     scale = scan.scale_for(np.uint64(largest).view(np.float64)) if d or on_squares else 1.0
     table = _empty_table(n, masses, method)
     _fill(

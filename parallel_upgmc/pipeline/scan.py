@@ -3,6 +3,7 @@
 import contextlib
 import math
 import threading
+from itertools import count
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.primitives.arrays import Array, release_pages
 from parallel_upgmc.primitives.kernels import kernel
 from parallel_upgmc.primitives.magnitudes import Magnitudes, combine, magnitudes_of
-from parallel_upgmc.support.validation import Data, warn
+from parallel_upgmc.support import rounding
+from parallel_upgmc.support.audience import advise
+from parallel_upgmc.support.validation import Data
 
 _BLOCK = 1 << 20
 # The largest value is scaled to about this power of two: as high as sums of squares allow, which
@@ -51,16 +54,36 @@ def scan_part(request: Request, start: int, stop: int, release: bool = False) ->
     data, parts = request.data, []
     if request.pairwise and request.pairwise.is_callers:
         return combine([])  # a caller's function may have a use for NaN
-    flat, is_signed = data.values.reshape(-1), data.d > 0 or not request.job.linkage.on_squares
     for first in range(start, stop, _BLOCK):
-        block = flat[first : min(first + _BLOCK, stop)]
+        block = data.values.reshape(-1)[first : min(first + _BLOCK, stop)]
         found = magnitudes_of(block, request.is_plain)
-        if found.largest == np.inf or (found.negative and not is_signed):
-            raise ValueError(_describe_fault(data, block, first, is_signed))
+        if found.largest == np.inf:
+            at = int(np.isfinite(block.astype(np.float64)).argmin())
+            raise ValueError(
+                _describe(data, first + at, "NaN" if np.isnan(block[at]) else "infinite")
+            )
         if release:
             release_pages(block)
         parts.append(found)
     return parts[0] if len(parts) == 1 else combine(parts)
+
+
+def check_distances(request: Request, magnitudes: Magnitudes) -> bool:
+    """Refuse distances that a method cannot square. Return whether negative ones are just noise."""
+    data, on_squares = request.data, request.job.linkage.on_squares
+    if data.d:
+        return False
+    noise = rounding.noise_level(data.values) if magnitudes.negative else 0.0
+    if on_squares and magnitudes.negative > noise:
+        blocks = (
+            np.flatnonzero(data.values[k : k + _BLOCK] < -noise) + k for k in count(0, _BLOCK)
+        )
+        at = int(next(filter(len, blocks))[0])
+        fault = f"negative ({data.values[at]}), which this method does not allow"
+        raise ValueError(_describe(data, at, fault))
+    if on_squares and magnitudes.smallest < _UNDERFLOW / scale_for(magnitudes.largest):
+        raise rounding.range_error(magnitudes.smallest, magnitudes.largest)
+    return 0 < magnitudes.negative <= noise
 
 
 def convert(request: Request, magnitudes: Magnitudes) -> tuple[Job, Source]:
@@ -69,7 +92,8 @@ def convert(request: Request, magnitudes: Magnitudes) -> tuple[Job, Source]:
     if job.d and (transform := METRICS[job.metric].transform):
         values, largest = transform(request.data.values), 1.0
     scale = scale_for(largest) if job.d or job.linkage.on_squares else 1.0
-    return job._replace(scale=scale), Source(values, request.masses)
+    job = job._replace(scale=scale, has_noise=check_distances(request, magnitudes))
+    return job, Source(values, request.masses)
 
 
 @kernel
@@ -78,22 +102,16 @@ def scale_for(largest: float) -> float:
     return math.ldexp(1.0, min(_TOP_EXPONENT - math.frexp(largest)[1], 1000))
 
 
-def warn_if_underflowed(magnitudes: Magnitudes, heights: Array) -> None:
-    """Warn if the input spans so many orders of magnitude that no one scale served it."""
+def refuse_underflow(points: Array, magnitudes: Magnitudes, heights: Array) -> None:
+    """Raise if the points span so many orders of magnitude that no one scale served them."""
     limit = _UNDERFLOW / scale_for(magnitudes.largest)
-    if magnitudes.smallest * 2.0**-52 < limit and heights.min(initial=np.inf) < limit:
-        warn(
-            f"The values range from {magnitudes.smallest:.3g} to {magnitudes.largest:.3g}, more "
-            f"than their squares can in float64. Heights below {limit:.3g} are not reliable.",
-            RuntimeWarning,
-        )
+    if magnitudes.smallest * 2.0**-52 < limit and rounding.has_lost_distances(
+        points, heights, limit
+    ):
+        raise rounding.range_error(magnitudes.smallest, magnitudes.largest)
 
 
-def _describe_fault(data: Data, block: Array, offset: int, is_signed: bool) -> str:
-    block = block.astype(np.float64)
-    at = int(np.flatnonzero(~np.isfinite(block) | ((block < 0) & (not is_signed)))[0])
-    value, index = block[at], offset + at
-    fault = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"negative ({value})"
+def _describe(data: Data, index: int, fault: str) -> str:
     if data.d:
         row, column = divmod(index, data.d)
         return f"y[{row}, {column}] (row {row}, column {column}) is {fault}. Fix or drop that row."
@@ -101,7 +119,5 @@ def _describe_fault(data: Data, block: Array, offset: int, is_signed: bool) -> s
     rows_after = (math.isqrt(8 * from_end + 1) - 1) // 2
     first = data.n - 2 - rows_after
     second = data.n - 1 - (from_end - rows_after * (rows_after + 1) // 2)
-    return (
-        f"y[{index}], the distance between points {first} and {second}, is {fault}. "
-        f"Distances must be finite{'' if is_signed else ', and for this method not negative'}."
-    )
+    place = advise(f"y[{index}]", f"Value {index + 1}")
+    return f"{place}, the distance between points {first} and {second}, is {fault}."

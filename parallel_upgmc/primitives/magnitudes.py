@@ -18,21 +18,21 @@ class Magnitudes(NamedTuple):
 
     smallest: float  # the least magnitude above zero; infinite if there is none
     largest: float
-    negative: bool
+    negative: float  # the greatest magnitude below zero, or 0
 
 
 def magnitudes_of(values: Array, is_plain: bool) -> Magnitudes:
     """Scan a block of real numbers."""
     scan = _scan_with_numpy if is_plain else compiled(scan_bits)
     smallest, largest, signed = scan(read_only(values).ravel().view(np.uint64))
-    low, high = struct.unpack("2d", struct.pack("2Q", smallest, largest))
-    return Magnitudes(low or np.inf, high if high < np.inf else np.inf, int(signed) > 1 << 63)
+    low, high, negative = struct.unpack("3d", struct.pack("3Q", smallest, largest, signed))
+    return Magnitudes(low or np.inf, high if high < np.inf else np.inf, max(0.0, -negative))
 
 
 def combine(parts: list[Magnitudes]) -> Magnitudes:
     """Return the range of several blocks together."""
-    smallest, largest, negative = zip(*parts, Magnitudes(np.inf, 0.0, False), strict=True)
-    return Magnitudes(min(smallest), max(largest), any(negative))
+    smallest, largest, negative = zip(*parts, Magnitudes(np.inf, 0.0, 0.0), strict=True)
+    return Magnitudes(min(smallest), max(largest), max(negative))
 
 
 @kernel

@@ -1,10 +1,16 @@
 """Square tables of distances."""
 
+import contextlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from parallel_upgmc.primitives.arrays import Array, Floats
+from parallel_upgmc.primitives.imports import load
+from parallel_upgmc.support.audience import advise
+from parallel_upgmc.support.rounding import noise_level
+from parallel_upgmc.support.validation import Data, warn
 
 # Rounding in the program that made the table may leave this much, relative to a row's largest.
 _TOLERANCE = 1e-6
@@ -15,38 +21,79 @@ def condense(
     names: Sequence[str] | None = None,
     signed: bool = False,
     any_diagonal: bool = False,
+    missing: float | None = None,
+    precision: Any = None,
 ) -> Floats:
     """Return the upper triangle, row after row. A NaN is taken from across the diagonal.
 
     With ``signed``, values may be negative, those on the diagonal too, as negated similarities are.
+    ``missing`` is the distance of a pair that has NaN on both sides.
     """
     n = len(square)
     if square.shape != (n, n) or n < 2:
         raise ValueError(
             f"A table of distances must be square, of two points or more, not {square.shape}."
         )
-    label = names or range(n)
+    label, noise = names or range(n), noise_level(square, precision)
     condensed, start = np.empty(n * (n - 1) // 2), 0
     for row in range(n):
         upper, lower = square[row, row:].astype(np.float64), square[row:, row].astype(np.float64)
         upper = np.where(np.isnan(upper), lower, upper)
-        allowed = _TOLERANCE * np.fmax.reduce(np.abs(square[row]), dtype=np.float64)
+        allowed = max(noise, _TOLERANCE * _largest(square[row]))
         if (upper[0] if signed else abs(upper[0])) > allowed and not any_diagonal:
             raise ValueError(
                 f"The distance from {label[row]!r} to itself is {upper[0]:g}, not 0. "
                 "Are these distances, with the same points as rows and as columns?"
             )
+        if missing is not None:
+            upper[np.isnan(upper)] = missing
         with np.errstate(invalid="ignore"):
-            faults = ~(np.isfinite(upper) & (signed | (upper >= 0))) | (
-                np.abs(upper - lower) > allowed
-            )
+            is_usable = np.isfinite(upper) & (signed | (upper >= -noise))
+            faults = ~is_usable | (np.abs(upper - lower) > allowed)
         if faults[1:].any():
             k = 1 + int(faults[1:].argmax())
-            raise ValueError(
-                f"The distance between {label[row]!r} and {label[row + k]!r} is given as "
-                f"{square[row, row + k]:g} and as {lower[k]:g}. It must be symmetric and finite"
-                f"{'' if signed else ', and for this method not negative'}."
-            )
+            pair = f"The distance between {label[row]!r} and {label[row + k]!r}"
+            raise ValueError(f"{pair} {_problem(upper[k], lower[k], is_usable[k])}")
         condensed[start : start + n - 1 - row] = upper[1:]
         start += n - 1 - row
-    return condensed
+    return np.maximum(condensed, 0, out=condensed) if -noise <= condensed.min() < 0 else condensed
+
+
+def _largest(row: Array) -> float:
+    magnitudes = np.abs(row, dtype=np.float64)
+    return float(magnitudes.max(initial=0, where=magnitudes < 1e30))
+
+
+def _problem(upper: float, lower: float, is_usable: bool) -> str:
+    if is_usable:
+        advice = advise("", " To use the mean of both directions, pass --symmetrize.")
+        return f"is given as {upper:g} and as {lower:g}, but must be symmetric.{advice}"
+    if np.isnan(upper):
+        return "is missing." + advise("", " Give such pairs a distance with --missing-distance.")
+    return (
+        f"is {upper:g}. It must be finite{', and for this method not negative' * bool(upper < 0)}."
+    )
+
+
+def warn_if_distance_matrix(data: Data) -> None:
+    """Warn of the commonest mistake: a square table of distances passed as points."""
+    if data.n != data.d or data.n == 1:
+        return
+    # The table may have been float32 before it was converted or printed.
+    square, noise = data.values, noise_level(data.values, np.float32)
+    if np.abs(square.diagonal()).max() > noise:
+        return
+    if all(np.allclose(square[k, k:], square[k:, k], atol=noise) for k in range(data.n)):
+        category = UserWarning
+        with contextlib.suppress(ImportError):
+            category = load("scipy.cluster.hierarchy").ClusterWarning
+        advice = advise(
+            "condense it with scipy.spatial.distance.squareform, "
+            'or give an estimator metric="precomputed"',
+            "pass --distances",
+        )
+        warn(
+            "The input is square and symmetric with a zero diagonal, like an uncondensed distance "
+            f"matrix, but its rows are being clustered as points. If it holds distances, {advice}.",
+            category,
+        )

@@ -12,6 +12,8 @@ import numpy as np
 from parallel_upgmc.definitions.methods import METHODS, Method
 from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.primitives.arrays import Array, Floats
+from parallel_upgmc.support import memory
+from parallel_upgmc.support.audience import advise, row_name
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -49,8 +51,9 @@ def check_metric(metric: Any, method: str, data: Data) -> Any:
     if METHODS[method].on_squares and name != "euclidean":
         others = ", ".join(name for name, other in METHODS.items() if not other.on_squares)
         raise ValueError(
-            f'With the method "{method}", metric must be "euclidean", not {metric!r}: centres '
-            f"exist only there. For cosine, scale the rows to unit length; or use one of {others}."
+            f'With the method "{method}", {advise("metric", "--metric")} must be "euclidean", not '
+            f"{metric!r}: centres exist only there. For cosine, scale the rows to unit length"
+            f"{advise('', ' with --normalize')}; or use one of {others}."
         )
     return name or metric
 
@@ -71,12 +74,15 @@ def check_data(y: Any) -> Data:
         n = (1 + math.isqrt(1 + 8 * len(values))) // 2
         if n * (n - 1) // 2 != len(values):
             raise ValueError(
-                f"A 1-D y holds the n(n-1)/2 distances of n points, but its length {len(values)} "
-                f"fits no n ({n} points have {n * (n - 1) // 2}, {n + 1} have {n * (n + 1) // 2}). "
-                "For points on a line, pass y.reshape(-1, 1)."
+                f"{advise('A 1-D y', 'One vector')} holds the n(n-1)/2 distances of n points, but "
+                f"its length {len(values)} fits no n ({n} points have {n * (n - 1) // 2}, {n + 1} "
+                f"have {n * (n + 1) // 2}). For points on a line, "
+                + advise("pass y.reshape(-1, 1).", "save a column and leave out --distances.")
             )
         if n == 1:
-            raise ValueError("y is empty: it has no rows and no distances.")
+            raise ValueError(
+                f"{advise('y', 'The file')} is empty: it has no rows and no distances."
+            )
         return Data(values, n, 0)
     if values.ndim != 2:
         raise ValueError(
@@ -87,19 +93,6 @@ def check_data(y: Any) -> Data:
         raise ValueError(f"y has no {'columns' if n else 'rows'}: its shape is {values.shape}.")
     dtype = np.float32 if values.dtype == np.float32 else np.float64
     return Data(np.ascontiguousarray(values, dtype), n, d)
-
-
-def warn_if_distance_matrix(data: Data) -> None:
-    """Warn of the commonest mistake: a square table of distances passed as points."""
-    square = data.values
-    if data.n != data.d or data.n == 1 or square.diagonal().any():
-        return
-    if all(np.allclose(square[row, row:], square[row:, row], atol=0) for row in range(data.n)):
-        warn(
-            "The input is square and symmetric with a zero diagonal, like a distance matrix, but "
-            "its rows are being clustered as points. If it holds distances, condense it with "
-            "scipy.spatial.distance.squareform, or give the command --distances."
-        )
 
 
 def check_weights(weights: Any, n: int) -> tuple[Floats, float | None]:
@@ -121,8 +114,8 @@ def check_weights(weights: Any, n: int) -> tuple[Floats, float | None]:
     masses = np.ldexp(masses, -exponent)
     if masses.min() < sys.float_info.min:
         raise ValueError(
-            f"weights[{masses.argmin()}] is too small beside weights[{masses.argmax()}]: their "
-            "ratio is beyond the range of float64."
+            f"The weight of {row_name(masses.argmin())} is too small beside that of "
+            f"{row_name(masses.argmax())}: their ratio is beyond the range of float64."
         )
     return masses, math.ldexp(1.0, exponent)
 
@@ -132,7 +125,7 @@ def real_array(value: Any, name: str) -> Array:
     if type(value) is np.ndarray and value.dtype.kind in "fiub":
         return value
     if hasattr(value, "toarray"):
-        raise TypeError(f"{name} is a sparse matrix. Pass {name}.toarray().")
+        value = dense(value, name)
     if hasattr(value, "mask") and np.ma.is_masked(value):
         place = np.argwhere(value.mask)[0].tolist()
         raise ValueError(f"{name}{place} is masked. Fill it in, or drop its row.")
@@ -148,7 +141,34 @@ def real_array(value: Any, name: str) -> Array:
     return array
 
 
+def dense(matrix: Any, name: str) -> Array:
+    """Return a sparse matrix as an array, if that fits."""
+    size = " x ".join(f"{length:,}" for length in matrix.shape)
+    needed = math.prod(matrix.shape) * (matrix.dtype.itemsize + 8 * (matrix.dtype.kind != "f"))
+    advice = "Reduce its columns first, for instance with a truncated SVD."
+    memory.require(needed, f"{name} is sparse, and its dense form of {size}", advice)
+    return matrix.toarray()
+
+
+def holds_vectors(value: Any) -> bool:
+    """Tell whether something is one column of vectors, as a pandas Series can be."""
+    if getattr(value, "dtype", None) != np.dtype(object) or getattr(value, "ndim", 0) != 1:
+        return False
+    return any(np.ndim(item) for item in value)
+
+
+def _stack(vectors: Array, name: str) -> Array:
+    first = next(np.shape(vector) for vector in vectors if np.ndim(vector))
+    for row, vector in enumerate(vectors):
+        if np.shape(vector) != first:
+            found = f"has the shape {np.shape(vector)}" if np.ndim(vector) else f"is {vector!r:.60}"
+            raise ValueError(f"{name} holds vectors of shape {first}, but row {row} {found}.")
+    return real_array(np.array(vectors.tolist()), name)
+
+
 def _from_objects(array: Array, name: str) -> Floats:
+    if holds_vectors(array):
+        return _stack(array, name)
     numbers = np.empty(array.shape)
     for place, item in np.ndenumerate(array):
         try:

@@ -34,11 +34,11 @@ def _require(is_good: Any, matrix: Floats, fault: str) -> None:
         raise ValueError(f"Not a linkage matrix: step {step} {fault}: {matrix[step].tolist()}.")
 
 
-def check_names(names: Iterable[Any] | None, n: int) -> list[str]:
-    """Return the points' names as text; by default, their numbers."""
+def check_names(names: Iterable[Any] | None, n: int, of: str = "points") -> list[str]:
+    """Return names as text; by default, their numbers."""
     if isinstance(names, str):
         raise TypeError("names must be a sequence of names, not one string.")
     texts = list(map(str, range(n) if names is None else names))
     if len(texts) != n:
-        raise ValueError(f"There are {len(texts)} names for a tree of {n} points.")
+        raise ValueError(f"There are {len(texts)} names for {n} {of}.")
     return texts

@@ -6,10 +6,10 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_upgmc.primitives.arrays import Integers
+from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.support.validation import check_integer
 from parallel_upgmc.tree.checking import check_linkage
-from parallel_upgmc.tree.shape import subtree_heights
+from parallel_upgmc.tree.shape import node_sizes, subtree_heights
 
 
 def cut(
@@ -18,6 +18,7 @@ def cut(
     *,
     height: float | None = None,
     min_cluster_size: int | None = None,
+    large_only: bool = False,
 ) -> Integers:
     """Return each point's cluster, numbered from 0 in order of first appearance.
 
@@ -32,6 +33,9 @@ def cut(
         ``fcluster(Z, height, "distance")`` does.
     min_cluster_size : int, optional
         Label the points of smaller clusters -1. The other labels stay consecutive.
+    large_only : bool
+        Count only clusters of ``min_cluster_size`` toward ``n_clusters``: undo merges from the top
+        until there are that many. This helps where outliers join a tree last, one by one.
 
     Examples
     --------
@@ -43,11 +47,7 @@ def cut(
     """
     matrix, children = check_linkage(Z)
     n = len(matrix) + 1
-    check_cut(n, n_clusters, height, min_cluster_size)
-    if n_clusters is None:
-        kept = np.flatnonzero(subtree_heights(matrix, children) <= np.float64(height))
-    else:
-        kept = np.arange(n - n_clusters)
+    kept = kept_merges(matrix, children, n_clusters, height, min_cluster_size, large_only)
     roots = np.arange(2 * n - 1)
     roots[children[kept]] = n + kept[:, None]
     while ((higher := roots[roots]) != roots).any():  # each round doubles the distance climbed
@@ -59,10 +59,42 @@ def cut(
     return labels[clusters]
 
 
+def kept_merges(
+    matrix: Floats,
+    children: Integers,
+    n_clusters: int | None,
+    height: float | None,
+    min_cluster_size: int | None,
+    large_only: bool,
+) -> Integers:
+    """Return the steps that a cut does not undo."""
+    n = len(matrix) + 1
+    check_cut(n, n_clusters, height, min_cluster_size, large_only)
+    if n_clusters is None:
+        return np.flatnonzero(subtree_heights(matrix, children) <= np.float64(height))
+    if not large_only:
+        return np.arange(n - n_clusters)
+    is_large = node_sizes(matrix) >= (min_cluster_size or 1)
+    gains = is_large[children].sum(axis=1) - is_large[n:]
+    counts = np.cumsum([int(is_large[-1]), *gains[::-1]])  # by the number of merges undone
+    if counts.max() < n_clusters:
+        raise ValueError(
+            f"No cut of this tree has {n_clusters} clusters of at least {min_cluster_size} points: "
+            f"the most is {counts.max()}. Ask for fewer, or for smaller ones."
+        )
+    return np.arange(n - 1 - int(np.argmax(counts == n_clusters)))
+
+
 def check_cut(
-    n: int, n_clusters: int | None, height: float | None, min_cluster_size: int | None
+    n: int,
+    n_clusters: int | None,
+    height: float | None,
+    min_cluster_size: int | None,
+    large_only: bool = False,
 ) -> None:
     """Check the arguments of a cut, which can be done before there is a tree."""
+    if large_only and (n_clusters is None or min_cluster_size is None):
+        raise ValueError("large_only needs both n_clusters and min_cluster_size.")
     if (n_clusters is None) == (height is None):
         raise ValueError("Give exactly one of n_clusters and height.")
     if n_clusters is not None and check_integer(n_clusters, "n_clusters", least=1) > n:

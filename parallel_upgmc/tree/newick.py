@@ -10,16 +10,22 @@ from numpy.typing import ArrayLike
 from parallel_upgmc.tree.checking import check_linkage, check_names
 from parallel_upgmc.tree.shape import leftmost_places, node_heights, node_sizes
 
-_PLAIN = re.compile(r"[A-Za-z0-9.\\-]+")  # not "_", which unquoted stands for a space
+# Unquoted, "_" stands for a space. The last five are punctuation in NEXUS, and so to DendroPy.
+_PLAIN = re.compile(r"""[^\s\x00-\x1f\x7f()\[\]':;,_{}="\\]+""")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]")
 
 
-def to_newick(Z: ArrayLike, names: Iterable[Any] | None = None) -> str:
+def to_newick(
+    Z: ArrayLike, names: Iterable[Any] | None = None, *, half_heights: bool = False
+) -> str:
     """Return the tree in Newick format.
 
     A branch's length is its parent's height less its own, so an inversion makes it negative;
     pass ``monotone(Z)`` for programs that refuse that. The format cannot hold line breaks in
-    names: they become spaces. A space also goes between a backslash and a quote.
+    names: they become spaces.
+
+    The path between two points is twice the height at which they merge. With ``half_heights`` it
+    is that height, as in the UPGMA trees of scikit-bio and DendroPy.
 
     Examples
     --------
@@ -29,7 +35,7 @@ def to_newick(Z: ArrayLike, names: Iterable[Any] | None = None) -> str:
     matrix, children = check_linkage(Z)
     n, heights = len(matrix) + 1, node_heights(matrix)
     lengths = np.zeros(2 * n - 1)
-    lengths[children] = matrix[:, 2:3] - heights[children]
+    lengths[children] = (matrix[:, 2:3] - heights[children]) / (2 if half_heights else 1)
     starts = leftmost_places(matrix, children)
     ends = starts + node_sizes(matrix) - 1
     # A node opens before its first leaf, and closes after its last and after any node within it.
@@ -45,5 +51,4 @@ def to_newick(Z: ArrayLike, names: Iterable[Any] | None = None) -> str:
 def _quoted(name: str) -> str:
     if _PLAIN.fullmatch(name):
         return name
-    quoted = "'" + _CONTROL.sub(" ", name).replace("'", "''") + "'"
-    return quoted.replace("\\'", "\\ '")  # some readers take that for an escaped quote
+    return "'" + _CONTROL.sub(" ", name).replace("'", "''") + "'"

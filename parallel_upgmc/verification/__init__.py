@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_upgmc.primitives.arrays import Floats, Integers
-from parallel_upgmc.support import validation
+from parallel_upgmc.support import rounding, validation
+from parallel_upgmc.support.audience import advise
 from parallel_upgmc.tree.checking import check_linkage
 from parallel_upgmc.verification.distances import DistanceReplay
 from parallel_upgmc.verification.points import PointReplay
-from parallel_upgmc.verification.problem import Problem, state_problem
+from parallel_upgmc.verification.problem import UNDERFLOW, Problem, state_problem
 from parallel_upgmc.verification.single import SingleReplay
 
 #: Heights and rivals are compared within this relative tolerance.
@@ -52,7 +53,10 @@ def verify(
     data = validation.check_data(y)
     matrix, children = check_linkage(Z)
     if len(matrix) != data.n - 1:
-        raise ValueError(f"Z is a tree of {len(matrix) + 1} points, but the data has {data.n}.")
+        raise ValueError(
+            f"{advise('Z', 'The linkage')} is a tree of {len(matrix) + 1} points, but the data has "
+            f"{data.n}." + advise("", " Give verify the options that cluster had.")
+        )
     steps = np.arange(data.n - 1)
     if sample is not None and validation.check_integer(sample, "sample", least=1) < len(steps):
         steps = np.linspace(0, data.n - 2, sample).round().astype(np.int64)
@@ -62,27 +66,47 @@ def verify(
         return
     with np.errstate(all="ignore"):
         problem = state_problem(data, method, metric, masses, mass_unit or 1.0)
+        if metric == "euclidean":
+            _refuse_underflow(data, matrix)
         fault = _first_fault(problem, matrix, children, steps)
     if fault:
         step = fault[0]
+        hint = " Give verify the options that cluster had, such as --method and --standardize."
+        is_early = step <= np.count_nonzero(matrix[:, 2] == 0) or fault[1].startswith("their")
         raise ValueError(
-            f"Z is wrong at step {step}: it joins {children[step, 0]} and {children[step, 1]} "
-            f"at {matrix[step, 2]:.12g}, but {fault[1]}."
+            f"{advise('Z', 'The tree')} is wrong at step {step}: it joins {children[step, 0]} and "
+            f"{children[step, 1]} at {matrix[step, 2]:.12g}, but {fault[1]}."
+            + advise("", hint if is_early else "")
         )
+
+
+def _refuse_underflow(data: validation.Data, matrix: Floats) -> None:
+    """Distances that vanish when squared would all look tied, and so any order would pass."""
+    largest = max(-data.values.min(), data.values.max())
+    limit = float(largest) * 2.0**-470 * UNDERFLOW
+    if rounding.has_lost_distances(data.values, matrix[:, 2], limit):
+        smallest = np.abs(data.values[data.values != 0]).min()
+        if smallest * 2.0**-52 < limit:
+            raise rounding.range_error(smallest, largest)
 
 
 def _first_fault(
     problem: Problem, matrix: Floats, children: Integers, steps: Integers
 ) -> tuple[int, str] | None:
-    heights = matrix[:, 2]
-    # The value that no pair may undercut at each step; minus infinity where none is sought.
-    floors = np.full(len(matrix), -np.inf)
-    floors[steps] = problem.value_of(heights - TOLERANCE * np.abs(heights) - problem.noise)[steps]
+    heights = claims = matrix[:, 2]
     kind: Any = SingleReplay if problem.method == "single" else PointReplay
     replay = (kind if problem.values.ndim == 2 else DistanceReplay)(problem, matrix, children)
+    slack: Any = problem.noise
+    if isinstance(replay, PointReplay):
+        # A height may carry the rounding of another program's centres. The choice of pair may not.
+        claims = problem.height_of(replay.merge_distances)
+        slack = slack + problem.height_of(replay.rounding_of_centres(children, matrix[:, 3]))
+    # The value that no pair may undercut at each step; minus infinity where none is sought.
+    floors = np.full(len(matrix), -np.inf)
+    floors[steps] = problem.value_of(claims - TOLERANCE * np.abs(claims) - problem.noise)[steps]
     rival = replay.first_rival(floors)
     true_heights = problem.height_of(replay.merge_distances)
-    allowed = TOLERANCE * np.minimum(np.abs(true_heights), np.finfo(float).max) + problem.noise
+    allowed = TOLERANCE * np.minimum(np.abs(true_heights), np.finfo(float).max) + slack
     wrong = np.flatnonzero(~(np.abs(heights - true_heights) <= allowed))
     if len(wrong) and (rival is None or wrong[0] <= rival.step):
         return wrong[0], f"their distance is {true_heights[wrong[0]]:.12g}"

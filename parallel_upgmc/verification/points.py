@@ -56,6 +56,12 @@ class PointReplay:
             variances.append(a * variances[one] + b * variances[other] + gap)
         self._variances = np.array(variances)
 
+    def rounding_of_centres(self, children: Integers, sizes: Floats) -> Floats:
+        """Return, by step, the value of a gap that is all rounding of plain coordinates."""
+        lengths = squares(self._points)[self._members[children]].max(axis=1)
+        # Points are given exactly. A centre may be off by a last place for each of its merges.
+        return lengths * (2.0**-51 * (sizes - 2)) ** 2 / self._spans[children].sum(axis=1)
+
     def first_rival(self, floors: Floats) -> Rival | None:
         """Return the first pair found below a step's floor."""
         steps = np.flatnonzero(floors > 0)

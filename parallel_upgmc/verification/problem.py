@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers
-from parallel_upgmc.support import extras, memory
+from parallel_upgmc.support import extras, memory, rounding
+from parallel_upgmc.support.audience import advise
 from parallel_upgmc.support.validation import Data
 
 _ON_SQUARES = ("centroid", "median", "ward")
 _ANGULAR = ("cosine", "correlation")
+#: Scaled distances below this lose digits when squared.
+UNDERFLOW = 2.0**-510
 
 
 class Problem(NamedTuple):
@@ -54,12 +57,15 @@ def state_problem(
 ) -> Problem:
     """Return the problem for checked arguments. ``metric`` is None for distances."""
     values, unit = data.values, mass_unit**0.5 if method == "ward" else 1.0
+    noise = 0.0
+    if not data.d and (cleaned := rounding.without_noise(values)) is not values:
+        values, noise = cleaned, -2 * float(values.min())  # other programs keep the noise
     if not callable(metric):
         _require_finite(values, may_be_negative=bool(data.d) or method not in _ON_SQUARES)
     if metric in _ANGULAR:
         values = _directions(values, metric)
     # Other programs compute 1 - cos, which is right to about 1e-16 and no better.
-    noise, exponent = 2e-15 * (metric in _ANGULAR), _exponent(values)
+    noise, exponent = noise + 2e-15 * (metric in _ANGULAR), _exponent(values)
     if metric == "euclidean" and method in (*_ON_SQUARES, "single"):
         return Problem(
             method, np.ldexp(values, exponent, dtype=float), masses, True, exponent, unit
@@ -72,9 +78,13 @@ def state_problem(
     )
     table = _table(values, metric)
     if method in _ON_SQUARES:
-        return Problem(method, np.ldexp(table, exponent, out=table), masses, True, exponent, unit)
+        smallest = table.min(initial=np.inf, where=table > 0)
+        if np.ldexp(smallest, exponent) < UNDERFLOW:
+            raise rounding.range_error(smallest, table.max())
+        np.ldexp(table, exponent, out=table)
+        return Problem(method, table, masses, True, exponent, unit, noise)
     if (lowest := table.min()) < 0:  # a mean of mixed signs has an absolute error
-        noise += 1e-14 * max(-lowest, table.max())
+        noise += -2e-14 * lowest
     return Problem(method, table, masses, False, 0, noise=noise)
 
 
@@ -84,7 +94,9 @@ def _require_finite(values: Array, may_be_negative: bool) -> None:
         place = np.argwhere(~np.isfinite(values) | ((values < 0) & (not may_be_negative)))[
             0
         ].tolist()
-        raise ValueError(f"y{place} is {values[tuple(place)]}, which cannot be clustered.")
+        raise ValueError(
+            f"{advise('y', 'Value ')}{place} is {values[tuple(place)]}, which cannot be clustered."
+        )
 
 
 def _exponent(values: Array) -> int:

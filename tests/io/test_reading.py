@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist, squareform
 
-from parallel_upgmc.io import arrow, formats
+from parallel_upgmc.io import table as tables
 from parallel_upgmc.io.dataset import load_dataset
 from parallel_upgmc.io.frame import ReadOptions
 from tests.support import gaussian
@@ -21,23 +21,6 @@ CLEAN = "town,x,y,z\nZürich,1.5,20,-3\nSt Ives,0.25,10,4e-3\nMalmö,7,30.5,2\nN
 BARE = "1.5,20,-3\n0.25,10,4e-3\n7,30.5,2\n2,15,1\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 FRAME = pd.DataFrame(VALUES, index=NAMES, columns=list("xyz"))
-
-
-@pytest.fixture(params=["careful", "quick"])
-def load(request, tmp_path, monkeypatch):
-    """Read some content, as a small file is read and as a large one is."""
-    monkeypatch.setattr(formats, "_LARGE", 0 if request.param == "quick" else 10**9)
-
-    def read(content, **options):
-        path = tmp_path / "table"
-        if callable(content):
-            with open(path, "wb") as file:
-                content(file)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_dataset(str(path), ReadOptions(**options))
-
-    return read
 
 
 def zip_of_something_else(file):
@@ -76,6 +59,15 @@ NAMED = {
     "pandas": FRAME.to_csv(),
     "pandas, unnamed columns": FRAME.set_axis(range(3), axis=1).to_csv(),
     "names last": FRAME.assign(town=NAMES).to_csv(index=False),
+    "accounting": CLEAN.replace(",-3", ",(3)"),
+    "currency": re.sub(r"(?m),(-?)([\d.e-]+)$", r",\1$\2", CLEAN),
+    "percent": re.sub(r"(?m)(\d)$", r"\1 %", EUROPEAN),
+    "categories": CLEAN.replace("z\n", "z\ngroup,a,,b\n"),
+    "lists": pd.DataFrame({"name": NAMES, "e": VALUES}).to_csv(index=False),
+    "NumPy's lists": pd.DataFrame({"e": [*map(np.array, VALUES)]}, NAMES).to_csv(),
+    "lists of NumPy's numbers": pd.DataFrame({"e": [*map(list, np.array(VALUES))]}, NAMES).to_csv(),
+    "lists of several lines": pd.DataFrame({"e": VALUES}, NAMES).to_csv().replace(", ", ",\n "),
+    "Feather": FRAME.reset_index().to_feather,
     "Parquet": FRAME.to_parquet,
     "Parquet lists": pd.DataFrame({"name": NAMES, "embedding": VALUES}).to_parquet,
     "xlsx": lambda file: FRAME.to_excel(file, startrow=2, startcol=1),
@@ -95,7 +87,7 @@ UNNAMED = {
 
 @pytest.mark.parametrize("kind", [*NAMED, *UNNAMED])
 def test_the_same_values(load, kind):
-    guess = {"Windows-1252": "--encoding", "units": "skipped line 2"}.get(kind)
+    guess = {"Windows-1252": "--encoding", "units": "line 2", "categories": "line 2"}.get(kind)
     with pytest.warns(UserWarning, match=guess) if guess else contextlib.nullcontext():
         dataset = load({**NAMED, **UNNAMED}[kind])
     assert dataset.values.tolist() == VALUES
@@ -105,7 +97,7 @@ def test_the_same_values(load, kind):
 def test_a_regular_table_takes_the_quick_way(tmp_path, monkeypatch):
     values = gaussian(30_000, 5)
     pd.DataFrame(values).to_csv(tmp_path / "large.csv", sep=";", decimal=",")
-    monkeypatch.setattr(arrow.Records, "read", None)
+    monkeypatch.setattr(tables.Records, "read", None)
     dataset = load_dataset(str(tmp_path / "large.csv"), ReadOptions())
     np.testing.assert_array_equal(dataset.values, values)
     assert dataset.names[-1] == "29999"
@@ -132,7 +124,11 @@ def test_an_array_is_mapped_and_not_copied(load):
         (CLEAN.replace("30.5", "1e999"), 'line 4, column "y": .* infinite'),
         (CLEAN.replace("Malmö", '"Malmö'), "line 4: a quote"),
         ("a;b\n1,234;5\n2,500;7\n", 'line 2: "1,234" .* --decimal'),
-        ("a,b\n5%,1\n7%,2\n", 'line 2, column "a": "5%"'),
+        ("a,b\n5%,1\n0.07,2\n", 'line 3, column "a": "0.07" is not in the unit of "5%"'),
+        ("a,b\n$5,1\n€7,2\n", 'line 3, column "a": "€7" is not in the unit'),
+        ('a,b\n1.49,1\n"1,520",2\n', 'line 3, column "a": "1,520" .* --thousands'),
+        ('e\n"[1, 2]"\n"[3, 4]"\n"[5, 6, 7]"\n', 'line 4, column "e": .* has 3 numbers'),
+        ("n,e\na,[1. 2. ... 8. 9.]\nb,[3. 2. ... 8. 9.]\n", 'line 2, column "e": .* cut short'),
         ("x\n1,5\n2,5\n", "decimal commas"),
         ("land,2001,2002\nPeru,5,3\nChad,9,1\n", "--header or --no-header"),
         ("land,2020,2019\nPeru,5,3\nChad,9,1\n", "--header or --no-header"),
@@ -145,7 +141,7 @@ def test_an_array_is_mapped_and_not_copied(load):
         (zip_of_something_else, "not a workbook"),
         ("", "empty"),
         ("a,b\n", "no numbers"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0", "not a text table"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0", "not text, nor"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (lambda file: np.save(file, np.array([{}])), "never loaded"),
         (lambda file: np.save(file, np.ones(3)), "--distances"),
@@ -228,8 +224,6 @@ def test_tables_of_distances(load):
     numbered = pd.DataFrame(square.to_numpy(), range(1, 5), range(1, 5))
     for text in (numbered.to_csv(), numbered.to_csv(sep=" ", index_label=False)):  # as R has them
         assert load(text, distances=True).values.tolist() == condensed.tolist()
-    with pytest.raises(ValueError, match="list of pairs"):
-        load("from,to,d\nb,c,3\na,b,1.5\na,c,4\n", distances=True)
     lower = np.tri(4, k=-1) > 0
     for table in (square, square.where(~lower), square.where(lower), square.where(lower.T)):
         dataset = load(table.to_csv(), distances=True)

@@ -1,11 +1,15 @@
 import io
 
+import dendropy
 import numpy as np
 import pytest
 import seaborn
+import skbio
 from Bio import Phylo
 from matplotlib import pyplot
 from scipy.cluster import hierarchy
+from sklearn.datasets import load_digits
+from sklearn.metrics import adjusted_rand_score
 
 from parallel_upgmc import cut, inversions, leaf_order, linkage, monotone, to_newick
 from tests.support import gaussian
@@ -74,7 +78,7 @@ def test_other_libraries_take_the_tree(Z):
 
 
 def test_biopython_reads_names_and_heights_back(Z):
-    names = ["it's", "a b", "(x,y):1;", "[z]", "snake_case", "Zürich", "=1+1", "c\\", "7", "t\tu"]
+    names = ["it's", "a b", "(x,y):1;", "[z]", "snake_case", "Zürich", "=1+1", "c\\d", "7", "t\tu"]
     names += [f"p{k}" for k in range(N - len(names))]
     tree = Phylo.read(io.StringIO(to_newick(Z, names)), "newick")
     assert [leaf.name for leaf in tree.get_terminals()] == [names[k] for k in leaf_order(Z)]
@@ -105,3 +109,50 @@ def test_one_point():
     Z = np.empty((0, 4))
     assert (cut(Z, 1).tolist(), leaf_order(Z).tolist(), to_newick(Z)) == ([0], [0], "0;")
     assert (len(inversions(Z)), monotone(Z).shape) == (0, (0, 4))
+
+
+@pytest.mark.parametrize("size", [1, 3, 12])
+def test_large_only_stops_at_the_first_cut_with_enough(size):
+    Z = linkage(gaussian(150, 6))
+    cuts = [cut(Z, k, min_cluster_size=size) for k in range(1, 151)]
+    most = max(labels.max() + 1 for labels in cuts)
+    for k in range(1, most + 1):
+        first = next(labels for labels in cuts if labels.max() + 1 == k)
+        np.testing.assert_array_equal(cut(Z, k, min_cluster_size=size, large_only=True), first)
+    with pytest.raises(ValueError, match=f"the most is {most}|Cannot make 151"):
+        cut(Z, most + 1, min_cluster_size=size, large_only=True)
+    with pytest.raises(ValueError, match="needs both"):
+        cut(Z, 2, large_only=True)
+
+
+def test_large_only_finds_the_digits():
+    points, digits = load_digits(return_X_y=True)
+    labels = cut(linkage(points), 10, min_cluster_size=20, large_only=True)
+    assert adjusted_rand_score(digits, labels) == pytest.approx(0.54, abs=0.01)
+
+
+def test_newick_in_dendropy_and_scikit_bio():
+    names = [
+        "a\\b",
+        "c_d",
+        "e f",
+        "g'h",
+        'i"j',
+        "k=l",
+        "{m}",
+        "[n]",
+        "o:p",
+        "é北",
+        "q|r/s+*#",
+        "t\\",
+    ]
+    points = gaussian(len(names), 2)
+    Z = linkage(points, "average")
+    text = to_newick(Z, names, half_heights=True)
+    assert ("'é" in text, "'q|" in text) == (False, False)
+    ours = dendropy.Tree.get(data=text, schema="newick")
+    assert [leaf.taxon.label for leaf in ours.leaf_nodes()] == [names[k] for k in leaf_order(Z)]
+    theirs = skbio.TreeNode.from_linkage_matrix(Z, names).cophenet(names).data
+    for newick, factor in ((text, 1), (to_newick(Z, names), 2)):
+        paths = skbio.TreeNode.read(io.StringIO(newick)).cophenet(names).data
+        np.testing.assert_allclose(paths, factor * theirs)

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms.pairwise import Pairwise
+from parallel_upgmc.algorithms.pairwise import Pairwise, sums_of_terms
 from parallel_upgmc.algorithms.store import Job, Source
 from parallel_upgmc.definitions.methods import WARD, lance_williams, merge_of, ward_factor
-from parallel_upgmc.definitions.metrics import METRICS, ROOT_OF_SQUARES, SUM_OF_MAGNITUDES
+from parallel_upgmc.definitions.metrics import METRICS, ROOT_OF_SQUARES
 from parallel_upgmc.primitives.arrays import Floats
 from parallel_upgmc.primitives.pair import Pair, as_height
-
-_CACHED = 1 << 15  # coordinates in a panel
 
 
 def merge_all(job: Job, source: Source) -> Iterator[Pair]:
@@ -43,31 +41,15 @@ def _table(job: Job, source: Source) -> Floats:
     n, values, masses = job.n, source.values, source.masses
     upper, table = ~np.tri(n, dtype=bool), np.empty((n, n))
     if job.d:
-        pairs = _sums(np.multiply(values, job.scale, dtype=np.float64), job.metric)[upper]
+        pairs = sums_of_terms(np.multiply(values, job.scale, dtype=np.float64), job.metric)[upper]
         if METRICS[job.metric].kernel == ROOT_OF_SQUARES:
             pairs = as_height(pairs) if job.linkage.on_squares else np.sqrt(pairs)
     else:
         given = values.rows(0, n - 1) if isinstance(values, Pairwise) else values
-        pairs = np.asarray(given, np.float64) * job.scale
+        pairs = np.asarray(np.maximum(given, 0) if job.has_noise else given, np.float64) * job.scale
         pairs = pairs * pairs if job.linkage.on_squares else pairs
     table[upper] = table.T[upper] = pairs
     if job.linkage.code == WARD and (masses != 1).any():
         table *= ward_factor(masses[:, None], masses)  # type: ignore[arg-type]
     np.fill_diagonal(table, np.inf)
     return table
-
-
-def _sums(points: Floats, metric: str) -> Any:
-    """Return, above the diagonal, the terms of each pair added axis by axis."""
-    (n, d), term = (
-        points.shape,
-        np.abs if METRICS[metric].kernel == SUM_OF_MAGNITUDES else np.square,
-    )
-    sums, width = np.empty((n, n)), min(n, max(32, _CACHED // d))
-    gaps = np.empty((d, width))
-    for start in (*range(0, n - width, width), n - width):
-        panel = points[start : start + width].T.copy()
-        for first in range(start + width - 1):
-            term(np.subtract(panel, points[first, :, None], out=gaps), out=gaps)
-            np.add.reduce(gaps, axis=0, out=sums[first, start : start + width])
-    return sums

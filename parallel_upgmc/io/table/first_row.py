@@ -3,9 +3,9 @@
 import itertools
 import re
 
-from parallel_upgmc.io.cells import is_amount, is_word
 from parallel_upgmc.io.frame import ReadOptions
-from parallel_upgmc.io.text import Row
+from parallel_upgmc.io.table.cells import is_amount, is_word
+from parallel_upgmc.io.table.text import Row
 from parallel_upgmc.support.validation import warn
 
 #: Headings under which people keep the names or numbers of their rows.

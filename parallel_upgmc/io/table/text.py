@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from parallel_upgmc.io.cells import is_amount, is_blank
+from parallel_upgmc.io.table.cells import is_amount, is_blank, is_list
 from parallel_upgmc.support.validation import warn
 
 WHITESPACE = " "
@@ -43,7 +43,7 @@ def to_utf8(data: bytes, encoding: str | None) -> bytes:
     except UnicodeError as error:
         raise ValueError(f"cannot read it as text ({error}). Name the right --encoding.") from None
     if b"\0" in data:
-        raise ValueError("not a text table, nor a .npy, .npz, .parquet or .xlsx file.")
+        raise ValueError("not text, nor a format that can be read. Export it as CSV or Parquet.")
     return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
 
 
@@ -81,6 +81,7 @@ def split_rows(data: bytes, delimiter: str, skip: int = 0) -> Iterator[Row]:
     lines = (
         line.replace('"', "") if line[:1] == "#" and line.count('"') % 2 else line for line in lines
     )
+    csv.field_size_limit(1 << 24)  # a cell may hold a long list
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), skip + 1
     try:
         for cells in reader:
@@ -94,7 +95,7 @@ def split_rows(data: bytes, delimiter: str, skip: int = 0) -> Iterator[Row]:
 
 def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
     """Tell whether a cell of several lines holds what look like further rows."""
-    later_lines = (line for cell in cells for line in cell.splitlines()[1:])
+    later_lines = (line for cell in cells if not is_list(cell) for line in cell.splitlines()[1:])
     return delimiter == WHITESPACE or any(
         delimiter in line and any(map(is_amount, line.split(delimiter))) for line in later_lines
     )
@@ -119,14 +120,31 @@ def detect_delimiter(data: bytes, chosen: str | None, skip: int) -> tuple[str, i
 def _score(data: bytes, delimiter: str, skip: int) -> float:
     """Return the fraction of cells that are numbers, if the delimiter splits most rows."""
     rows: list[list[str]] = []
+    marked: list[list[str]] = []
     try:
-        filled = (
-            row.cells for row in split_rows(data, delimiter, skip) if "".join(row.cells).strip()
-        )
-        rows += itertools.islice((cells for cells in filled if cells[0][:1] != "#"), _SNIFFED_ROWS)
+        for _, cells in split_rows(data, delimiter, skip):
+            if "".join(cells).strip():
+                (marked if cells[0][:1] == "#" else rows).append(cells)
+            if len(rows) == _SNIFFED_ROWS or len(marked) == 100 * _SNIFFED_ROWS:
+                break
     except ValueError:
         pass  # the rows before the fault still count
+    if len(rows) < 2:  # so "#" starts the names, and not comments
+        rows += marked[-_SNIFFED_ROWS:]
+    if 2 * sum(any(map(is_list, cells[:_SNIFFED_CELLS])) for cells in rows) >= len(rows) > 0:
+        return 2.0  # any other delimiter would cut the lists up
     if 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
         return 0.0
     cells = [cell for row in rows for cell in row[:_SNIFFED_CELLS] if not is_blank(cell)]
     return sum(map(is_amount, cells)) / max(1, len(cells))
+
+
+def lines_of(data: bytes) -> Iterator[tuple[int, str]]:
+    """Yield the lines that are not blank, with their numbers and without their ends."""
+    lines = enumerate(io.TextIOWrapper(io.BytesIO(data), "utf-8"), start=1)
+    return ((number, line.rstrip("\n")) for number, line in lines if line.strip(" \t\n"))
+
+
+def first_lines(data: bytes, count: int) -> list[tuple[int, str]]:
+    """Return the first of those."""
+    return list(itertools.islice(lines_of(data), count))

@@ -3,25 +3,17 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from parallel_upgmc.io.cells import is_amount, is_blank, is_word
-from parallel_upgmc.io.first_row import has_index, names_the_columns
-from parallel_upgmc.io.frame import ReadOptions
-from parallel_upgmc.io.text import Row
+from parallel_upgmc.io.frame import ReadOptions, listed
+from parallel_upgmc.io.table.cells import is_amount, is_blank, is_word
+from parallel_upgmc.io.table.first_row import has_index, names_the_columns
+from parallel_upgmc.io.table.text import Row
 from parallel_upgmc.support.validation import warn
 
 # Not Excel's errors, such as #N/A, #DIV/0! or ####, which stand where a number should.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]\s*$|#{2,}\s*$)")
-
-
-class Heading(NamedTuple):
-    """The top of a table."""
-
-    names: list[str] | None
-    width: int
-    first_line: int  # of the data
-    notes: list[str]
 
 
 class Shape(NamedTuple):
@@ -30,6 +22,7 @@ class Shape(NamedTuple):
     width: int
     numeric: list[int]  # the columns that mostly hold amounts
     ends_empty: bool  # whether nothing follows the last delimiter
+    has_names: bool = False  # whether the first column has words, even if it mostly has amounts
 
     def tally(self, row: Row) -> tuple[int, int]:
         """Return how many of a row's cells in the numeric columns are amounts, and words."""
@@ -42,6 +35,12 @@ class Shape(NamedTuple):
         fits = self.numeric[-1] < len(row.cells) and len(_trimmed(row)) <= self.width
         return fits and amounts >= words and 2 * amounts >= len(self.numeric)
 
+    def is_comment(self, row: Row) -> bool:
+        """Tell whether a row starts with ``#``, and that is not just the start of its name."""
+        amounts, words = self.tally(Row(0, ["", *row.cells[1:]]) if self.has_names else row)
+        fits = len(_trimmed(row)) <= self.width <= len(row.cells) + self.ends_empty
+        return _is_marked(row) and not (fits and amounts and not words)
+
     def is_header(self, row: Row) -> bool:
         """Tell whether a row could name the columns."""
         amounts, words = self.tally(row)
@@ -51,17 +50,37 @@ class Shape(NamedTuple):
         return (shifted or words > amounts) and self.numeric[-1] <= filled <= self.width
 
 
-def is_comment(row: Row) -> bool:
-    """Tell whether a row starts with ``#``."""
-    cell = row.cells[0]
-    is_ruler = len(row.cells) == 1 and not cell.strip("# ")
-    return "#" in cell and (is_ruler or _COMMENT.match(cell) is not None)
+class Heading(NamedTuple):
+    """The top of a table."""
+
+    names: list[str] | None
+    shape: Shape
+    first_line: int  # of the data
+    notes: list[str]
+    aside: dict[int, str]  # see ``Column.aside``
+    names_column: int | None = None
+
+
+def declared(
+    names: list[str] | int,
+    first_line: int,
+    notes: list[str],
+    names_column: int | None = 0,
+    aside: dict[int, str] | None = None,
+) -> Heading:
+    """Return the heading that a format prescribes. Without a header, ``names`` is the width."""
+    width, aside = names if isinstance(names, int) else len(names), aside or {}
+    numeric = [k for k in range(width) if k != names_column and k not in aside]
+    header = None if isinstance(names, int) else [name.strip() for name in names]
+    return Heading(header, Shape(width, numeric, False), first_line, notes, aside, names_column)
 
 
 def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -> Heading:
     """Interpret the first rows that are not blank."""
-    plain = [row for row in rows if not is_comment(row)] or rows
-    shape = _shape(plain)
+    unmarked = [row for row in rows if not _is_marked(row)]
+    shape = _shape(unmarked if any(map(_has_amounts, unmarked)) else rows)
+    top = unmarked[0].line if unmarked and shape.is_header(unmarked[0]) else 0
+    plain = [row for row in rows if row.line >= top and not shape.is_comment(row)] or rows
     start = _first_data_row(plain, shape)
     header = _choose_header(plain, start, shape, delimiter, options)
     if header is None:
@@ -71,16 +90,44 @@ def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -
             f"line {header.line} has one name, over what may be two columns or decimal commas. "
             'Pass --delimiter ";" for one column, or --skip-rows for a title.'
         )
-    notes = _skipped([row for row in plain if row.line < header.line], "above the header")
-    if any(map(is_amount, header.cells)):
+    notes = skipped([row.line for row in rows if row.line < header.line], "above the header")
+    if _has_amounts(header):
         notes.append(f"line {header.line} is the header")
     body = [row for row in rows if row.line > header.line]
     extra = list(itertools.takewhile(lambda row: _continues_header(row, shape), body))
-    for note in _skipped(extra, "as further header rows, for want of numbers."):
-        warn(note)
     if len(extra) == len(body):
         raise ValueError("there is a header but no data.")
-    return Heading(_names(header.cells, shape), shape.width, body[len(extra)].line, notes)
+    for note in skipped(
+        [row.line for row in extra], "as units or categories, for want of numbers."
+    ):
+        warn(note)
+    return Heading(_names(header.cells, shape), shape, body[len(extra)].line, notes, {})
+
+
+def report_comments(rows: list[Row], shape: Shape) -> list[str]:
+    """Return a note on some comments, and warn of those that could be data."""
+    doubtful = [
+        row.line
+        for row in rows
+        if 2 * sum(is_amount(cell.lstrip("# ")) for cell in row.cells) > len(shape.numeric)
+    ]
+    for note in skipped(doubtful, 'for starting with "#". If that is data, remove the "#".'):
+        warn(note)
+    return skipped([row.line for row in rows], "as comment")
+
+
+def skipped(lines: Sequence[int], why: str) -> list[str]:
+    """Return the note on some lines that are not data, if there are any."""
+    return [f"skipped {listed(lines)} {why}"] if lines else []
+
+
+def _is_marked(row: Row) -> bool:
+    is_ruler = len(row.cells) == 1 and not row.cells[0].strip("# ")
+    return "#" in row.cells[0] and (is_ruler or _COMMENT.match(row.cells[0]) is not None)
+
+
+def _has_amounts(row: Row) -> bool:
+    return any(map(is_amount, row.cells))
 
 
 def _first_data_row(rows: list[Row], shape: Shape) -> int:
@@ -95,7 +142,7 @@ def _first_data_row(rows: list[Row], shape: Shape) -> int:
 
 
 def _shape(rows: list[Row]) -> Shape:
-    with_numbers = [row for row in rows if any(map(is_amount, row.cells))]
+    with_numbers = [row for row in rows if _has_amounts(row)]
     if not with_numbers:
         raise ValueError(
             "found no numbers in its first rows. If it is a table of numbers, name its "
@@ -107,7 +154,8 @@ def _shape(rows: list[Row]) -> Shape:
     counts = [(sum(map(is_amount, cells)), sum(map(is_word, cells))) for cells in columns]
     numeric = [k for k, (amounts, words) in enumerate(counts) if amounts >= max(1, words)]
     numeric = numeric or [k for k, (amounts, _) in enumerate(counts) if amounts]
-    return Shape(width, numeric, all(len(_trimmed(row)) < width for row in with_numbers))
+    ends_empty = all(len(_trimmed(row)) < width for row in with_numbers)
+    return Shape(width, numeric, ends_empty, any(is_word(row.cells[0]) for row in with_numbers[1:]))
 
 
 def _choose_header(
@@ -116,7 +164,7 @@ def _choose_header(
     if options.header is False:
         return None
     if candidates := [row for row in rows[:start] if shape.is_header(row)]:
-        return max(candidates, key=lambda row: sum(not is_blank(cell) for cell in row.cells))
+        return max(candidates, key=lambda row: len({*itertools.filterfalse(is_blank, row.cells)}))
     for row in rows[:start]:
         if len(_trimmed(row)) > shape.width > 1 and shape.tally(row)[1] and delimiter != " ":
             raise ValueError(
@@ -137,28 +185,29 @@ def _without_header(rows: list[Row], first: Row, shape: Shape, options: ReadOpti
     above = [row for row in rows if row.line < first.line]
     # Whatever above has numbers where the data has is data too, with gaps or faults to report.
     for k, row in enumerate(above):
-        commented = is_comment(row) and (row.cells[0][1:2] in " #" or not shape.is_data(row))
-        if not commented and (options.header is False or shape.tally(row)[0] > shape.tally(row)[1]):
+        amounts, words = shape.tally(row)
+        if not shape.is_comment(row) and (options.header is False or amounts > words):
             first, above = row, above[:k]
             break
     names = None
-    if above and is_comment(above[-1]) and options.header is None:  # as numpy.savetxt writes one
+    if above and _is_marked(above[-1]) and options.header is None:  # as numpy.savetxt writes one
         cells = [above[-1].cells[0].lstrip("# "), *above[-1].cells[1:]]
         cells = cells[1:] if len(cells) > shape.width and not cells[0] else cells
         if len(cells) == shape.width and shape.is_header(Row(0, cells)):
-            names = _names(cells, shape)
-    notes = _skipped([row for row in above if not is_comment(row)], "above the data")
+            names, above = _names(cells, shape), above[:-1]
+    notes = skipped([row.line for row in above if not _is_marked(row)], "above the data")
+    notes += report_comments([*filter(_is_marked, above)], shape)
     if names is None:
         notes.append(f"no header: line {first.line} is data")
-    return Heading(names, shape.width, first.line, notes)
+    return Heading(names, shape, first.line, notes, {})
 
 
 def _continues_header(row: Row, shape: Shape) -> bool:
     """Tell whether a row under the header only describes the columns, as units or categories do."""
-    words = shape.tally(row)[1]
-    if any(cell.lstrip().startswith("#") for cell in row.cells):  # a comment, or Excel's errors
+    amounts, words = shape.tally(row)
+    if _is_marked(row) or any(re.match(r"\s*#\S", cell) for cell in row.cells):  # Excel's errors
         return False
-    return words == sum(not is_blank(cell) for cell in row.cells) and len(shape.numeric) > 1
+    return words > 0 and amounts == 0 and len(shape.numeric) > 1
 
 
 def _names(cells: list[str], shape: Shape) -> list[str]:
@@ -173,8 +222,3 @@ def _trimmed(row: Row) -> list[str]:
     while cells and is_blank(cells[-1]):
         cells.pop()
     return cells
-
-
-def _skipped(rows: list[Row], why: str) -> list[str]:
-    lines = ", ".join(str(row.line) for row in rows)
-    return [f"skipped line{'s' * (len(rows) > 1)} {lines} {why}"] if rows else []

@@ -1,0 +1,72 @@
+"""The small files that the manual's examples use."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parallel_upgmc.io.outputs import check_outputs, writing
+
+# Latitude, longitude and millions of people, all rounded.
+_CITIES = {
+    "Lisbon": (38.7, -9.1, 0.5),
+    "Porto": (41.1, -8.6, 0.2),
+    "Madrid": (40.4, -3.7, 3.3),
+    "Seville": (37.4, -6.0, 0.7),
+    "London": (51.5, -0.1, 8.9),
+    "Paris": (48.9, 2.4, 2.1),
+    "Brussels": (50.8, 4.4, 1.2),
+    "Amsterdam": (52.4, 4.9, 0.9),
+    "Oslo": (59.9, 10.8, 0.7),
+    "Stockholm": (59.3, 18.1, 1.0),
+    "Helsinki": (60.2, 24.9, 0.7),
+    "Tallinn": (59.4, 24.8, 0.5),
+    "Berlin": (52.5, 13.4, 3.7),
+    "Prague": (50.1, 14.4, 1.4),
+    "Vienna": (48.2, 16.4, 2.0),
+    "Budapest": (47.5, 19.0, 1.7),
+    "Rome": (41.9, 12.5, 2.8),
+    "Naples": (40.9, 14.3, 0.9),
+    "Sofia": (42.7, 23.3, 1.2),
+    "Athens": (38.0, 23.7, 0.6),
+}
+_KILOMETRES_A_DEGREE = 111, 73  # of latitude, and of longitude in the middle of Europe
+_DETOUR = 1.25
+
+
+def write_samples() -> list[str]:
+    """Write the files to the current folder, and return their names. No other file is replaced."""
+    files = {"cities.csv": _cities(), "roads.csv": _roads(), "voices.npy": _voices()}
+    check_outputs([*files], [])
+    for name, content in files.items():
+        if Path(name).exists() and Path(name).read_bytes() != content:
+            raise ValueError(f"{name} exists, and will not be replaced. Use an empty folder.")
+    for name, content in files.items():
+        with writing(name) as file:
+            file.write(content)
+    return [*files]
+
+
+def _csv(header: list[Any], rows: list[list[Any]]) -> bytes:
+    named = [[name, *row] for name, row in zip(_CITIES, rows, strict=True)]
+    return "".join(",".join(map(str, row)) + "\n" for row in [header, *named]).encode()
+
+
+def _cities() -> bytes:
+    return _csv(["city", "lat", "lon", "people"], [[*row] for row in _CITIES.values()])
+
+
+def _roads() -> bytes:
+    """Return made-up road distances: somewhat longer than the straight line."""
+    places = np.array([*_CITIES.values()])[:, :2] * _KILOMETRES_A_DEGREE
+    kilometres = _DETOUR * np.linalg.norm(places[:, None] - places, axis=2)
+    return _csv(["", *_CITIES], kilometres.round().astype(int).tolist())
+
+
+def _voices() -> bytes:
+    """Return made-up embeddings of four speakers."""
+    random, file = np.random.default_rng(0), io.BytesIO()
+    voices = random.normal(size=(4, 32))[np.arange(120) % 4] + 0.3 * random.normal(size=(120, 32))
+    np.save(file, voices.astype(np.float32))
+    return file.getvalue()

@@ -1,0 +1,76 @@
+"""What the command tells of the data, the tree and the clusters."""
+
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from parallel_upgmc.cli.messages import counted
+from parallel_upgmc.io.dataset import Dataset
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.tree.shape import inversions, node_sizes
+
+_LISTED = 12
+_NEARLY_ALL = 0.9
+
+
+def of_data(dataset: Dataset, n: int) -> Iterator[str]:
+    """Yield what was read, and what was not."""
+    if dataset.values.ndim == 1:
+        yield f"read the distances of {counted(n, 'point')}"
+    else:
+        named = 0 < len(dataset.features) <= 8 and not "".join(dataset.features).isdecimal()
+        columns = counted(dataset.values.shape[1], "column")
+        yield (
+            f"read {counted(n, 'row')} and {columns}" + f" ({', '.join(dataset.features)})" * named
+        )
+    yield from dataset.notes
+
+
+def of_inversions(matrix: Floats) -> Iterator[str]:
+    """Yield a line on the inversions, if there are any."""
+    if count := len(inversions(matrix)):
+        yield (
+            f"{counted(count, 'inversion')}: a merge can be lower than one beneath it, which is "
+            "normal for centroid and median linkage"
+        )
+
+
+def of_clusters(labels: Integers, options: Namespace) -> Iterator[str]:
+    """Yield the clusters' sizes, and advice if they are of little use."""
+    sizes, outside = np.bincount(labels[labels >= 0]), int((labels < 0).sum())
+    order = "sizes" if len(sizes) <= _LISTED else "largest sizes"
+    listing = _listed(sizes if len(sizes) <= _LISTED else np.sort(sizes)[::-1], _LISTED)
+    rest = f"; {counted(outside, 'row')} in smaller ones, labelled -1" * bool(outside)
+    yield counted(len(sizes), "cluster") + f", {order} {listing}" * bool(len(sizes)) + rest
+    is_split = len(sizes) > 1 or (options.n_clusters or 1) > 1
+    if is_split and sizes.max(initial=0) > _NEARLY_ALL * len(labels):
+        least = max(2, len(labels) // (10 * (options.n_clusters or len(sizes))))
+        remedies = [
+            f"--large-only --min-cluster-size {least}" + " with -k" * (not options.n_clusters)
+        ]
+        remedies = ["a larger --min-cluster-size"] if options.large_only else remedies
+        remedies += ["cluster with --method ward"] * (getattr(options, "method", "") != "ward")
+        yield (
+            f"one cluster has nearly everything ({sizes.max() / len(labels):.1%} of the rows), so "
+            f"the others may be outliers. Try {', or '.join(remedies)}"
+        )
+
+
+def of_last_merges(matrix: Floats, count: int) -> Iterator[str]:
+    """Yield a table. The row for k has the merge that leaves k clusters."""
+    n, sizes, heights = len(matrix) + 1, node_sizes(matrix), matrix[:, 2]
+    yield f"{'k':>4} {'height':>11} {'gap':>11}  {'joins':<19} sizes of the k clusters"
+    clusters = {2 * n - 2}
+    for step in range(n - 2, max(n - 2 - count, -1), -1):
+        pair = matrix[step, :2].astype(np.int64)
+        gap = f"{heights[step + 1] - heights[step]:.4g}" if step < n - 2 else ""
+        joins = "{:,} + {:,}".format(*sorted(sizes[pair], reverse=True))
+        listing = _listed(sorted(sizes[[*clusters]], reverse=True), 6)
+        yield f"{len(clusters):>4} {heights[step]:>11.5g} {gap:>11}  {joins:<19} {listing}"
+        clusters = (clusters - {n + step}) | {*pair.tolist()}
+
+
+def _listed(sizes: Iterable[int], most: int) -> str:
+    texts = [str(size) for size in sizes]
+    return ", ".join(texts[:most]) + ", ..." * (len(texts) > most)

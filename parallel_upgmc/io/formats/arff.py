@@ -1,0 +1,57 @@
+"""Weka's ARFF. SciPy's reader of it takes neither strings nor sparse rows, which are common."""
+
+import re
+from collections.abc import Iterator
+
+from parallel_upgmc.io.frame import Frame, ReadOptions
+from parallel_upgmc.io.table import text
+from parallel_upgmc.io.table.heading import declared, skipped
+from parallel_upgmc.io.table.records import Records
+
+_SIGNATURE = re.compile(rb"(\s*%[^\r\n]*[\r\n])*+\s*@relation\b", re.I)
+_QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*" """.strip()
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{|\w+)", re.I)
+_VALUE = re.compile(rf"{_QUOTED}|%.*|[^,\s]+")
+_REASONS = {"{": "a category", "date": "a date", "relational": "a table of its own"}
+
+
+def read(data: bytes, options: ReadOptions) -> Frame | None:
+    """Read the instances. Only attributes that are declared as numbers are clustered."""
+    if not _SIGNATURE.match(data):
+        return None
+    lines = [(number, line.strip()) for number, line in text.lines_of(data)]
+    start = next((k for k, (_, line) in enumerate(lines) if line.lower().startswith("@data")), None)
+    if start is None:
+        raise ValueError("this ARFF file has no @data line.")
+    attributes = [found for _, line in lines[:start] if (found := _ATTRIBUTE.match(line))]
+    names, kinds = [_unquoted(a[1]) for a in attributes], [a[2].lower() for a in attributes]
+    body = [(number, line) for number, line in lines[start + 1 :] if line[0] != "%"]
+    notes = [f"ARFF: the declarations end at line {lines[start][0]}"]
+    notes += skipped([number for number, line in lines[start:] if line[0] == "%"], "as comment")
+    aside = {k: _REASONS[kind] for k, kind in enumerate(kinds) if kind in _REASONS}
+    strings = [k for k, kind in enumerate(kinds) if kind == "string"]
+    aside |= dict.fromkeys(strings[1:], "text")
+    heading = declared(names, lines[start][0] + 1, notes, strings[0] if strings else None, aside)
+
+    def rows() -> Iterator[text.Row]:
+        return (text.Row(number, _cells(number, line, len(names))) for number, line in body)
+
+    return Records(rows, ",", options, heading).read()
+
+
+def _cells(number: int, line: str, width: int) -> list[str]:
+    values = [_unquoted(v) for v in _VALUE.findall(line.strip("{}")) if v[0] != "%"]
+    if line[0] != "{":
+        if len(values) != width:
+            raise ValueError(f"line {number} has {len(values)} values for {width} attributes.")
+        return values
+    cells = ["0"] * width  # a sparse row gives the places and values of the others
+    for place, value in zip(values[::2], [*values[1::2], None], strict=False):
+        if value is None or not place.isdecimal() or int(place) >= width:
+            raise ValueError(f'line {number}: "{place}" is not the number of an attribute.')
+        cells[int(place)] = value
+    return cells
+
+
+def _unquoted(value: str) -> str:
+    return re.sub(r"\\(.)", r"\1", value[1:-1]) if value[0] in "'\"" else value

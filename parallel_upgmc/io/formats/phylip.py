@@ -1,0 +1,101 @@
+"""PHYLIP's distances: the number of points, then each one's name and row, on one line or more."""
+
+import contextlib
+import re
+
+import numpy as np
+
+from parallel_upgmc.io.frame import Frame, ReadOptions, square_frame
+from parallel_upgmc.io.table import text
+from parallel_upgmc.primitives.arrays import Floats
+
+_NAME_WIDTH = 10  # in the strict form, where a name need not be followed by a space
+# The columns that row k of n has: square, and both triangles without and with the diagonal.
+_LAYOUTS = (
+    lambda k, n: slice(0, n),
+    lambda k, n: slice(0, k),
+    lambda k, n: slice(0, k + 1),
+    lambda k, n: slice(k + 1, n),
+    lambda k, n: slice(k, n),
+)
+Lines = list[tuple[int, str]]
+
+
+class _Mismatch(ValueError):
+    """The lines do not fit a layout. The first argument is the number of rows that did."""
+
+
+def read(data: bytes, options: ReadOptions) -> Frame | None:
+    """Read the table in whichever layout fits every line."""
+    sample = [line for _, line in text.first_lines(data, 4)]
+    if not sample or not re.fullmatch(r"\s*\d{1,7}\s*", sample[0]):
+        return None
+    if not any(re.search(r"\S\s+[-\d.]+(e[-+]?\d+)?\s*$", line, re.I) for line in sample[1:]):
+        return None
+    n, lines, mismatches = int(sample[0]), list(text.lines_of(data))[1:], []
+    for is_strict in (False, True):
+        for layout in _LAYOUTS:
+            try:
+                names, square = _parse(lines, [layout(k, n) for k in range(n)], is_strict)
+            except _Mismatch as mismatch:
+                mismatches.append(mismatch.args)
+                continue
+            if not options.distances:
+                raise ValueError("this is a PHYLIP table of distances. Pass --distances.")
+            return square_frame(names, square, ["a PHYLIP table: line 1 counts the points"])
+    if not options.distances:
+        return None
+    problem = max(mismatches, key=lambda mismatch: mismatch[0])[1]
+    raise ValueError(
+        f"{problem}, for a PHYLIP table of {n} points. If it is none, pass --skip-rows."
+    )
+
+
+def _parse(lines: Lines, spans: list[slice], is_strict: bool) -> tuple[list[str], Floats]:
+    names: list[str] = []
+    rows, at = [], 0
+    for row, span in enumerate(spans):
+        if at == len(lines):
+            raise _Mismatch(row, f"the file ends after {row} rows, too soon")
+        (number, line), wanted, later = lines[at], span.stop - span.start, []
+        # A row goes on in lines of numbers alone. A name that is a number starts at the margin.
+        while (at := at + 1) < len(lines) and (
+            more := _continuation(lines[at][1], names or [line])
+        ):
+            later += more
+        name, values = _split(line, wanted - len(later), is_strict)
+        if not name or values is None:
+            raise _Mismatch(row, f"line {number} does not hold a name and {wanted} distances")
+        names.append(name)
+        rows.append(np.array(values + later))
+    if at < len(lines):
+        raise _Mismatch(len(spans), f"line {lines[at][0]} is a row too many")
+    square = np.full((len(spans), len(spans)), np.nan)
+    for row, span in enumerate(spans):
+        square[row, span] = rows[row]
+    return names, square
+
+
+def _continuation(line: str, names: list[str]) -> list[float] | None:
+    first = line.split()[0]
+    model = names[0].split()[0]
+    is_name = not line[0].isspace() and (first.isdecimal() or ("." in model and _numbers([model])))
+    return None if is_name else _numbers(line.split())
+
+
+def _split(line: str, count: int, is_strict: bool) -> tuple[str, list[float] | None]:
+    """Return the name on a row's first line, and the ``count`` numbers after it."""
+    if is_strict:
+        name, cells = line[:_NAME_WIDTH], line[_NAME_WIDTH:].split()
+    else:
+        name, *cells = line.rsplit(None, max(count, 0))
+        # A name may hold spaces, and end in a whole number, but not in a distance.
+        if re.search(r"\s-?\d*\.\d+\S*$|\t-?\d+$|\s\s-?\d+$", name.strip()):
+            return "", None
+    return name.strip(), _numbers(cells) if len(cells) == count else None
+
+
+def _numbers(cells: list[str]) -> list[float] | None:
+    with contextlib.suppress(ValueError):
+        return None if "_" in "".join(cells) else [*map(float, cells)]
+    return None

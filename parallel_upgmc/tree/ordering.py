@@ -1,0 +1,162 @@
+"""The best order of a tree's leaves, after Bar-Joseph, Gifford and Jaakkola (2001).
+
+Points are numbered here by their places in the given order, so each node is a stretch of them.
+The *cost* of two points is the least sum of distances between neighbours, over the orders of their
+lowest common node that start at one and end at the other. One square holds both: the distances
+above its diagonal, and the costs below.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_upgmc.algorithms.pairwise import Pairwise, sums_of_terms
+from parallel_upgmc.definitions.metrics import METRICS, ROOT_OF_SQUARES
+from parallel_upgmc.primitives.arrays import Floats, Integers
+from parallel_upgmc.support import memory, validation
+from parallel_upgmc.tree.checking import check_linkage
+from parallel_upgmc.tree.min_plus import min_plus
+from parallel_upgmc.tree.shape import leftmost_places, node_sizes
+
+
+class _Node(NamedTuple):
+    """A stretch of points. Its children meet at ``middle``, which for a point is its start."""
+
+    start: int
+    middle: int
+    stop: int
+
+    @property
+    def points(self) -> slice:
+        return slice(self.start, self.stop)
+
+    def far_ends(self, end: int) -> slice:
+        """Return the points at which an order of this node can stop, if it starts at ``end``."""
+        if self.start == self.middle:
+            return self.points
+        return (
+            slice(self.middle, self.stop) if end < self.middle else slice(self.start, self.middle)
+        )
+
+
+def optimal_leaf_ordering(Z: ArrayLike, y: ArrayLike, metric: Any = "euclidean") -> Floats:
+    """Return Z with children swapped so that the distances between neighbouring leaves sum least.
+
+    It needs 8 n^2 bytes, and for a balanced tree, time that grows as n^3.
+
+    Parameters
+    ----------
+    Z : array_like
+        A linkage matrix. Its clusters and heights stay as they are.
+    y, metric
+        The points and their metric, or condensed distances, as for ``linkage``.
+
+    Examples
+    --------
+    >>> from parallel_upgmc import leaf_order
+    >>> Z = [[0, 1, 1, 2], [2, 3, 3.5, 3]]
+    >>> leaf_order(Z), leaf_order(optimal_leaf_ordering(Z, [[0], [1], [4]]))
+    (array([2, 0, 1]), array([2, 1, 0]))
+    """
+    matrix, children = check_linkage(Z)
+    data = validation.check_data(y)
+    metric = validation.check_metric(metric, "single", data)
+    if len(matrix) != data.n - 1:
+        raise ValueError(f"Z is a tree of {len(matrix) + 1} points, but y has {data.n}.")
+    require_memory(data)
+    ordered, n = matrix.copy(), data.n
+    if n > 2:
+        starts = leftmost_places(matrix, children)
+        middles = np.append(starts[:n], starts[children[:, 1]])
+        nodes = [*map(_Node, *(x.tolist() for x in (starts, middles, starts + node_sizes(matrix))))]
+        table = _distances(data, metric, np.argsort(starts[:n]))
+        for left, right in children[:-1].tolist():  # only the root's best ends are needed
+            _fill_costs(table, nodes[left], nodes[right])
+        swapped = list(_swaps(table, nodes, children))
+        ordered[swapped, :2] = ordered[swapped, 1::-1]
+    return ordered
+
+
+def require_memory(data: validation.Data) -> None:
+    """Refuse to order more points than fit: the square, and two blocks of it."""
+    what, advice = f"Ordering {data.n:,} leaves", "Keep the tree's own order, or use fewer points."
+    memory.require(14 * data.n**2 + 24 * data.n * data.d, what, advice)
+
+
+def _distances(data: validation.Data, metric: Any, order: Integers) -> Floats:
+    """Return the square, at a scale at which no sum overflows."""
+    n, values = data.n, data.values
+    if not callable(metric) and not np.isfinite([values.min(), values.max()]).all():
+        place = np.argwhere(~np.isfinite(values))[0].tolist()
+        raise ValueError(f"y{place} is {values[tuple(place)]}, but must be finite.")
+    if isinstance(metric, str) and metric in METRICS:
+        transform = METRICS[metric].transform or (lambda points: points * _unit(points))
+        table = sums_of_terms(transform(values.astype(np.float64))[order], metric)
+        table = np.sqrt(table, out=table) if METRICS[metric].kernel == ROOT_OF_SQUARES else table
+    else:
+        values = Pairwise(values, metric).rows(0, n - 1) if data.d else values
+        table, rows = np.zeros((n, n)), order * (2 * n - order - 3) // 2 - 1
+        for k, point in enumerate(order[:-1].tolist()):
+            later = order[k + 1 :]
+            table[k, k + 1 :] = values[
+                np.where(later > point, rows[k] + later, rows[k + 1 :] + point)
+            ]
+    np.fill_diagonal(table, 0)
+    return np.multiply(table, _unit(table), out=table)
+
+
+def _unit(values: Floats) -> float:
+    return 2.0 ** min(400 - int(np.frexp(max(-values.min(), values.max()))[1]), 1000)
+
+
+def _cross(table: Floats, node: _Node, to_ends: Floats) -> Floats:
+    """Given costs up to each point of a node (by row), return those through it to each far end."""
+    if node.start == node.middle:
+        return to_ends
+    half = node.middle - node.start
+    costs = table[node.middle : node.stop, node.start : node.middle]
+    return np.concatenate([min_plus(costs.T, to_ends[half:]), min_plus(costs, to_ends[:half])])
+
+
+def _fill_costs(table: Floats, left: _Node, right: _Node) -> None:
+    through_left = _cross(table, left, table[left.points, right.points])
+    table[right.points, left.points] = _cross(table, right, through_left.T)
+
+
+def _costs_from(table: Floats, node: _Node, end: int) -> Floats:
+    others = node.far_ends(end)
+    return table[others, end] if end < others.start else table[end, others]
+
+
+def _swaps(table: Floats, nodes: list[_Node], children: Integers) -> Iterator[int]:
+    """Follow the best order down from the root, and yield the steps that it takes in reverse."""
+    n = len(table)
+    ends = {2 * n - 2: _best_ends(table, *(nodes[child] for child in children[-1]))}
+    for step in range(n - 2, -1, -1):
+        first, last = ends.pop(n + step)
+        one, other = children[step].tolist()
+        low, high, left, right = min(first, last), max(first, last), nodes[one], nodes[other]
+        inner = left.far_ends(low), right.far_ends(high)
+        sums = (
+            _costs_from(table, left, low)[:, None] + table[inner] + _costs_from(table, right, high)
+        )
+        i, j = divmod(int(sums.argmin()), sums.shape[1])
+        ends[one], ends[other] = (low, inner[0].start + i), (inner[1].start + j, high)
+        if first > last:
+            ends[one], ends[other] = ends[one][::-1], ends[other][::-1]
+            yield step
+
+
+def _best_ends(table: Floats, left: _Node, right: _Node) -> tuple[int, int]:
+    """Return the first and the last point of the best order of the root."""
+    best = [_cross(table, node, np.zeros((node.stop - node.start, 1))) for node in (left, right)]
+    sums = best[0] + table[left.points, right.points]
+    sums += best[1].T
+    i, j = divmod(int(sums.argmin()), sums.shape[1])
+    first, last = (
+        node.far_ends(inner).start + int(_costs_from(table, node, inner).argmin())
+        for node, inner in ((left, left.start + i), (right, right.start + j))
+    )
+    return first, last
