@@ -37,7 +37,7 @@ def large(options: Options) -> Iterator[Record]:
                 "2 processes": partial(ours, n_jobs=2),
             }
             yield from race(
-                contenders, options, agreement(), patience=45, work=title, method=method
+                contenders, options, agreement(), patience=35, work=title, method=method
             )
 
 

@@ -73,17 +73,8 @@ class _InlinedLibrary(_internal("codegen", "JITCodeLibrary") or object):  # type
     """The code of a kernel, which only ever runs inlined in an entry.
 
     Numba would optimise it in full and make machine code of it, again at every level of calls.
-    Leaving that to the entry saves a third of the time.
+    Leaving that to the entry saves much of the time.
     """
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        llvm = _internal("codegen", "ll")
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_instruction_combine_pass()
-        passes.add_simplify_cfg_pass()
-        passes.run(module, self._codegen._pass_builder())
 
     def _optimize_final_module(self) -> None:
         pass

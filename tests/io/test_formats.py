@@ -47,6 +47,7 @@ def workbook(**sheets):
 SHEET = [["name", "x", "y"], *([name, *row] for name, row in zip(NAMES, VALUES, strict=True))]
 NAMED = {
     "JSON Lines": "\n".join(map(json.dumps, RECORDS)),
+    "commented JSON": "// exported\n" + "\n".join(map(json.dumps, RECORDS)),
     "JSON": json.dumps(RECORDS, indent=1),
     "JSON rows": body('["{}", {}, {}]'),
     "word2vec": "3 2\n" + body("{} {} {} "),
@@ -148,6 +149,7 @@ def strict_workbook(file):
         ('{"v": 1}\n\n{"v": "x"}\n', 'line 3, column "v": "x" is not'),
         ('{"v": [1, 2]}\n{"w": "x"}\n', "line 2.* missing"),
         ('{"x": {"0": 1, "1": 2}}', "JSON Lines"),
+        ("a,[1,2,3,4]\nb,[5,6,7,8]\n", "line 1: the list .* is cut up"),
         (NAMED["GEO"].removesuffix("!series_matrix_table_end\n"), "cut short"),
         (NAMED["ARFF"] + "'dog',1\n", "line 12 has 2 values for 4"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 1\n", "not a valid Matrix"),

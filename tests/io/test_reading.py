@@ -62,6 +62,7 @@ NAMED = {
     "accounting": CLEAN.replace(",-3", ",(3)"),
     "currency": re.sub(r"(?m),(-?)([\d.e-]+)$", r",\1$\2", CLEAN),
     "percent": re.sub(r"(?m)(\d)$", r"\1 %", EUROPEAN),
+    "dashes": CLEAN.replace("z\n", "z\n,-,-,-\n"),
     "categories": CLEAN.replace("z\n", "z\ngroup,a,,b\n"),
     "lists": pd.DataFrame({"name": NAMES, "e": VALUES}).to_csv(index=False),
     "NumPy's lists": pd.DataFrame({"e": [*map(np.array, VALUES)]}, NAMES).to_csv(),
@@ -87,7 +88,10 @@ UNNAMED = {
 
 @pytest.mark.parametrize("kind", [*NAMED, *UNNAMED])
 def test_the_same_values(load, kind):
-    guess = {"Windows-1252": "--encoding", "units": "line 2", "categories": "line 2"}.get(kind)
+    guess = {
+        "Windows-1252": "--encoding",
+    }.get(kind)
+    guess = "line 2" if kind in ("units", "dashes", "categories") else guess
     with pytest.warns(UserWarning, match=guess) if guess else contextlib.nullcontext():
         dataset = load({**NAMED, **UNNAMED}[kind])
     assert dataset.values.tolist() == VALUES

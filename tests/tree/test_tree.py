@@ -89,8 +89,8 @@ def test_biopython_reads_names_and_heights_back(Z):
 
 def test_names_that_newick_cannot_hold_do_not_break_the_tree():
     text = to_newick(linkage([[0], [1], [5]]), ["a\nb", "c d\\", "e\\'f"])
-    leaves = Phylo.read(io.StringIO(text), "newick").get_terminals()
-    assert [leaf.name for leaf in leaves] == ["e\\ 'f", "a b", "c d\\ "]
+    leaves = skbio.TreeNode.read(io.StringIO(text)).tips()
+    assert [leaf.name for leaf in leaves] == ["e\\'f", "a b", "c d\\"]
 
 
 def test_a_long_chain():

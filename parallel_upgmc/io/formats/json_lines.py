@@ -1,6 +1,8 @@
 """JSON Lines, or one JSON list: a row is a list of numbers, or a record."""
 
+import itertools
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,13 +11,17 @@ import numpy as np
 from parallel_upgmc.io.frame import Column, Fault, Frame, ReadOptions, vector_columns
 from parallel_upgmc.io.table import text
 from parallel_upgmc.io.table.first_row import ID_HEADING
+from parallel_upgmc.io.table.heading import skipped
 
+_COMMENT = re.compile(r"\s*(#|//)")
 _NUMBERS = (int, float)  # by exact type, since bool is an int too
 
 
 def read(data: bytes, options: ReadOptions) -> Frame | None:
     """Read the rows. The fields of an inner record are named like "meta.year"."""
-    if not data[:256].lstrip().startswith((b"{", b"[")) or not (rows := _rows(data)):
+    comments = [*itertools.takewhile(lambda line: _COMMENT.match(line[1]), text.lines_of(data))]
+    _, first = next(itertools.islice(text.lines_of(data), len(comments), None), (0, ""))
+    if not first.lstrip().startswith(("{", "[")) or not (rows := _rows(data, len(comments))):
         return None
     places, records = [*rows], [*rows.values()]
     fields = {
@@ -34,13 +40,14 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
         place=places.__getitem__,
         is_array=[*fields] == [None],
         names=min(ids, key=lambda k: columns[k].name != "id", default=None),
+        notes=skipped([number for number, _ in comments], "as comment"),
     )
 
 
-def _rows(data: bytes) -> dict[str, dict[Any, Any]] | None:
+def _rows(data: bytes, skip: int) -> dict[str, dict[Any, Any]] | None:
     """Return each row's fields by its place; None if the text merely starts like JSON."""
     rows = {}
-    for number, line in text.lines_of(data):
+    for number, line in itertools.islice(text.lines_of(data), skip, None):
         try:
             rows[f"line {number}"] = dict(_fields(json.loads(line), None))
         except (ValueError, RecursionError) as error:

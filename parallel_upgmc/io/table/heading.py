@@ -207,7 +207,8 @@ def _continues_header(row: Row, shape: Shape) -> bool:
     amounts, words = shape.tally(row)
     if _is_marked(row) or any(re.match(r"\s*#\S", cell) for cell in row.cells):  # Excel's errors
         return False
-    return words > 0 and amounts == 0 and len(shape.numeric) > 1
+    lacks_name = shape.numeric[0] > 0 and is_blank(row.cells[0])  # so that "-" is no missing value
+    return amounts == 0 and (lacks_name or (words > 0 and len(shape.numeric) > 1))
 
 
 def _names(cells: list[str], shape: Shape) -> list[str]:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator
 
 from parallel_upgmc.io.frame import Column, Frame, ReadOptions
@@ -13,6 +14,7 @@ from parallel_upgmc.io.table.text import Row
 _SAMPLE_CELLS = 4_000
 _SAMPLE_ROWS = (30, 1000)  # at the least, and at the most
 _CHUNK_CHARACTERS = 4_000_000
+_LIST_START = re.compile(r"(^|[:(]\s*)\[\s*[-+]?[\d.]+(e[-+]?\d+)?$", re.I)
 
 
 class Records:
@@ -32,6 +34,7 @@ class Records:
         self.heading = heading or find_heading(sample, delimiter, options)
         if not (body := list(itertools.islice(self.body(), len(sample)))):
             raise ValueError("there is a header but no data.")
+        _refuse_cut_list(body[0])
         self._columns = list(zip(*(row.cells for row in body), strict=True))
         #: The columns to read as numbers: all but those that the sample shows to be text.
         self.numeric = [
@@ -137,3 +140,13 @@ class Records:
             names=heading.names_column,
             notes=heading.notes + report_comments([*self._comments.values()], heading.shape),
         )
+
+
+def _refuse_cut_list(row: Row) -> None:
+    """Its first and last number would be taken for text, and the others clustered."""
+    for cell in row.cells:
+        if _LIST_START.search(cell.strip()) and any(map(is_amount, row.cells)):
+            raise ValueError(
+                f'line {row.line}: the list that starts at "{cell.strip():.40}" is cut up by the '
+                "delimiter. Put quotes around each list, or name the right --delimiter."
+            )
