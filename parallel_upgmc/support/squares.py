@@ -70,8 +70,8 @@ def _problem(upper: float, lower: float, is_usable: bool) -> str:
         return f"is given as {upper:g} and as {lower:g}, but must be symmetric.{advice}"
     if np.isnan(upper):
         return "is missing." + advise("", " Give such pairs a distance with --missing-distance.")
-    return (
-        f"is {upper:g}. It must be finite{', and for this method not negative' * bool(upper < 0)}."
+    return f"is {upper:g}, but must be finite" + (
+        ", and for this method not negative." if upper < 0 else "."
     )
 
 
