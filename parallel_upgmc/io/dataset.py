@@ -102,6 +102,8 @@ def _points(content: Frame | Array, options: ReadOptions) -> Dataset:
         )
     dataset, selection = _selected(content, options)
     _require_finite(content, selection, dataset.values, options.drop_missing)
+    if not options.columns and pairs.looks_like_pairs(content):
+        warn("this looks like a list of pairs. If it holds their distances, pass --distances.")
     if dataset.names and _SUMMARY.fullmatch(str(dataset.names[-1])):
         warn(
             f'the last row, "{dataset.names[-1]}", looks like a summary, but is being used as data.'

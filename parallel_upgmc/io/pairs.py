@@ -34,6 +34,14 @@ def as_square(frame: Frame, options: ReadOptions) -> Frame | None:
     return square_frame(names, square, [*frame.notes, note])
 
 
+def looks_like_pairs(frame: Frame) -> bool:
+    """Tell whether a few columns start with two of names, the same ones again and again."""
+    if not 3 <= len(frame.columns) <= 5 or not all(selection.is_text(frame, k) for k in (0, 1)):
+        return False
+    ones, others = ({*frame.texts(k)} for k in (0, 1))
+    return len(ones) < frame.length and 2 * len(ones & others) >= len(ones) > 1
+
+
 def _columns(frame: Frame, options: ReadOptions) -> tuple[int, int, int] | None:
     """Return the two columns of names, and that of the distances."""
     excluded = selection.listed_columns(frame, options.exclude, "--exclude")

@@ -109,3 +109,15 @@ def test_choosing_and_excluding_columns(load):
         load(text, exclude="f")
     ragged = load('x,tokens\n1.5,"[1]"\n2,"[1, 2]"\n4,"[1, 2, 3]"\n')
     assert 'left out column "tokens": lists of different lengths' in ragged.notes
+
+
+def test_text_of_several_lines_is_no_open_quote(load):
+    assert load('text,x,y\n"good\nall in all, 5",1.5,2\nbad,3,4\n').values.shape == (2, 2)
+    assert load('text,e\n"good\nall in all, 5","[1, 2]"\nbad,"[3, 4]"\n').values.shape == (2, 2)
+    with pytest.raises(ValueError, match="line 2: a quote"):
+        load('name,x,y\n"a,1.5,2\n"b,3,4\nc,5,1\n')
+
+
+def test_pairs_are_not_clustered_as_points_without_a_word(load):
+    with pytest.warns(UserWarning, match="list of pairs.*--distances"):
+        load("from,to,d\na,b,1.5\na,c,2\nb,c,1\n")

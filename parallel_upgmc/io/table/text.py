@@ -83,22 +83,30 @@ def split_rows(data: bytes, delimiter: str, skip: int = 0) -> Iterator[Row]:
     )
     csv.field_size_limit(1 << 24)  # a cell may hold a long list
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), skip + 1
+    width = 2  # of the record before
     try:
         for cells in reader:
-            if skip + reader.line_num > line and _swallowed_rows(cells, delimiter):
+            if skip + reader.line_num > line and _swallowed_rows(cells, delimiter, width):
                 raise csv.Error("a quote is opened and not closed")
             yield Row(line, cells)
+            width = len(cells) or width
             line = skip + reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"line {line}: {error}.") from None
 
 
-def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
-    """Tell whether a cell of several lines holds what look like further rows."""
-    later_lines = (line for cell in cells if not is_list(cell) for line in cell.splitlines()[1:])
-    return delimiter == WHITESPACE or any(
-        delimiter in line and any(map(is_amount, line.split(delimiter))) for line in later_lines
-    )
+def _swallowed_rows(cells: list[str], delimiter: str, width: int) -> bool:
+    """Tell whether a cell of several lines holds what look like whole rows."""
+    if len(cells) == width and any(map(is_list, cells)):
+        return False
+    for k, cell in enumerate(cells):
+        lines = [] if is_list(cell) else cell.splitlines()
+        for number, line in enumerate(lines if len(lines) > 1 else ()):
+            parts = line.split(delimiter)
+            is_whole = len(parts) >= max(2, width - (0 if number else k))
+            if delimiter == WHITESPACE or (is_whole and any(map(is_amount, parts))):
+                return True
+    return len(cells) < width and any("\n" in cell and delimiter in cell for cell in cells)
 
 
 def detect_delimiter(data: bytes, chosen: str | None, skip: int) -> tuple[str, int]:
