@@ -1,5 +1,6 @@
 """Make many mixed calls with random faults, and fail on a wrong tree, a hang or a leak."""
 
+import ctypes
 import faulthandler
 import gc
 import os
@@ -147,6 +148,8 @@ def one_call(random: np.random.Generator) -> Record:
 def resources() -> Record:
     """Return what a leak would show in. Each idle worker rightly holds two pipes."""
     gc.collect()
+    # Or the free memory that glibc keeps for each thread would look like a leak.
+    getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
     workers = CALLER.children()
     return {
         "caller_bytes": CALLER.memory_info().rss,
