@@ -89,6 +89,7 @@ def test_agglomerative_clustering_equals_scikit_learns(method, metric, cut):
     X = gaussian(1200, 4)
     X = 1 - X @ X.T if metric == "precomputed" else X
     ours = AgglomerativeClustering(linkage=method, metric=metric, **cut).fit(X)
+    metric = "euclidean" if metric == "l2" else metric  # scikit-learn 1.6 lacks that alias for Ward
     theirs = sklearn.cluster.AgglomerativeClustering(linkage=method, metric=metric, **cut).fit(X)
     assert sklearn.metrics.rand_score(ours.labels_, theirs.labels_) == 1
     fitted = {name for name in vars(theirs) if name.endswith("_")}

@@ -159,8 +159,8 @@ def test_many_workers(method):
 
 def test_progress_moves_before_the_first_merge(capsys, monkeypatch):
     monkeypatch.setattr(tqdm.tqdm, "update", lambda bar, _: bar.refresh())
-    linkage(gaussian(6000, 64), n_jobs=1, progress=True)
-    shares = {int(share) for share in re.findall(r"(\d+)%[^\r]* 0/5999", capsys.readouterr().err)}
+    linkage(gaussian(20_000, 256), n_jobs=1, progress=True)
+    shares = {int(share) for share in re.findall(r"(\d+)%[^\r]* 0/19999", capsys.readouterr().err)}
     assert len(shares) > 3
     assert 30 < max(shares) < 80
 
