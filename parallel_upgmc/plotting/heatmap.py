@@ -12,6 +12,7 @@ from parallel_upgmc.plotting.names import legible
 from parallel_upgmc.primitives.arrays import Array, Floats, Integers
 from parallel_upgmc.primitives.imports import load
 from parallel_upgmc.support import validation
+from parallel_upgmc.support.squares import row_offsets
 from parallel_upgmc.tree.checking import check_names
 
 # More rows or columns than this are averaged, as a screen would have to anyway.
@@ -90,7 +91,7 @@ def _means(points: Array, order: Integers) -> Floats:
 def _square(distances: Array, order: Integers) -> Floats:
     shown, n = order[_edges(len(order))[:-1]], len(order)
     low, high = np.minimum.outer(shown, shown), np.maximum.outer(shown, shown)
-    return np.where(low == high, np.nan, distances[low * (2 * n - low - 3) // 2 + high - 1])
+    return np.where(low == high, np.nan, distances[row_offsets(low, n) + high])
 
 
 def _colour_scale(cells: Floats) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from parallel_upgmc.primitives.arrays import Array
 # By the bytes of a floating-point type: how many of its last places a dot product may cost.
 _PLACES = {2: 2, 4: 16}
 _SAMPLE = 1024
-# No measured distance is this large. It stands for infinity, and sets no scale.
-_STAND_IN = 1e30
+#: No measured distance is this large. It stands for infinity, and sets no scale.
+STAND_IN = 1e30
 
 
 def noise_level(values: Array, precision: Any = None) -> float:
@@ -25,7 +25,7 @@ def noise_level(values: Array, precision: Any = None) -> float:
     epsilon = float(np.finfo(kind if kind.itemsize < 8 else np.float64).eps)
     places = np.random.default_rng(0).integers(values.size, size=_SAMPLE)
     sample = np.abs(values.flat[places if values.size > _SAMPLE else slice(None)], dtype=np.float64)
-    sample = sample[sample < _STAND_IN]
+    sample = sample[sample < STAND_IN]
     largest, unit = float(sample.max(initial=0)), _PLACES.get(kind.itemsize, 64) * epsilon
     is_tiny = largest < 100 * unit and bool((sample % (epsilon / 4)).any())
     typical = float(np.median(sample[sample > 0])) if largest else 0.0

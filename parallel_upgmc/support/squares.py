@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.primitives.arrays import Array, Floats
+from parallel_upgmc.primitives.arrays import Array, Floats, Integers
 from parallel_upgmc.primitives.imports import load
 from parallel_upgmc.support.audience import advise
-from parallel_upgmc.support.rounding import noise_level
+from parallel_upgmc.support.rounding import STAND_IN, noise_level
 from parallel_upgmc.support.validation import Data, warn
 
 # Rounding in the program that made the table may leave this much, relative to a row's largest.
@@ -59,9 +59,14 @@ def condense(
     return np.maximum(condensed, 0, out=condensed) if -noise <= condensed.min() < 0 else condensed
 
 
+def row_offsets(rows: Integers, n: int) -> Integers:
+    """Return what to add to a later point, to get its pair's place among condensed distances."""
+    return rows * (2 * n - rows - 3) // 2 - 1
+
+
 def _largest(row: Array) -> float:
     magnitudes = np.abs(row, dtype=np.float64)
-    return float(magnitudes.max(initial=0, where=magnitudes < 1e30))
+    return float(magnitudes.max(initial=0, where=magnitudes < STAND_IN))
 
 
 def _problem(upper: float, lower: float, is_usable: bool) -> str:

@@ -16,6 +16,7 @@ from parallel_upgmc.algorithms.pairwise import Pairwise, sums_of_terms
 from parallel_upgmc.definitions.metrics import METRICS, ROOT_OF_SQUARES
 from parallel_upgmc.primitives.arrays import Floats, Integers
 from parallel_upgmc.support import memory, validation
+from parallel_upgmc.support.squares import row_offsets
 from parallel_upgmc.tree.checking import check_linkage
 from parallel_upgmc.tree.min_plus import min_plus
 from parallel_upgmc.tree.shape import leftmost_places, node_sizes
@@ -97,7 +98,7 @@ def _distances(data: validation.Data, metric: Any, order: Integers) -> Floats:
         table = np.sqrt(table, out=table) if METRICS[metric].kernel == ROOT_OF_SQUARES else table
     else:
         values = Pairwise(values, metric).rows(0, n - 1) if data.d else values
-        table, rows = np.zeros((n, n)), order * (2 * n - order - 3) // 2 - 1
+        table, rows = np.zeros((n, n)), row_offsets(order, n)
         for k, point in enumerate(order[:-1].tolist()):
             later = order[k + 1 :]
             table[k, k + 1 :] = values[
