@@ -6,7 +6,13 @@ import numpy as np
 
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.codes import Frame, codes_in, encode, new_frame
-from parallel_upgmc.algorithms.rows.lists import Lists, close, nearest_listed, new_lists
+from parallel_upgmc.algorithms.rows.lists import (
+    Lists,
+    close,
+    nearest_listed,
+    new_lists,
+    prefetch_list,
+)
 from parallel_upgmc.algorithms.rows.neighbours import bound_of, just_above, partition, select
 from parallel_upgmc.algorithms.rows.parents import add_bounds, holders, inherit, newcomers
 from parallel_upgmc.algorithms.rows.rounds import ANSWER_HEAD, REPORT_HEAD, Nearest
@@ -124,6 +130,8 @@ def guess_merges(guess: Guess, stop: int, room: int, workers: int) -> tuple[int,
             # Most new clusters merge no more in this round, so look no farther than the next pair.
             key, horizon = -1.0, top_distance(queue)
         else:
+            prefetch_list(guess.lists, node)
+            prefetch_centre(guess.centroids, clusters[node])
             set_distance(queue, node, np.inf)
             _prefetch_next(guess)
         _requeue(
@@ -172,7 +180,7 @@ def _merge(guess: Guess, one: int, other: int) -> int:
     step.first, step.second = first, second
     for parent in (first, second):
         clusters[parent].death = batch.guessed
-        prefetch(lists.pool, lists.of[parent].start)
+        prefetch_list(lists, parent)
         prefetch_centre(centroids, clusters[parent])
     for parent in (first, second):
         set_distance(guess.queue, parent, np.inf)

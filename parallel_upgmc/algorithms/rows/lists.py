@@ -37,7 +37,7 @@ class Lists(NamedTuple):
     of: Array  # by node: LIST
     pool: Floats
     marks: Integers  # a small hash set of nodes; raising the state's mark empties it
-    places: Integers  # scratch for ``nearest_listed``
+    places: Integers  # scratch, with room for two lists
     state: Array  # one record: the pool is free from ``used`` on
 
 
@@ -48,7 +48,7 @@ def new_lists(n: int, room: int) -> Lists:
         np.zeros(2 * n - 1, LIST),
         aligned((room,)),
         marks,
-        np.empty(n + (1 << 16), np.int64),
+        np.empty(2 * (n + (1 << 16)), np.int64),
         np.zeros(1, _STATE),
     )
 
@@ -57,6 +57,13 @@ def new_lists(n: int, room: int) -> Lists:
 def span(lists: Lists, node: int) -> slice:
     """Return where a node's list is in the pool."""
     return slice(lists.of[node].start, lists.of[node].start + lists.of[node].length)
+
+
+@kernel
+def prefetch_list(lists: Lists, node: int) -> None:
+    """Start loading the beginning of a node's list."""
+    for first in range(0, min(lists.of[node].length, 8 * LANES), LANES):
+        prefetch(lists.pool, lists.of[node].start + first)
 
 
 @kernel
@@ -82,10 +89,12 @@ def nearest_listed(
     low, high = -1.0, min(likely, horizon)
     while low < high:
         count = _live_between(lists, centroids, listed, low, just_above(high), horizon < np.inf)
+        _lowest_first(lists.places[:count], listed)
         for turn in range(count):
             k, after = lists.places[turn], lists.places[min(turn + 1, count - 1)]
             if bound_of(listed[k]) <= best.distance:
-                prefetch_centre(centroids, centroids.clusters[node_of(listed[after])])
+                if turn:  # the first has not settled it, so the next may be needed too
+                    prefetch_centre(centroids, centroids.clusters[node_of(listed[after])])
                 other = node_of(listed[k])
                 pair = nearest_of(centroids, dissimilarity(centroids, node, other), node, other)
                 listed[k] = with_bound(listed[k], pair.distance)
@@ -120,6 +129,16 @@ def _live_between(
         lists.places[kept], kept = k, kept + is_alive
         listed[k] = listed[k] if is_alive or not is_new else np.inf
     return kept
+
+
+@kernel
+def _lowest_first(places: Integers, listed: Floats) -> None:
+    """Put the likeliest neighbour first, so that its distance rules out most others."""
+    lowest, bound = 0, np.inf
+    for k in range(len(places)):
+        lowest, bound = k if listed[places[k]] < bound else lowest, min(bound, listed[places[k]])
+    if lowest:
+        places[0], places[lowest] = places[lowest], places[0]
 
 
 @kernel

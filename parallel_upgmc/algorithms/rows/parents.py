@@ -58,38 +58,57 @@ def newcomers(centroids: Centroids, step: int, node: int, target: Floats) -> int
 
 @kernel
 def holders(lists: Lists, centroids: Centroids, step: Any, node: int, done: int) -> int:
-    """Write the live clusters that hold the neighbours of either parent; return how many."""
-    target, count, state = lists.pool[lists.state[0].used :], 0, lists.state[0]
-    for parent in (step.first, step.second):
-        for packed in lists.pool[span(lists, parent)]:
-            target[count] = packed
-            count += packed < np.inf
-            prefetch(centroids.clusters, node_of(packed))
-    for packed in target[:count]:
-        death = centroids.clusters[node_of(packed)].death
-        prefetch(centroids.clusters, len(centroids.anchors) + (0 if death == ALIVE else death))
-    kept, state.mark = 0, state.mark + (1 << 32)
-    for packed in target[:count]:
-        other = _holder(centroids, node_of(packed), done)
-        bucket = other & (len(lists.marks) - 1)  # a collision only repeats a hint
-        target[kept] = neighbour(0.0, other, False)
-        kept += (other != node) & (lists.marks[bucket] != state.mark + other)
-        lists.marks[bucket] = state.mark + other
+    """Write the live clusters that hold the neighbours of either parent; return how many.
+
+    All neighbours climb a generation at a time, so their cache misses overlap, and paths that meet
+    go on as one.
+    """
+    target, state, n = lists.pool[lists.state[0].used :], lists.state[0], len(centroids.anchors)
+    kept, count, state.mark = 0, _unpack(lists, centroids, step), state.mark + (1 << 32)
+    while count:
+        climbing, count = lists.places[:count], 0
+        for other in climbing:
+            is_new, death = _is_first_visit(lists, other), centroids.clusters[other].death
+            target[kept], lists.places[count] = neighbour(0.0, other, False), other
+            kept += is_new & (death == ALIVE) & (other != node)
+            count += is_new & (death != ALIVE)
+            prefetch(centroids.clusters, other if death == ALIVE else n + death)
+        for k in range(count):
+            lists.places[k] = _climb(centroids, lists.places[k], done)
     return kept
 
 
 @kernel
-def _holder(centroids: Centroids, node: int, done: int) -> int:
-    """Return the live node that contains this one.
+def _unpack(lists: Lists, centroids: Centroids, step: Any) -> int:
+    """Write the neighbours of both parents to ``places``, and return how many."""
+    count = 0
+    for parent in (step.first, step.second):
+        for packed in lists.pool[span(lists, parent)]:
+            lists.places[count] = node_of(packed)
+            count += packed < np.inf
+            prefetch(centroids.clusters, node_of(packed))
+    return count
 
-    To shorten the path, a certified death is put off to an ancestor's, if that is certified too.
+
+@kernel
+def _is_first_visit(lists: Lists, node: int) -> bool:
+    """Mark a node. A collision only repeats a hint."""
+    bucket, mark = np.uint64(node & (len(lists.marks) - 1)), lists.state[0].mark + node
+    is_first, lists.marks[bucket] = lists.marks[bucket] != mark, mark
+    return is_first
+
+
+@kernel
+def _climb(centroids: Centroids, node: int, done: int) -> int:
+    """Return the heir of a dead node.
+
+    To shorten the path, its death is put off to the heir's, if that is certified too.
     """
-    clusters, start = centroids.clusters, centroids.clusters[node]
-    while clusters[node].death != ALIVE:
-        if clusters[node].death < done:
-            start.death = clusters[node].death
-        node = len(centroids.anchors) + clusters[node].death
-    return node
+    dead = centroids.clusters[np.uint64(node)]
+    heir = len(centroids.anchors) + dead.death
+    later = centroids.clusters[np.uint64(heir)].death
+    dead.death = later if later < done else dead.death
+    return heir
 
 
 @kernel

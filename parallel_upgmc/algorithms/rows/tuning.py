@@ -31,10 +31,12 @@ class Tuning(NamedTuple):
 
 def tuning_for(job: Job, has_boxes: bool) -> Tuning:
     """Longer lists cost the coordinator time, and spare wrong guesses, which cost products."""
+    # The more workers share a product, the less a wrong guess costs beside a round.
+    streaks = {"per_streak": 16, "hints": 512, "patience": round(16 * job.workers**0.5)}
     if has_boxes:
-        return Tuning(12, 0, 12, 8, per_streak=16, hints=512, gap=64, patience=16, foresight=0.85)
+        return Tuning(12, 0, 12, 8, gap=64, foresight=0.85, **streaks)
     first = _MOST_FIRST if job.n * job.d > 5_000_000 else 24 if job.n * job.d > 500_000 else 16
-    return Tuning(first, 16, 24, 8, per_streak=16, hints=512, gap=768, patience=16, foresight=1.0)
+    return Tuning(first, 16, 24, 8, gap=768, foresight=1.0, **streaks)
 
 
 def most_rows(job: Job) -> int:
