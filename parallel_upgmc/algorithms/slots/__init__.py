@@ -53,9 +53,11 @@ class SlotStore(StepStore):
         for piece in team.share(job.n, 4 * job.d):
             arrange_panels(points, *piece, panels)
         sums, metric = np.empty(job.n + PANEL), METRICS[job.metric].kernel
-        # Enough first ids at a time that a panel is read from memory seldom.
-        work = min(job.n * (job.d + 8) // 8 + 64 * job.n_slots, SLICE_WORK // 16)
-        for piece in team.slices(0, job.n - 1, max(work, job.n * job.d // 32)):
+        # In a slice, a panel is read once for all first ids of a residue. The longer the points,
+        # the more of them it takes to repay that, though a slice stays below 0.1 s.
+        firsts = min(job.d // 2 + 4, 128) * job.n_slots
+        work = (job.n * job.d // 64 + 64 * job.n_slots) // job.workers
+        for piece in team.slices(0, job.n - 1, max(work, SLICE_WORK // firsts)):
             fill.fill_from_points(filling, *piece, metric, points, panels, sums)
 
     @staticmethod

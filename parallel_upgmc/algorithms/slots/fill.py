@@ -93,25 +93,18 @@ def fill_from_points(
     """Compute this worker's pairs whose first ids are ``start:stop``."""
     slots, count = filling.slots, max(1, _CACHED // panels[0, 0].size)
     for slot in range(slots.own_start, slots.own_stop):
-        for part in range(0, panels.shape[1], count):
-            for first in range(start, stop):
+        for lowest in range(start, min(stop, start + slots.l)):
+            firsts, seconds = range(lowest, stop, slots.l), panels[(slot - lowest) % slots.l]
+            for part in range(0, len(seconds), count):
+                for first in firsts:
+                    run = _run_of(slots, slot, first)
+                    _sum_part(slots, run, metric, points[first], seconds, part, count, sums)
+            for first in firsts:
                 run = _run_of(slots, slot, first)
-                _sum_part(
-                    slots,
-                    run,
-                    metric,
-                    points[first],
-                    panels[run.second % slots.l],
-                    part,
-                    count,
-                    sums,
-                )
-        for first in range(start, stop):
-            run = _run_of(slots, slot, first)
-            values = slots.distances[run.start :][: run.length]
-            for k in range(len(values) if metric == ROOT_OF_SQUARES else 0):
-                values[k] = as_height(values[k]) if filling.on_squares else np.sqrt(values[k])
-            _complete(filling, run)
+                values = slots.distances[run.start :][: run.length]
+                for k in range(len(values) if metric == ROOT_OF_SQUARES else 0):
+                    values[k] = as_height(values[k]) if filling.on_squares else np.sqrt(values[k])
+                _complete(filling, run)
 
 
 @kernel
