@@ -8,13 +8,14 @@ opened it, and by the workers if the caller dies first.
 import contextlib
 import os
 import sys
-import threading
 from multiprocessing import shared_memory
 from typing import Any
 
+from parallel_upgmc.primitives import locks
+
 _PREFIX = "upgmc_"
 _module: Any = shared_memory
-_patching = threading.Lock()
+_patching = locks.awaited_by_fork()
 
 
 def new_name() -> str:
@@ -53,12 +54,3 @@ class _TrackerOfOthers:
     def __getattr__(self, method: str) -> Any:
         forward = getattr(self._tracker, method)
         return lambda name, kind: None if _PREFIX in name else forward(name, kind)
-
-
-def _forget_lock() -> None:
-    global _patching
-    _patching = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_lock)

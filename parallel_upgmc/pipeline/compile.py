@@ -127,6 +127,7 @@ def _helper(name: str) -> Iterator[None]:
 
 
 def _forget_lock() -> None:
+    """A fork cannot wait for this lock: its holder needs those that a fork takes."""
     global _lock
     _lock = threading.RLock()
 

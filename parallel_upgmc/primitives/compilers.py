@@ -8,15 +8,14 @@ import atexit
 import contextvars
 import ctypes
 import gc
-import os
 import threading
 from collections.abc import Callable
 from typing import Any
 
-from parallel_upgmc.primitives import patches
+from parallel_upgmc.primitives import locks, patches
 
 _threads: set[threading.Thread] = set()
-_turn = threading.RLock()
+_turn = locks.awaited_by_fork()  # or a child would inherit the compiler's lock, held for ever
 
 
 def compile_aside(dispatcher: Any, prepare: Callable[[], None]) -> None:
@@ -74,7 +73,3 @@ def _stop_all() -> None:
 
 
 atexit.register(_stop_all)
-if hasattr(os, "register_at_fork"):  # or a child would inherit the compiler's lock, held for ever
-    os.register_at_fork(
-        before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release
-    )

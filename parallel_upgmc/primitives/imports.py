@@ -2,14 +2,12 @@
 
 import contextlib
 import importlib
-import os
 import sys
-import threading
 from typing import Any
 
-from parallel_upgmc.primitives import interrupts
+from parallel_upgmc.primitives import interrupts, locks
 
-_lock = threading.RLock()
+_lock = locks.awaited_by_fork()
 
 
 def load(module: str) -> Any:
@@ -20,9 +18,3 @@ def load(module: str) -> Any:
     """
     with _lock, contextlib.nullcontext() if module in sys.modules else interrupts.deferred():
         return importlib.import_module(module)
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
