@@ -54,8 +54,9 @@ def scan_part(request: Request, start: int, stop: int, release: bool = False) ->
     data, parts = request.data, []
     if request.pairwise and request.pairwise.is_callers:
         return combine([])  # a caller's function may have a use for NaN
+    flat = data.values.reshape(-1)
     for first in range(start, stop, _BLOCK):
-        block = data.values.reshape(-1)[first : min(first + _BLOCK, stop)]
+        block = flat[first : min(first + _BLOCK, stop)]
         found = magnitudes_of(block, request.is_plain)
         if found.largest == np.inf:
             at = int(np.isfinite(block.astype(np.float64)).argmin())

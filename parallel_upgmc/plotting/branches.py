@@ -33,32 +33,26 @@ class Branches:
         self.merges = {n + step: children[step].tolist() for step in steps}
         #: The points of small clusters that are left out, because they would hide the large ones.
         self.left_out = 0
-        if self._hides_clusters(steps.start):
-            self.merges = dict([*self._merges_of_clusters().items()][1 - most_tips :])
-            self.left_out = int((self.labels < 0).sum())
+        if steps.start > 0 and self.labels.min() < 0 < self.labels.max():
+            merges, first_between = self._merges_of_clusters()
+            if first_between < n + steps.start:  # two clusters would share a tip
+                self.merges = dict([*merges.items()][1 - most_tips :])
+                self.left_out = int((self.labels < 0).sum())
         below = {child for pair in self.merges.values() for child in pair} or {2 * n - 2}
         self.tips = sorted(below - self.merges.keys(), key=self.starts.__getitem__)
         self.heights[self.tips] = self.floor = self.heights[0]
 
-    def _hides_clusters(self, first_step: int) -> bool:
-        """Tell whether merges with unlabelled points keep two clusters below the steps shown."""
-        if self.labels.min() >= 0 or self.labels.max() < 1:
-            return False
-        return first_step > 0 and min(self._merges_of_clusters(between=True)) < self.n + first_step
-
-    def _merges_of_clusters(self, between: bool = False) -> dict[int, list[int]]:
-        """Return the tree of the labelled points alone; or just its merges of whole clusters."""
-        stand_ins = [
-            point if label >= 0 else -1 for point, label in enumerate(self.labels.tolist())
-        ]
+    def _merges_of_clusters(self) -> tuple[dict[int, list[int]], int]:
+        """Return the tree of the labelled points alone, and its first node to join two clusters."""
         labels, merges = self.labels.tolist(), {}
+        stand_ins = [point if label >= 0 else -1 for point, label in enumerate(labels)]
         for node, (left, right) in enumerate(self._children.tolist(), start=self.n):
             pair = [stand_ins[left], stand_ins[right]]
             stand_ins.append(node if min(pair) >= 0 else max(pair))
             labels.append(labels[left] if labels[left] == labels[right] else -1)
-            if min(pair) >= 0 and not (between and labels[node] >= 0):
+            if min(pair) >= 0:
                 merges[node] = pair
-        return merges
+        return merges, next(node for node in merges if labels[node] < 0)
 
     def _cut_height(self, cutting: dict[str, Any]) -> float | None:
         """Return a height that parts the kept merges from the undone ones, if there is one."""

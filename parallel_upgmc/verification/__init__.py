@@ -1,6 +1,6 @@
 """Checking a tree against its data, in plain NumPy that shares no arithmetic with the engine."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,12 @@ from parallel_upgmc.verification.single import SingleReplay
 
 #: Heights and rivals are compared within this relative tolerance.
 TOLERANCE = 1e-9
+
+
+class _Fault(NamedTuple):
+    step: int
+    reason: str
+    is_in_height: bool
 
 
 def verify(
@@ -70,12 +76,12 @@ def verify(
             _refuse_underflow(data, matrix)
         fault = _first_fault(problem, matrix, children, steps)
     if fault:
-        step = fault[0]
+        step = fault.step
         hint = " Give verify the options that cluster had, such as --method and --standardize."
-        is_early = step <= np.count_nonzero(matrix[:, 2] == 0) or fault[1].startswith("their")
+        is_early = step <= np.count_nonzero(matrix[:, 2] == 0) or fault.is_in_height
         raise ValueError(
             f"{advise('Z', 'The tree')} is wrong at step {step}: it joins {children[step, 0]} and "
-            f"{children[step, 1]} at {matrix[step, 2]:.12g}, but {fault[1]}."
+            f"{children[step, 1]} at {matrix[step, 2]:.12g}, but {fault.reason}."
             + advise("", hint if is_early else "")
         )
 
@@ -92,7 +98,7 @@ def _refuse_underflow(data: validation.Data, matrix: Floats) -> None:
 
 def _first_fault(
     problem: Problem, matrix: Floats, children: Integers, steps: Integers
-) -> tuple[int, str] | None:
+) -> _Fault | None:
     heights = claims = matrix[:, 2]
     kind: Any = SingleReplay if problem.method == "single" else PointReplay
     replay = (kind if problem.values.ndim == 2 else DistanceReplay)(problem, matrix, children)
@@ -109,8 +115,9 @@ def _first_fault(
     allowed = TOLERANCE * np.minimum(np.abs(true_heights), np.finfo(float).max) + slack
     wrong = np.flatnonzero(~(np.abs(heights - true_heights) <= allowed))
     if len(wrong) and (rival is None or wrong[0] <= rival.step):
-        return wrong[0], f"their distance is {true_heights[wrong[0]]:.12g}"
+        return _Fault(wrong[0], f"their distance is {true_heights[wrong[0]]:.12g}", True)
     if rival is None:
         return None
     distance = problem.height_of(rival.distance)
-    return rival.step, f"{rival.first} and {rival.second} are closer, at {distance:.12g}"
+    reason = f"{rival.first} and {rival.second} are closer, at {distance:.12g}"
+    return _Fault(rival.step, reason, False)
