@@ -4,6 +4,7 @@ import ctypes
 import faulthandler
 import gc
 import os
+import platform
 import signal
 import sys
 import threading
@@ -38,6 +39,7 @@ ODDS = [0.55, 0.04, 0.06, 0.05, 0.04, 0.05, 0.03, 0.08, 0.05, 0.05]
 HANG_SECONDS = 120
 MEMORY_DRIFT = 40e6
 CALLER = psutil.Process()
+LIBC, IS_GLIBC, M_ARENA_MAX = ctypes.CDLL(None), platform.libc_ver()[0] == "glibc", -8
 
 
 def strike(fault: str, choice: float) -> None:
@@ -148,8 +150,8 @@ def one_call(random: np.random.Generator) -> Record:
 def resources() -> Record:
     """Return what a leak would show in. Each idle worker rightly holds two pipes."""
     gc.collect()
-    # Or the free memory that glibc keeps for each thread would look like a leak.
-    getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
+    if IS_GLIBC:
+        LIBC.malloc_trim(0)
     workers = CALLER.children()
     return {
         "caller_bytes": CALLER.memory_info().rss,
@@ -166,6 +168,8 @@ def main() -> None:
     parser.add_argument("--calls", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    if IS_GLIBC:  # free memory in a thread's own arena cannot be trimmed, and would look leaked
+        LIBC.mallopt(M_ARENA_MAX, 1)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     describe_machine(options.output / "soak")
     random, records = np.random.default_rng(options.seed), []
