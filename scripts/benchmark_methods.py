@@ -14,15 +14,19 @@ from scipy.spatial.distance import pdist
 from parallel_upgmc import leaf_order, linkage, optimal_leaf_ordering
 
 _WARD, _COSINE, _SINGLE = ("ward", "euclidean"), ("average", "cosine"), ("single", "euclidean")
-_AVERAGE = ("average", "euclidean")
+_AVERAGE, _MEDIAN, _WEIGHTED = ((name, "euclidean") for name in ("average", "median", "weighted"))
 # A workload, its shape, and the methods and metrics for it.
 _ROWS = [
     (
         "distances",
         (20_000, 16),
-        [_AVERAGE, ("complete", "euclidean"), ("weighted", "euclidean"), _WARD, _SINGLE],
+        [_AVERAGE, ("complete", "euclidean"), _WEIGHTED, _MEDIAN, _WARD, _SINGLE],
     ),
-    ("speakers", (20_000,), [_AVERAGE, ("complete", "cosine"), _WARD, _COSINE, _SINGLE]),
+    (
+        "speakers",
+        (20_000,),
+        [_AVERAGE, ("complete", "cosine"), _WEIGHTED, _MEDIAN, _WARD, _COSINE, _SINGLE],
+    ),
     ("fashion", (20_000,), [_WARD, _COSINE, _SINGLE]),
     ("blobs", (50_000, 8), [_WARD, _SINGLE]),
     ("birch1", (), [_WARD]),

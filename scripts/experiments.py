@@ -3,6 +3,7 @@
 Sizes follow the machine. If a run is interrupted, the same command resumes it.
 """
 
+import functools
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -54,27 +55,31 @@ def time_setting(
     ]
 
 
-def path_setting(workload: str, n: int, processes: int, data: Path | None) -> list[Record]:
-    """Return the critical path of some runs, and their time by the clock.
+def path_setting(
+    workload: str, n: int, processes: int, turn: int, data: Path | None
+) -> list[Record]:
+    """Return the critical path of a run, and its time by the clock. Each turn is a new run.
 
     What the caller does before and after the workers' part is added, its threads' share divided.
     """
-    is_own = hasattr(workloads, workload)
-    y = getattr(workloads, workload)(n) if is_own else workloads.public(data, workload, n)
-    if y is None:
+    if (y := _path_input(workload, n, data)) is None:
         return []
     request = check_request(y, algorithm="slots" if y.ndim == 1 else "rows", n_slots=processes)
     toy = y[:4950] if y.ndim == 1 else y[:3000]
     linkage(toy, algorithm=request.job.algorithm, n_jobs=processes)
-    job, records = request.job._replace(timed=True, trace_length=2 * n), []
-    while sum(record["seconds"] for record in records) < 20 and len(records) < 5:
-        before = time.thread_time(), time.process_time()
-        seconds, result = timed(lambda: cluster_here(request._replace(job=job), processes))
-        own, with_threads = time.thread_time() - before[0], time.process_time() - before[1]
-        outside = own - result.outcome.seconds[0].sum() + (with_threads - own) / processes
-        path = result.outcome.critical_path + outside
-        records.append({"algorithm": job.algorithm, "critical_path": path, "seconds": seconds})
-    return records
+    job = request.job._replace(timed=True, trace_length=2 * n)
+    before = time.thread_time(), time.process_time()
+    seconds, result = timed(lambda: cluster_here(request._replace(job=job), processes))
+    own, with_threads = time.thread_time() - before[0], time.process_time() - before[1]
+    outside = own - result.outcome.seconds[0].sum() + (with_threads - own) / processes
+    path = result.outcome.critical_path + outside
+    return [{"algorithm": job.algorithm, "critical_path": path, "seconds": seconds}]
+
+
+@functools.lru_cache(maxsize=1)
+def _path_input(workload: str, n: int, data: Path | None) -> np.ndarray | None:
+    is_own = hasattr(workloads, workload)
+    return getattr(workloads, workload)(n) if is_own else workloads.public(data, workload, n)
 
 
 def memory_setting(algorithm: str, n: int, processes: int) -> list[Record]:
@@ -129,14 +134,15 @@ def by_processes(quick: bool) -> Iterator[Setting]:
 
 
 def by_workers(quick: bool) -> Iterator[Setting]:
-    """Experiment 4. There may be many more workers than cores."""
-    for workload, n in [
-        ("distances", largest_table(20_000)),
-        ("fashion", 70_000),
-        ("speakers", 200_000),
+    """Experiment 4. The numbers of workers take turns, so that a slow spell favours none."""
+    for workload, n, turns in [
+        ("distances", largest_table(20_000), 3),
+        ("fashion", 70_000, 2),
+        ("speakers", 200_000, 2),
     ]:
-        for processes in doublings(1, 4 if quick else 32):
-            yield {"workload": workload, "n": 600 if quick else n, "processes": processes}
+        for turn in range(1 if quick else turns):
+            common = {"workload": workload, "n": 600 if quick else n, "turn": turn}
+            yield from ({**common, "processes": p} for p in doublings(1, 4 if quick else 32))
 
 
 def by_memory(quick: bool) -> Iterator[Setting]:
