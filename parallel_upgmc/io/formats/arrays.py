@@ -1,5 +1,6 @@
 """Bare arrays: NumPy's .npy and .npz, SciPy's sparse .npz, and Matrix Market."""
 
+import inspect
 import io
 import zipfile
 from typing import Any
@@ -59,8 +60,10 @@ def read_matrix_market(data: bytes, options: ReadOptions) -> Frame | Array | Non
     if not data[:64].lower().lstrip().startswith((b"%%matrixmarket", b"%matrixmarket")):
         return None
     scipy = extras.require("scipy.io", "scipy", "Reading Matrix Market")
+    # New versions of SciPy warn without this argument, and old ones do not know it.
+    kind = {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.mmread).parameters else {}
     try:
-        matrix = scipy.mmread(io.BytesIO(data.strip() + b"\n"))
+        matrix = scipy.mmread(io.BytesIO(data.strip() + b"\n"), **kind)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"not a valid Matrix Market file. {error}") from None
     return _from_array(matrix) if isinstance(matrix, np.ndarray) else _from_sparse(matrix, options)
