@@ -9,6 +9,10 @@ from parallel_upgmc.primitives import interrupts, locks
 
 _lock = locks.awaited_by_fork()
 
+# SciPy, and so Numba, imports this module, which refuses to load once the main thread has ended.
+with contextlib.suppress(RuntimeError):
+    importlib.import_module("concurrent.futures.thread")
+
 
 def load(module: str) -> Any:
     """Import a module. Every late import goes through here.

@@ -44,10 +44,13 @@ with ThreadPoolExecutor(8) as threads:
 
 
 def test_a_thread_that_outlives_the_main_script():
-    code = """
+    # These versions of Python start no thread by then, so there can be no worker.
+    k = None if (3, 12) <= sys.version_info < (3, 12, 3) else 2
+    code = f"""
 def late():
     threading.main_thread().join()
-    trees = p.linkage(points(3500 * 3499 // 2, 1)[:, 0], "average", n_jobs=2, progress=True), \\
+    from concurrent.futures import ThreadPoolExecutor  # as some versions of SciPy do
+    trees = p.linkage(points(3500 * 3499 // 2, 1)[:, 0], "average", n_jobs={k}, progress=True), \\
         p.linkage(points(20_000, 40)), p.linkage(points(9, 2), "single", "canberra")
     print(*map(len, trees))
 threading.Thread(target=late).start()
