@@ -119,3 +119,11 @@ def call_c(_: Any, address: Any, arguments: Any) -> Any:
         return e.builder.call(e.builder.inttoptr(e.values[0], kind.as_pointer()), values)
 
     return emits(types.int32(types.int64, arguments), write)
+
+
+def forbid_unrolling(last: Any) -> None:
+    """Tell the compiler not to unroll the loop that ends with this block."""
+    hint = last.module.add_metadata(["llvm.loop.unroll.disable"])
+    loop = last.module.add_metadata([last.module.get_unique_name("loop"), hint])
+    loop.operands = (loop, hint)  # LLVM knows a loop's hints by their pointing to themselves
+    last.terminator.set_metadata("llvm.loop", loop)

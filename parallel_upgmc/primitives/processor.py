@@ -10,7 +10,7 @@ from llvmlite import binding, ir
 
 from parallel_upgmc.primitives.machine import Emitter
 
-_BYTE, _SHORT = ir.IntType(8), ir.IntType(16)
+_BYTE, _SHORTS = ir.IntType(8), ir.VectorType(ir.IntType(16), 16)
 
 
 class InstructionSet(NamedTuple):
@@ -23,6 +23,9 @@ class InstructionSet(NamedTuple):
     dot: Callable[[Emitter, Any, Any, Any], Any] | None = None
     levels: int = 127  # the greatest magnitude of a byte
     bias: int = 0  # added to a column's bytes, where the instruction wants them unsigned
+    #: If not 0, ``dot`` adds two products to each 16-bit half of a lane, modulo 2^16, and
+    #: ``add_halves`` must follow after this many words.
+    span: int = 0
 
 
 def _as_bytes(e: Emitter, *vectors: Any) -> list[Any]:
@@ -37,9 +40,14 @@ def _vnni(e: Emitter, sums: Any, columns: Any, row: Any) -> Any:
 
 
 def _avx2(e: Emitter, sums: Any, columns: Any, row: Any) -> Any:
-    shorts = ir.VectorType(_SHORT, 16)
-    pairs = e.call("llvm.x86.avx2.pmadd.ub.sw", shorts, *_as_bytes(e, columns, row))
-    return e.builder.add(sums, e.call("llvm.x86.avx2.pmadd.wd", sums.type, pairs, shorts([1] * 16)))
+    pairs = e.call("llvm.x86.avx2.pmadd.ub.sw", _SHORTS, *_as_bytes(e, columns, row))
+    return e.builder.bitcast(e.builder.add(e.builder.bitcast(sums, _SHORTS), pairs), sums.type)
+
+
+def add_halves(e: Emitter, sums: Any) -> Any:
+    """Emit the sum of each lane's two signed halves."""
+    halves = e.builder.bitcast(sums, _SHORTS)
+    return e.call("llvm.x86.avx2.pmadd.wd", sums.type, halves, _SHORTS([1] * 16))
 
 
 def _arm(e: Emitter, sums: Any, columns: Any, row: Any) -> Any:
@@ -52,7 +60,7 @@ _SETS = {
     "+avx512vnni": InstructionSet("AVX-512 VNNI", 16, 4, _vnni, bias=128),
     "+avxvnni": InstructionSet("AVX-VNNI", 8, 2, _vnni, bias=128),
     # Its sum of two products saturates at 32767, and 2 * 79 * (79 + 128) is just below.
-    "+avx2": InstructionSet("AVX2", 8, 2, _avx2, levels=79, bias=128),
+    "+avx2": InstructionSet("AVX2", 8, 2, _avx2, levels=79, bias=128, span=16),
     "+dotprod": InstructionSet("ARM dot product", 4, 4, _arm),
     "+avx": InstructionSet("float32", 8, 2),
     "+neon": InstructionSet("float32", 4, 4),

@@ -1,5 +1,6 @@
 """The low-precision filter of "rows", and its rounds."""
 
+import itertools
 import platform
 import re
 
@@ -93,6 +94,18 @@ def test_the_bounds_are_tight(in_bytes, tightness):
     assert (bounds >= tightness * exact).all()
 
 
+def test_the_greatest_sums_of_bytes_do_not_overflow():
+    """Parallel codes of even magnitudes reach the Cauchy-Schwarz limit in every span."""
+    random, in_bytes = np.random.default_rng(0), bool(instruction_set().dot)
+    for d, share in itertools.product([12, 63, 64, 65, 200, 1030], [0.1, 0.15, 0.3, 0.6, 0.9, 1]):
+        for signs in (np.ones(d), random.choice([-1, 1], d)):
+            direction = signs * (np.arange(d) % 64 < 64 * share)
+            points = np.outer(np.tile([1, -1], 50) * random.uniform(0.9, 1, 100), direction)
+            exact, bounds = bounds_of(points, np.ones(100), methods.CENTROID, in_bytes, 0)
+            assert (bounds <= exact).all()
+            np.testing.assert_allclose(bounds[0], bounds[1], atol=1e-5 * exact.max())
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="forces the paths of x86-64")
 @pytest.mark.parametrize(
     ("name", "needs", "features"),
@@ -112,6 +125,7 @@ def test_each_instruction_set_gives_true_bounds_and_the_same_tree(name, needs, f
         assert t.instruction_set().name == {name!r}
         t.test_a_bound_never_exceeds_the_exact_value()
         t.test_the_bounds_are_tight(True, 0.85)
+        t.test_the_greatest_sums_of_bytes_do_not_overflow()
         np.save({str(tmp_path / "Z.npy")!r}, linkage(t.gaussian(3000, 70), n_jobs=2))
     """
     run_python(code, env={"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features}, cwd=ROOT)

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.rows import spans
 from parallel_upgmc.algorithms.rows.tiles import (
     BIAS,
     INVERSE_MASS,
@@ -90,7 +91,10 @@ def code_words(d: int, in_bytes: bool) -> int:
 
 def code_length(d: int, in_bytes: bool) -> int:
     """Return the words in a whole code, which fills whole cache lines."""
-    return round_up(ROW_HEAD + code_words(d, in_bytes), SINGLE_LANES)
+    words = code_words(d, in_bytes)
+    if in_bytes and spans.SPAN:  # their biases come last, beyond what ``multiply_bytes`` reads
+        words = round_up(words, ROW_HEAD) + -(-words // spans.SPAN)
+    return round_up(ROW_HEAD + words, SINGLE_LANES)
 
 
 def codes_in(room: Singles, d: int, in_bytes: bool) -> Singles:
@@ -157,7 +161,8 @@ def _measure(centre: Singles) -> tuple[float, float]:
 @kernel
 def _round_to_bytes(centre: Singles, widest: float, code: Singles) -> tuple[float, float]:
     """Write q(x) as bytes times SCALE. Return |q(x)|^2 and e(x)^2."""
-    scale = code[SCALE] = np.float32(max(widest / _LEVELS, 2.0**-60))
+    finest = spans.finest_scale(centre) if spans.SPAN else 0.0
+    scale = code[SCALE] = np.float32(max(widest / _LEVELS, finest, 2.0**-60))
     inverse, sums = spread(np.float32(1) / scale), spread(np.float32(0))
     squares = errors = sums
     for axis in range(0, len(centre), SINGLE_LANES):
@@ -166,6 +171,8 @@ def _round_to_bytes(centre: Singles, widest: float, code: Singles) -> tuple[floa
         gaps = load(centre, axis) - levels * spread(scale)
         sums, squares, errors = sums + levels, squares + levels * levels, errors + gaps * gaps
     code[BIAS] = np.int32(-_BIAS * int64(total(sums))).view(np.float32)  # cancels the columns'
+    if spans.SPAN:
+        spans.write_biases(centre, inverse, code)
     return total(squares) * (np.float64(scale) * np.float64(scale)), np.float64(total(errors))
 
 
@@ -173,7 +180,8 @@ def _round_to_bytes(centre: Singles, widest: float, code: Singles) -> tuple[floa
 def bound_between(frame: Frame, one: Singles, other: Singles) -> float:
     """Return the lower bound that two codes give."""
     if frame.in_bytes:
-        product = np.float32(multiply_bytes(one, other)) * one[SCALE] * other[SCALE]
+        whole = multiply_bytes(one[: ROW_HEAD + (len(frame.origin) + 3) // 4], other)
+        product = np.float32(whole) * one[SCALE] * other[SCALE]
     else:
         product = multiply_floats(one, other)
     return lower_bound(frame, one, other[LENGTH] - product, other[INVERSE_MASS])

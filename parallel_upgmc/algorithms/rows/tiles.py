@@ -7,14 +7,15 @@ word by word, so that one instruction serves a word of many columns.
 The loop is written as LLVM code, because Numba has no way to keep a tile in registers.
 """
 
+from itertools import chain
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from parallel_upgmc.primitives.machine import Emitter, emits, instruction
-from parallel_upgmc.primitives.processor import instruction_set
+from parallel_upgmc.primitives.machine import Emitter, emits, forbid_unrolling, instruction
+from parallel_upgmc.primitives.processor import add_halves, instruction_set
 from parallel_upgmc.primitives.vectors import broadcast, fold
 
 TILE_ROWS, PANEL = 6, 64
@@ -23,6 +24,7 @@ SCALE, LENGTH, INVERSE_MASS, NODE, COLUMN_HEAD = range(5)
 BIAS, SLOPE, LIMIT, MARGIN, ROW_HEAD = range(COLUMN_HEAD, COLUMN_HEAD + 5)
 
 _FLOAT, _INT32, _INT64 = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_Sums = list[list[Any]]  # a vector for each row, and each register of a strip
 
 
 @instruction
@@ -83,7 +85,7 @@ class _Tile:
         panel, codes, rows, self.bounds = e.array(0), e.array(1), e.array(2), e.array(4).data
         self.panel, self.words = panel.data, self.b.extract_value(panel.shape, 0)
         numbers = [self.b.load(self.b.gep(rows.data, [_INT64(k)])) for k in range(TILE_ROWS)]
-        stride = self.b.extract_value(codes.shape, 1)
+        self.stride = stride = self.b.extract_value(codes.shape, 1)
         self.rows = [self.b.gep(codes.data, [self.b.mul(number, stride)]) for number in numbers]
         self.masks = [cgutils.alloca_once_value(self.b, _INT64(0)) for _ in self.rows]
         self.floats = ir.VectorType(_FLOAT, self.isa.lanes)
@@ -92,22 +94,42 @@ class _Tile:
         b, strip = self.b, self.isa.lanes * self.isa.width
         with cgutils.for_range_slice(b, _INT64(0), _INT64(PANEL), _INT64(strip)) as (start, _):
             starts = [b.add(start, _INT64(k)) for k in range(0, strip, self.isa.lanes)]
-            sums = self._sum_products(starts, _INT32 if in_bytes else _FLOAT)
+            if in_bytes and self.isa.span:
+                sums = self._sum_spans(starts)
+            else:
+                lane = _INT32 if in_bytes else _FLOAT
+                sums = self._sum_words(starts, lane, _INT64(BIAS), _INT64(COLUMN_HEAD), self.words)
             for row in range(TILE_ROWS):
                 for first, product in zip(starts, sums[row], strict=True):
                     self._compare(row, first, self._bound(row, first, product))
 
-    def _sum_products(self, starts: list[Any], lane: Any) -> list[list[Any]]:
+    def _sum_spans(self, starts: list[Any]) -> _Sums:
+        """Sum in 16 bits, one span of words at a time. Span k's bias is word -1 - k of a row."""
+        b, span = self.b, _INT64(self.isa.span)
+        zeros = ir.VectorType(_INT32, self.isa.lanes)(None)
+        sums = [[cgutils.alloca_once_value(b, zeros) for _ in starts] for _ in self.rows]
+        with cgutils.for_range_slice(b, _INT64(COLUMN_HEAD), self.words, span) as (begin, k):
+            end = self.e.call("llvm.smin.i64", _INT64, b.add(begin, span), self.words)
+            parts = self._sum_words(starts, _INT32, b.add(self.stride, b.not_(k)), begin, end)
+            for total, part in zip(chain(*sums), chain(*parts), strict=True):
+                b.store(b.add(b.load(total), add_halves(self.e, part)), total)
+        return [[b.load(total) for total in row] for row in sums]
+
+    def _sum_words(self, starts: list[Any], lane: Any, bias: Any, begin: Any, end: Any) -> _Sums:
+        """Add the products of a panel's words ``begin:end`` to each row's word ``bias``."""
         b, dot = self.b, self.isa.dot if lane == _INT32 else None
-        firsts = [self._of_row(row, _INT64(BIAS), lane) for row in range(TILE_ROWS)]
+        firsts = [self._of_row(row, bias, lane) for row in range(TILE_ROWS)]
         sums = [[cgutils.alloca_once_value(b, first) for _ in starts] for first in firsts]
-        with cgutils.for_range(b, self.words, _INT64(COLUMN_HEAD)) as loop:
+        with cgutils.for_range(b, end, begin) as loop:
             columns = [self._of_columns(loop.index, first, lane) for first in starts]
             for row in range(TILE_ROWS):
                 word = self._of_row(row, b.add(loop.index, _INT64(ROW_HEAD - COLUMN_HEAD)), lane)
                 for total, column in zip(sums[row], columns, strict=True):
                     operands = b.load(total), column, word
                     b.store(dot(self.e, *operands) if dot else self._add_product(*operands), total)
+            body = b.block
+        if dot and self.isa.span:  # unrolled, it would have too few registers
+            forbid_unrolling(body)
         return [[b.load(total) for total in row] for row in sums]
 
     def _bound(self, row: int, first: Any, product: Any) -> Any:
