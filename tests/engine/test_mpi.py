@@ -100,6 +100,22 @@ def test_a_rank_holds_only_its_share_and_exchanges_once_a_step():
     assert run_on(2, code) == "++"
 
 
+def test_ranks_that_round_to_bytes_differently_use_float32():
+    code = """
+        from parallel_upgmc.algorithms import rows
+        y, isa, store = np.tile(points, 8), rows.instruction_set(), rows.RowStore
+        search = store.search
+        store.search = lambda s: seen.add(s.team.arrays["orders"][0]["in_bytes"]) or search(s)
+        expected = linkage(y, algorithm="kdtree")
+        for change in ({}, {"levels": 63}, {"span": 5}, {"dot": None}):
+            seen, rows.instruction_set = set(), lambda: isa._replace(**change) if rank else isa
+            np.testing.assert_array_equal(mpi.linkage(y, algorithm="rows"), expected)
+            assert any(seen) == bool(isa.dot and not change), change
+        print(end="+")
+    """
+    assert run_on(2, code) == "++"
+
+
 def test_bad_input_on_one_rank_is_raised_on_all():
     code = """
         with pytest.raises(ValueError, match="fits no n"):

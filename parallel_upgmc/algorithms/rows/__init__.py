@@ -36,13 +36,12 @@ class RowStore(RoundStore):
         centroids = Centroids(
             arrays["clusters"], points, arrays["offsets"], arrays["reach"], job.linkage.code
         )
-        # MPI ranks may have different processors, and must all make the same choices.
-        has_bytes = team.gather(np.array([instruction_set().dot is not None], np.float64)).all()
+        has_bytes = _all_round_to_bytes_alike(team)
         if team.leads:
             describe_points(centroids.clusters, masses)
             team.claim(centroids.offsets[:1])
             centroids.offsets[0] = centroids.reach[0] = 0
-            self._coordinator = Coordinator(job, team, centroids, bool(has_bytes))
+            self._coordinator = Coordinator(job, team, centroids, has_bytes)
             self._rounds = self._coordinator.run()
         self._worker = Worker(job, team, centroids)
 
@@ -91,6 +90,13 @@ class RowStore(RoundStore):
     @staticmethod
     def parallel_seconds(n: int, d: int) -> float:
         return n * (5e-6 + 1e-8 * d + n * 4e-12 * (d + 16))
+
+
+def _all_round_to_bytes_alike(team: Team) -> bool:
+    """MPI ranks may differ in their processors, yet need equal bounds to make the same guesses."""
+    isa = instruction_set()
+    kinds = team.gather(np.array([isa.dot is not None, isa.levels, isa.span], np.float64))
+    return isa.dot is not None and bool((kinds == kinds[0]).all())
 
 
 STORE = RowStore
