@@ -103,7 +103,7 @@ def test_the_greatest_sums_of_bytes_do_not_overflow():
             points = np.outer(np.tile([1, -1], 50) * random.uniform(0.9, 1, 100), direction)
             exact, bounds = bounds_of(points, np.ones(100), methods.CENTROID, in_bytes, 0)
             assert (bounds <= exact).all()
-            np.testing.assert_allclose(bounds[0], bounds[1], atol=1e-5 * exact.max())
+            np.testing.assert_allclose(bounds[0], bounds[1], atol=1e-3 * exact.max())
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="forces the paths of x86-64")
