@@ -52,7 +52,13 @@ class Crowd:
         self._lower_row(distance, first, second)
         self._merge(distance, first, second)
         self._follow(distance, first)
+        if self._hair:  # rounding may have brought it nearer to a lower cluster than its parts were
+            self._offer(distance, first)
         return True
+
+    def _above(self, cluster: int) -> Integers:
+        """Return this worker's clusters of a higher id."""
+        return self._own[self._own.searchsorted(cluster, "right") :]
 
     def _stale(self, key: float, count: int) -> Integers:
         """Return the first few clusters that have this key and no partner."""
@@ -63,7 +69,7 @@ class Crowd:
 
     def _scan(self, firsts: Integers) -> None:
         """Give some clusters their partners, and keep the first one's row."""
-        others = self._own[self._own > firsts[0]]
+        others = self._above(firsts[0])
         rows, starts = self._measure(firsts, others), others.searchsorted(firsts, "right")
         self._worker.local.barrier()  # settling reads memos that the firsts' owners have to finish
         nearest = [
@@ -75,7 +81,7 @@ class Crowd:
 
     def _lower_row(self, height: float, first: int, second: int) -> None:
         """Make the row that of their union. Nothing is nearer to either than the height."""
-        higher = self._own[self._own.searchsorted(first, "right") :]
+        higher = self._above(first)
         if self._row_of != first:
             self._row[higher], self._row_of = height, first
         elif self._hair:
@@ -96,25 +102,20 @@ class Crowd:
 
     def _follow(self, height: float, first: int) -> None:
         """Measure a new cluster against those that it may meet at this height."""
-        higher = self._own[self._own.searchsorted(first, "right") :]
+        higher = self._above(first)
         is_due = self._row[higher] <= height
         due, floor = higher[is_due], self._row[higher[~is_due]].min(initial=np.inf)
         self._row[due] = distances = self._measure(np.array([first]), due)[0]
         self._report(
             np.array([first]), [min(self._nearest(first, due, distances), (floor, NOBODY))]
         )
-        if self._hair:  # rounding may have brought it nearer to a lower cluster than its parts were
-            keys, floors, partners = (
-                self._keys[:first],
-                self._floors[:first],
-                self._partners[:first],
-            )
-            is_due = floors <= height
-            keys[~is_due], partners[~is_due] = floors[~is_due], NOBODY
-            self._offer(first, np.flatnonzero(is_due))
 
-    def _offer(self, cluster: int, lower: Integers) -> None:
-        """Make a cluster the partner of any of these that prefer it."""
+    def _offer(self, height: float, cluster: int) -> None:
+        """Make a new cluster the partner of any lower one that prefers it at this height."""
+        is_later = self._floors[:cluster] > height
+        np.copyto(self._keys[:cluster], self._floors[:cluster], where=is_later)
+        np.copyto(self._partners[:cluster], NOBODY, where=is_later)
+        lower = np.flatnonzero(~is_later)
         distances, keys = self._measure(np.array([cluster]), lower)[0], self._keys[lower]
         self._settle(cluster, lower, distances, keys)
         is_nearer = (distances < keys) | ((distances == keys) & (cluster < self._partners[lower]))
@@ -150,8 +151,10 @@ class Crowd:
 
     def _settle(self, cluster: int, others: Integers, distances: Floats, limits: Floats) -> None:
         """Make exact those of the distances that may be within their limits."""
+        if not self._hair:
+            return
         worker, small = self._worker, self._places[cluster]
-        near = np.flatnonzero(distances * (1 - self._hair) <= limits) if self._hair else others[:0]
+        near = np.flatnonzero(distances * (1 - self._hair) <= limits)
         bigs = self._places[others[near]]
         is_loose = (worker.sizes(bigs) > 1) & is_bigger(worker.state, bigs, small)
         pairs, exact = (bigs[is_loose], np.full(is_loose.sum(), small)), np.empty(is_loose.sum())

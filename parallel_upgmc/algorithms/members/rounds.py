@@ -84,7 +84,8 @@ class Rounds:
             self._inherit(parts, nodes)
         count, self.live = len(self.live), self.worker.surviving(self.live)
         self.is_crowded = is_stuck and count == len(self.live)
-        self._tries *= count == len(self.live)
+        if len(self.live) < count:
+            self._tries[self.live] = 0
         # A round that the radii cut short was too ambitious, and so were its searches.
         passed = self._keys_to_pass if horizon == planned else int((events <= self._reach).sum())
         self._keys_to_pass = max(

@@ -23,7 +23,7 @@ from parallel_upgmc.system.arrays import Array, Floats
 
 # The sums of a strip fill most registers: three rows by eight, or with narrow ones two by two.
 _IS_WIDE = instruction_set().lanes == 16
-_HEIGHT = 3 if _IS_WIDE else 2
+_HEIGHT, _NARROW_SUMS = 3 if _IS_WIDE else 2, 4
 _INT32, _INT64, _DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _STORED = {"float64": _DOUBLE, "uint64": _INT64, "uint8": ir.IntType(8)}
 _LARGEST = np.finfo(np.float64).max
@@ -112,7 +112,7 @@ class _Tile:
         self.zeros = ir.VectorType(_INT64 if metric.on_bits else _DOUBLE, LANES)(None)
 
     def write(self) -> None:
-        b, strip = self.b, LANES if _IS_WIDE else 4 // len(self.ones)
+        b, strip = self.b, LANES if _IS_WIDE else _NARROW_SUMS // len(self.ones)
         strips = [self.others[start : start + strip] for start in range(0, LANES, strip)]
         sums = [
             [self._join([x for part in row for x in part]) for row in zip(*parts, strict=True)]
