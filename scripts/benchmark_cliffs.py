@@ -122,6 +122,7 @@ CLIFFS = [
     Cliff("walk", walk, 100_000, 16),
     Cliff("heavy tails", heavy_tails, 20_000, 8),
     Cliff("ratings", ratings, 20_000, 10),
+    Cliff("noise", gaussian, 12_000, 300, _ON_MEMBERS),
     # Just too many points for a table.
     Cliff("even line", line, 23_000, 12, _ON_MEMBERS),
     Cliff("two-hot", partial(one_hot, ones=2), 23_000, 300, _ON_MEMBERS),

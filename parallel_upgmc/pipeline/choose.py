@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from parallel_upgmc.algorithms.common.crowding import prefers_tree
+from parallel_upgmc.algorithms.common.crowding import is_concentrated, prefers_tree
 from parallel_upgmc.definitions.algorithms import ALGORITHMS, CHOICES, algorithms_for
 from parallel_upgmc.definitions.job import DISTANCES, PAIRS, POINTS, ROWS, SPARSE, Job
 from parallel_upgmc.definitions.methods import METHODS
@@ -76,14 +76,22 @@ def _fastest(job: Job, data: Input, stops: bool, is_mpi: bool) -> str:
             if is_quick or (job.method != "single" and data.has_negatives())
             else without_table
         )
-    # Without a filter, "members" computes each distance several times. An early stop may take it
-    # all the same where both have the same bits: if no mean is taken, in the same kernel.
-    metric = METRICS[job.metric]
-    filter_pays = d <= 3 or n > max(_FILTER_POINTS, 2 * d)
-    has_filter = job.kind == POINTS and metric.is_geometric and filter_pays
-    is_alike = job.method == "complete" and (job.kind != POINTS or not metric.degree)
-    is_faster = n > _FEW_POINTS and (has_filter or job.method == "single" or (stops and is_alike))
-    return without_table if is_faster or n > _TABLE_POINTS else "slots"
+    if n <= _FEW_POINTS:
+        return "slots"
+    needs_no_table = n > _TABLE_POINTS or job.method == "single" or _beats_table(job, data, stops)
+    return without_table if needs_no_table else "slots"
+
+
+def _beats_table(job: Job, data: Input, stops: bool) -> bool:
+    """Unless a filter rules most pairs out, "members" computes each distance several times."""
+    metric, is_complete = METRICS[job.metric], job.method == "complete"
+    if job.kind == POINTS and metric.is_geometric:
+        if job.d <= 3:
+            return True
+        if job.n > max(_FILTER_POINTS, 2 * job.d):
+            return is_complete or not is_concentrated(data.values)
+    # An early stop may take it where both have the same bits: with no mean, in the same kernel.
+    return stops and is_complete and (job.kind != POINTS or not metric.degree)
 
 
 def _unsuited(algorithm: str, job: Job) -> str:

@@ -215,17 +215,29 @@ def test_auto_takes_it_before_a_table_passes_2_gb():
             assert job_for(np.ones((n, 40)), "complete", metric).algorithm == algorithm
 
 
+def test_auto_keeps_the_table_for_means_of_nearly_equal_distances():
+    noise = gaussian(23_000, 300)
+    groups = noise + 3 * gaussian(50, 300, 1)[np.arange(len(noise)) % 50]
+    assert job_for(noise[:12_000], "average").algorithm == "slots"
+    for points, method in (
+        (groups[:12_000], "average"),
+        (noise[:12_000], "complete"),
+        (noise, "average"),
+    ):
+        assert job_for(points, method).algorithm == "members"
+
+
 @pytest.mark.parametrize("method", ["complete", "average"])
-@pytest.mark.parametrize("d", [16, 30])
-def test_groups_that_blind_the_codes_take_few_passes(method, d, monkeypatch):
-    points = 1e6 * gaussian(10, d)[np.arange(4000) % 10] + 1e-3 * gaussian(4000, d, 1)
+@pytest.mark.parametrize(("d", "apart", "passes"), [(16, 1e9, 8), (30, 1e9, 8), (128, 5, 4)])
+def test_groups_that_blind_the_codes_take_few_passes(method, d, apart, passes, monkeypatch):
+    points = apart * gaussian(10, d)[np.arange(4000) % 10] + gaussian(4000, d, 1)
     rows, run = [], searches.Searches.run
     monkeypatch.delattr(crowd.Crowd, "step")
     monkeypatch.setattr(
         searches.Searches, "run", lambda s, *a: rows.append(s.work(a[1]).sum()) or run(s, *a)
     )
     assert_same_tree(members(points, method), hierarchy.linkage(points, method))
-    assert sum(rows) < 8 * len(points)
+    assert sum(rows) < passes * len(points)
 
 
 def test_progress_rises_to_the_end():

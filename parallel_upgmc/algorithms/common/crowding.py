@@ -1,10 +1,11 @@
 """How much of the data a search in space has to read, and how much it may read.
 
-The choice between "kdtree" and "rows" rests on this. It affects the time taken, and never the tree.
+The choice of an algorithm rests on this. Its sums have one order, so every machine chooses alike.
 """
 
 import itertools
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -43,6 +44,12 @@ def crowding(points: Array) -> float:
     return sum(_crowds(points)) / _PROBES / len(points)
 
 
+def is_concentrated(points: Array) -> bool:
+    """Tell whether most points are nearly as far from their nearest neighbour as from any other."""
+    probes = (np.sort(apart) for apart in _probes(points) if len(apart))
+    return 2 * sum(bool(apart[0] > 2 / 3 * apart[len(apart) // 2]) for apart in probes) > _PROBES
+
+
 def _reads_per_point(n: int, d: int) -> float:
     """Return the reads at which both algorithms were measured to take equally long."""
     return max(3000 + 40_000 / d, n / 12 * (d > _MANY_DIMENSIONS))
@@ -73,9 +80,10 @@ def _crowds(points: Array) -> Iterator[int]:
 def _probes(points: Array) -> Iterator[Floats]:
     """Yield the squared distances from each of some points to all that differ from it."""
     squares = np.empty(len(points))
+    order: Literal["F", "C"] = "F" if points.shape[1] <= _MANY_DIMENSIONS else "C"  # the faster
     for probe in points[np.random.default_rng(0).integers(len(points), size=_PROBES)]:
         with np.errstate(all="ignore"):  # bad values are reported later, and any choice is exact
             for start, stop in slices(0, len(points), 256 * points.shape[1]):
-                gaps = np.subtract(points[start:stop], probe, dtype=np.float64)
-                np.einsum("ij,ij->i", gaps, gaps, out=squares[start:stop])
+                gaps = np.subtract(points[start:stop], probe, dtype=np.float64, order=order)
+                np.square(gaps, out=gaps).sum(axis=1, out=squares[start:stop])
         yield squares[squares > 0]

@@ -48,7 +48,8 @@ class FilteredSearches(Searches):
         super().__init__(worker)
         job = worker.job
         may_have_bytes = tuning.FEWEST_BYTES <= job.d < MOST_BYTES
-        self._exact_rows = 0.0 if may_have_bytes else -np.inf
+        # The members searched for again at once. If they are many, 8 bits are too loose to pay.
+        self._repeated = 0.0 if may_have_bytes else -np.inf
         self._centroids, self._has_roots = (
             centroids_of(job, self.arrays),
             METRICS[job.metric].degree != 2,
@@ -126,11 +127,11 @@ class FilteredSearches(Searches):
 
     def prepare(self, live: Integers, needy: Integers, effort: int) -> None:
         job, self.is_tightest = self.worker.job, effort >= self.tightest
-        self._exact_rows += self.work(needy).sum() * self.is_tightest
+        self._repeated += self.work(needy).sum() * (effort > 0)
         # All workers count alike, whether or not their processors have bytes.
-        if self._exact_rows > job.n / 16:
+        if self._repeated > job.n / 16:
             self._encode(in_bytes=False)
-            self._exact_rows, self.is_tightest = -np.inf, False
+            self._repeated, self.is_tightest = -np.inf, False
         super().prepare(live, needy, effort)
         # A mean needs the root of each term. A maximum needs only its own.
         is_mean = takes_means(self.worker.state, self.columns)
