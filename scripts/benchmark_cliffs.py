@@ -122,7 +122,7 @@ CLIFFS = [
     Cliff("walk", walk, 100_000, 16),
     Cliff("heavy tails", heavy_tails, 20_000, 8),
     Cliff("ratings", ratings, 20_000, 10),
-    Cliff("noise", gaussian, 12_000, 300, _ON_MEMBERS),
+    Cliff("noise", gaussian, 17_000, 200, ("average",)),
     # Just too many points for a table.
     Cliff("even line", line, 23_000, 12, _ON_MEMBERS),
     Cliff("two-hot", partial(one_hot, ones=2), 23_000, 300, _ON_MEMBERS),
@@ -142,15 +142,15 @@ def _contenders(y: np.ndarray, weights: Any, method: str, metric: str) -> dict[s
         "auto": partial(ours, y, weights=weights),
         "gaussian": partial(ours, gaussian(n, d)),
     }
+    wants_table = n <= (_PEER_POINTS if method in _ON_MEMBERS else _TABLE_POINTS)
     for name in algorithms_for(check(Request(y, method, metric)).job):
-        is_too_large = n > _TABLE_POINTS if ALGORITHMS[name].has_table else False
+        is_too_large = ALGORITHMS[name].has_table and not wants_table
         if not (
             is_too_large or name in _SLOW_ON_PURPOSE or (name == "kdtree" and d > _TREE_COLUMNS)
         ):
             contenders[name] = partial(ours, y, weights=weights, algorithm=name)
     if n <= _PEER_POINTS:  # it takes no weights
-        needs_table = n <= _TABLE_POINTS or method == "average"
-        peer = fastcluster.linkage if needs_table else fastcluster.linkage_vector
+        peer = fastcluster.linkage if wants_table else fastcluster.linkage_vector
         contenders["fastcluster"] = partial(peer, y, method, metric)
     return contenders
 

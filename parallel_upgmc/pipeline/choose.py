@@ -21,7 +21,7 @@ _FIRST_ON_CENTRES = ("euclidean", "sqeuclidean", "cosine", "correlation")
 # The most points whose table fits in 2 GB.
 _TABLE_POINTS = 22_000
 # With more points than this, bounds from codes save more than "members" costs beside a table.
-_FILTER_POINTS = 10_000
+_FILTER_POINTS, _FILTER_POINTS_FOR_MEANS = 10_000, 16_000
 
 
 def in_usable_form(data: Input, method: str, algorithm: Any) -> Input:
@@ -88,7 +88,7 @@ def _beats_table(job: Job, data: Input, stops: bool) -> bool:
     if job.kind == POINTS and metric.is_geometric:
         if job.d <= 3:
             return True
-        if job.n > max(_FILTER_POINTS, 2 * job.d):
+        if job.n > max(_FILTER_POINTS if is_complete else _FILTER_POINTS_FOR_MEANS, 2 * job.d):
             return is_complete or not is_concentrated(data.values)
     # An early stop may take it where both have the same bits: with no mean, in the same kernel.
     return stops and is_complete and (job.kind != POINTS or not metric.degree)

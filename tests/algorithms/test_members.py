@@ -218,10 +218,10 @@ def test_auto_takes_it_before_a_table_passes_2_gb():
 def test_auto_keeps_the_table_for_means_of_nearly_equal_distances():
     noise = gaussian(23_000, 300)
     groups = noise + 3 * gaussian(50, 300, 1)[np.arange(len(noise)) % 50]
-    assert job_for(noise[:12_000], "average").algorithm == "slots"
+    assert job_for(noise[:17_000], "average").algorithm == "slots"
     for points, method in (
-        (groups[:12_000], "average"),
-        (noise[:12_000], "complete"),
+        (groups[:17_000], "average"),
+        (noise[:17_000], "complete"),
         (noise, "average"),
     ):
         assert job_for(points, method).algorithm == "members"

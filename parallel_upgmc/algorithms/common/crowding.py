@@ -47,7 +47,7 @@ def crowding(points: Array) -> float:
 def is_concentrated(points: Array) -> bool:
     """Tell whether most points are nearly as far from their nearest neighbour as from any other."""
     probes = (np.sort(apart) for apart in _probes(points) if len(apart))
-    return 2 * sum(bool(apart[0] > 2 / 3 * apart[len(apart) // 2]) for apart in probes) > _PROBES
+    return 2 * sum(bool(apart[0] > 0.6 * apart[len(apart) // 2]) for apart in probes) > _PROBES
 
 
 def _reads_per_point(n: int, d: int) -> float:
