@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 from measuring import Record, new_parser, save, timed
+from scipy.sparse import csr_array, issparse
 from scipy.spatial.distance import pdist, squareform
 from tqdm import tqdm
 
@@ -31,7 +32,16 @@ LARGEST = {
     "triples": 250,
     "naive": 200,
 }
-METRICS = ("euclidean", "sqeuclidean", "cosine", "chebyshev")
+# Each metric, and how Gaussian points become its input. A column of ones keeps all pairs defined.
+METRICS = {
+    "euclidean": np.asarray,
+    "sqeuclidean": np.asarray,
+    "chebyshev": np.asarray,
+    "cosine": lambda y: np.insert(y, 0, 1, axis=1),
+    "jaccard": lambda y: y > 0.5,
+    "great_circle": lambda y: np.tanh(np.resize(y, (len(y), 2))) * (90, 180),
+    "nan_euclidean": lambda y: np.insert(np.where(y > 1, np.nan, y), 0, 1, axis=1),
+}
 # Each fault, and the exception that it may end a call with.
 FAULTS = {
     "none": (),
@@ -92,23 +102,32 @@ def random_problem(
     algorithm: str, n: int, random: np.random.Generator
 ) -> tuple[np.ndarray, Record]:
     """Return an input, often with ties, and a method and a metric that the algorithm can run."""
-    y = np.round(random.normal(size=(n, random.integers(1, 41))), random.choice([0, 1, 15]))
+    points = np.round(random.normal(size=(n, random.integers(1, 41))), random.choice([0, 1, 15]))
     choices = [
         {"method": name, "metric": metric}
         for name, method in METHODS.items()
-        for metric in METRICS[: 1 if method.on_squares else None]
+        for metric in (["euclidean"] if method.on_squares else METRICS)
         if algorithms.ALGORITHMS[algorithm].runs(Job(algorithm, n, 1, name, metric=metric))
     ]
     problem = choices[random.integers(len(choices))]
-    if problem["metric"] == "cosine":
-        y = np.column_stack([y, np.ones(n)])
-    if algorithm in ("slots", "triples") and random.random() < 0.5:
-        y = pdist(y, problem["metric"])
-    elif algorithm == "members" and random.random() < 0.25:
-        square, missing = squareform(pdist(y)), 2 * np.quantile(pdist(y[:40]), 0.05) + 0.1
+    metric = problem["metric"]
+    y, may_be_sparse = METRICS[metric](points), metric in ("euclidean", "cosine", "jaccard")
+    if algorithm in ("slots", "triples") and random.random() < 0.4:
+        y, problem["metric"] = pdist(points), "euclidean"
+    elif algorithm == "members" and random.random() < 0.2:
+        square, missing = squareform(pdist(points)), 2 * np.quantile(pdist(points[:40]), 0.05) + 0.1
         y = np.where(square <= missing / 2, square, np.inf)
         problem |= {"metric": "precomputed", "missing_distance": missing}
+    elif algorithm == "members" and may_be_sparse and random.random() < 0.5:
+        y = csr_array(y * (y > 0))
     return y, problem
+
+
+def spoiled(y: np.ndarray) -> np.ndarray:
+    """Return a copy with a value that no metric accepts."""
+    copy = y.astype(float)
+    (copy.data if issparse(copy) else copy).flat[1] = -np.inf
+    return copy
 
 
 def while_merging(fault: str, merges: int, random: np.random.Generator) -> Callable | bool:
@@ -138,7 +157,7 @@ def one_call(random: np.random.Generator) -> Record:
         "n_slots": int(random.integers(8, 40)) if random.random() < 0.3 else None,
     }
     progress = while_merging(fault, n - 1, random)
-    given = np.where(y == y.min(), -np.inf, y) if fault == "bad input" else y
+    given = spoiled(y) if fault == "bad input" else y
 
     def call() -> np.ndarray:
         if fault != "threads":
@@ -156,6 +175,7 @@ def one_call(random: np.random.Generator) -> Record:
     facts = {
         "algorithm": algorithm,
         "method": problem["method"],
+        "metric": problem["metric"],
         "n": n,
         "n_jobs": n_jobs,
         "fault": fault,
