@@ -72,7 +72,7 @@ def metrics(options: Options) -> Iterator[Record]:
             contenders = {"2 processes": ours, "fastcluster": partial(_theirs, y, metric, given)}
             check = None if metric in ("hamming", "jaccard") else agreement()  # those have ties
             facts = {"work": title, "metric": metric, "p": given.get("p")}
-            yield from race(contenders, options, check, 3, **facts)
+            yield from race(contenders, options, check, 12, **facts)
 
 
 def _theirs(y: np.ndarray, metric: str, given: Record) -> np.ndarray:
