@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from parallel_upgmc.io.table.cells import is_amount, is_blank, is_flag, is_list
 from parallel_upgmc.system.audience import warn
 
@@ -21,6 +23,7 @@ _BYTE_ORDER_MARKS = (
 )
 _EXCEL_HINT = re.compile(rb'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.I)
 _SNIFFED_ROWS, _SNIFFED_CELLS = 60, 200
+_CACHED = 1 << 18  # bytes
 
 
 class Row(NamedTuple):
@@ -155,8 +158,11 @@ def _score(data: bytes, delimiter: str, skip: int) -> float:
 
 
 def count_line_ends(data: bytes, start: int = 0, stop: int | None = None) -> int:
-    """Count them, whichever kind a file has."""
-    return max(data.count(end, start, stop) if end in data else 0 for end in b"\r\n")
+    """Count them, whichever kind a file has. ``bytes.count`` is several times slower."""
+    text = np.frombuffer(data, np.uint8)[start:stop]
+    pieces = np.array_split(text, 1 + len(text) // _CACHED)
+    counts = (sum(np.count_nonzero(p == end) for p in pieces) for end in b"\r\n" if end in data)
+    return int(max(counts, default=0))
 
 
 def lines_of(data: bytes) -> Iterator[tuple[int, str]]:
