@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.io.table.cells import is_amount, is_blank, is_flag, is_list
+from parallel_upgmc.system.arrays import slices
 from parallel_upgmc.system.audience import warn
 
 WHITESPACE = " "
@@ -23,7 +24,6 @@ _BYTE_ORDER_MARKS = (
 )
 _EXCEL_HINT = re.compile(rb'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.I)
 _SNIFFED_ROWS, _SNIFFED_CELLS = 60, 200
-_CACHED = 1 << 18  # bytes
 
 
 class Row(NamedTuple):
@@ -160,7 +160,7 @@ def _score(data: bytes, delimiter: str, skip: int) -> float:
 def count_line_ends(data: bytes, start: int = 0, stop: int | None = None) -> int:
     """Count them, whichever kind a file has. ``bytes.count`` is several times slower."""
     text = np.frombuffer(data, np.uint8)[start:stop]
-    pieces = np.array_split(text, 1 + len(text) // _CACHED)
+    pieces = [text[low:high] for low, high in slices(0, len(text), 32)]  # each stays in the cache
     counts = (sum(np.count_nonzero(p == end) for p in pieces) for end in b"\r\n" if end in data)
     return int(max(counts, default=0))
 
