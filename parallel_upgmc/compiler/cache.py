@@ -8,6 +8,7 @@ import re
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,8 +19,8 @@ JIT_IS_DISABLED = (
     "NUMBA_DISABLE_JIT is set, but this job needs compiled code: its kernels use machine "
     "instructions that Python cannot run. Unset the variable. Small jobs in one process do work."
 )
-_PACKAGE = Path(__file__).parent.parent
-_WITH_KERNELS = ("system", "compiler", "definitions", "inputs", "algorithms", "engine", "pipeline")
+_DAY = 24 * 3600
+_KEPT_DAYS = 90  # after its last use
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -34,6 +35,7 @@ def read(name: str) -> bytes | None:
                 stored = file.read() if _is_protected(os.fstat(file.fileno())) else b""
             checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if checksum == hashlib.sha256(content).digest():
+                _note_use(folder / name)
                 return content
     return None
 
@@ -55,7 +57,7 @@ def may_hold(name: str) -> bool:
     """Tell, without loading the compiler, whether a name is stored for any processor."""
     for root in _roots():
         with contextlib.suppress(OSError):
-            if any(root.glob(f"{_source_digest()}-*/{name}")):
+            if any(root.glob(f"{_release()}-*/{name}")):
                 return True
     return False
 
@@ -70,8 +72,32 @@ def cache_folder() -> Path | None:
                 folder.mkdir(mode=0o755, exist_ok=True)
                 if _is_trusted(folder):
                     tempfile.TemporaryFile(dir=folder).close()
+                    _clear_unused(folder)
                     return folder
     return None
+
+
+def _note_use(file: Path) -> None:
+    """Many disks keep no time of access. Once a day is often enough."""
+    with contextlib.suppress(OSError):
+        if file.stat().st_mtime < time.time() - _DAY:
+            os.utime(file)
+
+
+def _clear_unused(own: Path) -> None:
+    """Delete the files that nothing has used for months, and other folders that are left empty."""
+    oldest = time.time() - _KEPT_DAYS * _DAY
+    for folder in own.parent.glob("*-numba-*"):
+        with contextlib.suppress(OSError):
+            if folder.is_symlink() or not _is_trusted(folder):
+                continue
+            is_old = folder.stat().st_mtime < oldest
+            for file in folder.iterdir():
+                status = file.lstat()
+                if max(status.st_atime, status.st_mtime) < oldest:
+                    file.unlink()
+            if is_old and folder != own:
+                folder.rmdir()
 
 
 def _is_trusted(path: Path) -> bool:
@@ -89,12 +115,12 @@ def _is_protected(status: os.stat_result) -> bool:
 
 @functools.cache
 def _folders() -> list[Path]:
-    """Return the places for the code of this very source, compiler and processor."""
+    """Return the places for the code of this very release, compiler and processor."""
     numba, llvmlite = load("numba"), load("llvmlite")
     processor, features = load("parallel_upgmc.compiler.processor").target()
     settings = features, llvmlite.__version__, int(numba.config.OPT), numba.config.BOUNDSCHECK
     details = hashlib.sha256(repr(settings).encode()).hexdigest()[:8]
-    name = f"{_source_digest()}-numba-{numba.__version__}-{processor}-{details}"
+    name = f"{_release()}-numba-{numba.__version__}-{processor}-{details}"
     return [root / re.sub(r"[^\w.-]", "_", name) for root in _roots()]
 
 
@@ -120,11 +146,7 @@ def _candidates() -> Iterator[Path]:
         yield Path(tempfile.gettempdir(), f"parallel_upgmc-{user}")
 
 
-@functools.cache
-def _source_digest() -> str:
-    """An entry's code includes that of its kernels, and constants, from many files."""
-    digest = hashlib.sha256(f"{__version__} {sys.version} {sys.platform}".encode())
-    for folder in _WITH_KERNELS:
-        for file in sorted((_PACKAGE / folder).rglob("*.py")):
-            digest.update(file.read_bytes())
-    return digest.hexdigest()[:12]
+def _release() -> str:
+    """Name what a folder's code depends on, as far as that is known without the compiler."""
+    python = hashlib.sha256(f"{sys.version} {sys.platform}".encode()).hexdigest()[:8]
+    return f"{__version__}-{python}"

@@ -9,26 +9,16 @@ import functools
 from typing import Any, NoReturn, cast
 
 import numba
-from numba.extending import overload, register_jitable
 
 from parallel_upgmc.compiler import patches
 from parallel_upgmc.compiler.cache import JIT_IS_DISABLED
 from parallel_upgmc.compiler.kernels import Function, unregistered
+from parallel_upgmc.compiler.kernels import allocating as allocating
 from parallel_upgmc.compiler.kernels import kernel as kernel
+from parallel_upgmc.compiler.references import by_reference as by_reference
 from parallel_upgmc.compiler.thread import compile_aside
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INLINED = {**_OPTIONS, "forceinline": True}
 _c_functions: list[Any] = []  # their code lives as long as they do
-
-
-def _for_kernels(**changes: Any) -> Any:
-    return {**patches.known_options({**_INLINED, **changes}), **patches.inlining_options()}
-
-
-def allocating(function: Function) -> Function:
-    """Like ``kernel``, for a function that creates arrays. Its callers must allocate too."""
-    return cast(Function, register_jitable(**_for_kernels(_nrt=True))(function))
 
 
 def inlined(function: Function) -> Function:
@@ -40,10 +30,10 @@ def entry(function: Function, allocates: bool = False, from_c: bool = False) -> 
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     if cast(Any, numba.config).DISABLE_JIT:
         return cast(Function, functools.wraps(function)(lambda *_: _refuse()))
-    options = patches.known_options({**_OPTIONS, "_nrt": allocates, "no_cfunc_wrapper": not from_c})
-    dispatcher = numba.njit(nogil=True, **options)(function)
+    options = _options(nogil=True, _nrt=allocates, no_cfunc_wrapper=not from_c)
+    dispatcher = numba.njit(pipeline_class=_pipeline, **options)(function)
     patches.attach_cache(dispatcher)
-    compile_aside(dispatcher, _register_kernels)
+    compile_aside(dispatcher)
     return cast(Function, dispatcher)
 
 
@@ -64,7 +54,15 @@ def _refuse() -> NoReturn:
     raise RuntimeError(JIT_IS_DISABLED)
 
 
-def _register_kernels() -> None:
+def _options(**options: Any) -> dict[str, Any]:
+    return {"error_model": "numpy", **patches.known_options(options)}
+
+
+def _pipeline(*arguments: Any) -> Any:
+    """Numba calls this when an entry is not in the cache. Only then does it need the kernels."""
+    register, pipeline = patches.compiler()
     while unregistered:
-        function, find_body = unregistered.pop()
-        overload(function, jit_options=_for_kernels(), strict=False)(find_body)
+        function, find_body, allocates = unregistered.pop()
+        options = _options(_nrt=allocates, forceinline=True, no_cfunc_wrapper=True)
+        register(function, find_body, options)
+    return pipeline(*arguments)

@@ -2,14 +2,24 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from parallel_upgmc.system.imports import load
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: What ``jit`` has yet to tell Numba: a function, and how to find its body from the argument types.
-unregistered: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
+
+class Kernel(NamedTuple):
+    """A function that compiled code may call."""
+
+    function: Callable[..., Any]
+    find_body: Callable[..., Any]  # from the types of the arguments
+    allocates: bool = False
+
+
+#: Those that Numba has not been told of yet.
+unregistered: list[Kernel] = []
+_interfaces: list[Any] = []
 
 
 def kernel(function: Function) -> Function:
@@ -17,11 +27,17 @@ def kernel(function: Function) -> Function:
     return compiled_as(function)(function)
 
 
+def allocating(function: Function) -> Function:
+    """Like ``kernel``, for a function that creates arrays. Its callers must allocate too."""
+    unregistered.append(Kernel(function, lambda *_, **__: function, allocates=True))
+    return function
+
+
 def compiled_as(body: Callable[..., Any]) -> Callable[[Function], Function]:
     """Like ``kernel``, but compiled code gets another body."""
 
     def mark(function: Function) -> Function:
-        unregistered.append((function, lambda *_, **__: body))
+        unregistered.append(Kernel(function, lambda *_, **__: body))
         return function
 
     return mark
@@ -30,8 +46,14 @@ def compiled_as(body: Callable[..., Any]) -> Callable[[Function], Function]:
 def interface(declaration: Callable[..., Any]) -> Any:
     """Like ``functools.singledispatch``, for compiled code and on the class of a named tuple."""
     function = functools.singledispatch(declaration)
-    unregistered.append((function, lambda state, *_: function.dispatch(state.instance_class)))
+    unregistered.append(Kernel(function, lambda state, *_: function.dispatch(state.instance_class)))
+    _interfaces.append(function)
     return function
+
+
+def implementers(state: type) -> set[str]:
+    """Return the modules that implement any interface for a class."""
+    return {f.registry[state].__module__ for f in _interfaces if state in f.registry}
 
 
 @functools.cache

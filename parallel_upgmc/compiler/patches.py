@@ -1,13 +1,16 @@
-"""All that relies on Numba's internals. If those change, each part falls back to plain Numba."""
+"""The use of Numba's internals. If those change, each part falls back to plain Numba."""
 
 import contextlib
+import functools
 import hashlib
 import importlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from parallel_upgmc.compiler import cache, notice
+import numba
+
+from parallel_upgmc.compiler import cache, kernels, notice, sources
 
 
 def _internal(module: str, *attributes: str) -> Any:
@@ -24,7 +27,7 @@ def _internal(module: str, *attributes: str) -> Any:
 def known_options(options: dict[str, Any]) -> dict[str, Any]:
     """Leave out the undocumented options that Numba does not have. They only affect speed."""
     known = _internal("cpu", "CPUTargetOptions")
-    return {k: value for k, value in options.items() if k == "error_model" or hasattr(known, k)}
+    return {k: value for k, value in options.items() if hasattr(known, k)}
 
 
 _Result = _internal("compiler", "CompileResult")
@@ -39,9 +42,18 @@ class _Cache(_internal("caching", "NullCache") or object):  # type: ignore[misc]
 
     def __init__(self, function: Any) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}".partition(".")[2]
+        self._module = function.__module__
+
+    def _modules(self, signature: Any) -> set[str]:
+        """Return where the code comes from: the entry's module, and those of its arguments."""
+        modules = {self._module}
+        for state in _classes_in(signature):
+            modules |= {state.__module__, *kernels.implementers(state)}
+        return modules
 
     def _file(self, signature: Any) -> str:
-        return f"{self._name}-{hashlib.sha256(repr(signature).encode()).hexdigest()[:16]}"
+        types = hashlib.sha256(repr(signature).encode()).hexdigest()[:16]
+        return f"{self._name}-{types}-{sources.digest(self._modules(signature))}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):
@@ -54,74 +66,43 @@ class _Cache(_internal("caching", "NullCache") or object):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):
-            if not result.library.has_dynamic_globals:
+            is_current = sources.are_unchanged(self._modules(signature))
+            if is_current and not result.library.has_dynamic_globals:
                 dumps = _internal("serialize", "dumps")
                 cache.write(self._file(signature), dumps(result._reduce()))
 
 
+def _classes_in(kinds: Iterable[Any]) -> Iterator[type]:
+    """Yield the classes of the named tuples among some Numba types, and of those within them."""
+    for kind in kinds:
+        if hasattr(kind, "instance_class"):
+            yield kind.instance_class
+        yield from _classes_in(getattr(kind, "types", ()))
+
+
 def attach_cache(dispatcher: Any) -> None:
-    """Keep a dispatcher's machine code on disk."""
+    """Keep a dispatcher's machine code on disk. Numba's own cache would miss a kernel's edit."""
     parts = (dispatcher, "_cache"), (_Result, "_reduce"), (_Result, "_rebuild")
     if all(hasattr(*part) for part in parts) and _internal("serialize", "dumps"):
         dispatcher._cache = _Cache(dispatcher.__wrapped__)
-    else:
-        with contextlib.suppress(Exception):
-            dispatcher.enable_caching()
 
 
 def as_c_function(dispatcher: Any, arguments: Any) -> Any:
     """Return an object with the ``address`` at which C can call what a dispatcher has compiled."""
     with contextlib.suppress(Exception):
         return _internal("types", "CompileResultWAP")(dispatcher.overloads[arguments])
-    numba = importlib.import_module("numba")
     return numba.cfunc(numba.int64(*arguments), error_model="numpy")(dispatcher.__wrapped__)
 
 
-class _InlinedLibrary(_internal("codegen", "JITCodeLibrary") or object):  # type: ignore[misc]
-    """The code of a kernel, which only ever runs inlined in an entry.
-
-    Numba would optimise it in full and make machine code of it, again at every level of calls.
-    Leaving that to the entry saves much of the time.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # makes the copy that callers get
-        self._finalized = False
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-        passes = _internal("codegen", "ll").create_new_module_pass_manager()
-        passes.add_global_dead_code_eliminate_pass()
-        passes.run(self._final_module, self._codegen._pass_builder())
-        super()._finalize_final_module()
+@functools.cache
+def compiler() -> tuple[Callable[..., None], Any]:
+    """Return how to register a kernel, and the pipeline for entries: ``lean``'s, if they work."""
+    with contextlib.suppress(Exception):
+        lean = importlib.import_module("parallel_upgmc.compiler.lean")
+        if lean.works():
+            return lean.register, lean.Pipeline
+    return _register_with_numba, numba.core.compiler.Compiler
 
 
-class _InlinedPipeline(_internal("compiler", "Compiler") or object):  # type: ignore[misc]
-    is_usable = True
-
-    def define_pipelines(self) -> Any:
-        if self.is_usable:
-            state = self.state
-            state.library = _InlinedLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
-            state.library.enable_object_caching()
-        return super().define_pipelines()
-
-
-def inlining_options() -> dict[str, Any]:
-    """Return the options that compile a kernel quickly."""
-    return {"pipeline_class": _InlinedPipeline} if _internal("compiler", "Compiler") else {}
-
-
-def with_fallback(compile_entry: Callable[[], Any]) -> Any:
-    """Compile; if that fails, do it again in Numba's own way."""
-    try:
-        return compile_entry()
-    except Exception:
-        if not _InlinedPipeline.is_usable:
-            raise
-        _InlinedPipeline.is_usable = False
-    return compile_entry()
+def _register_with_numba(function: Any, find_body: Any, options: dict[str, Any]) -> None:
+    numba.extending.overload(function, jit_options=options, strict=False)(find_body)

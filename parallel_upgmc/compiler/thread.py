@@ -12,24 +12,22 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from parallel_upgmc.compiler import patches
 from parallel_upgmc.system import locks
 
 _threads: set[threading.Thread] = set()
 _turn = locks.awaited_by_fork()  # or a child would inherit the compiler's lock, held for ever
 
 
-def compile_aside(dispatcher: Any, prepare: Callable[[], None]) -> None:
-    """Make a Numba dispatcher get its machine code in a thread, after a call of ``prepare``."""
+def compile_aside(dispatcher: Any) -> None:
+    """Make a Numba dispatcher get its machine code in a thread."""
     compile_here = getattr(dispatcher, "compile", None)
 
     def compile_one(signature: Any) -> Any:
         with _turn:
-            prepare()
             collects = gc.isenabled()
             gc.disable()  # the compiler makes millions of objects, and frees few
             try:
-                return patches.with_fallback(lambda: compile_here(signature))  # type: ignore[misc]
+                return compile_here(signature)  # type: ignore[misc]
             finally:
                 if collects:
                     gc.enable()

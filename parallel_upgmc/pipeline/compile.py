@@ -1,6 +1,7 @@
 """Compiling each algorithm once and whole, and sparing small jobs the wait."""
 
 import contextlib
+import functools
 import os
 import threading
 import time
@@ -9,7 +10,7 @@ from typing import Any
 
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import Job
-from parallel_upgmc.compiler import cache, notice
+from parallel_upgmc.compiler import cache, notice, sources
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.job import BITS, DISTANCES, POINTS, SPARSE
 from parallel_upgmc.definitions.metrics import METRICS
@@ -39,7 +40,7 @@ def precompile() -> None:
     with notice.announcing(None), _lock:
         for name in load(_EXERCISES).UNITS:
             _compile(name, has_helper=True)
-    if not cache.read("extras.ready"):
+    if not cache.read(_marker("extras")):
         raise OSError(
             "The compiled kernels could not be saved. Set NUMBA_CACHE_DIR to a folder that can be "
             "written to, and has room."
@@ -83,13 +84,13 @@ def unit_of(job: Job) -> str:
 
 def is_cached(unit: str) -> bool:
     """Tell whether a unit has been compiled for this machine."""
-    marker = f"{unit}.ready"
+    marker = _marker(unit)
     return not _is_jit_disabled() and cache.may_hold(marker) and bool(cache.read(marker))
 
 
 def may_be_cached(job: Job) -> bool:
     """Tell, without loading the compiler, whether a plain job's kernels are probably there."""
-    return not _is_jit_disabled() and cache.may_hold(f"{job.algorithm}.ready")
+    return not _is_jit_disabled() and cache.may_hold(_marker(job.algorithm))
 
 
 def ensure(job: Job, has_helper: bool) -> None:
@@ -102,9 +103,18 @@ def ensure(job: Job, has_helper: bool) -> None:
         _ready.add(_needs(job))
 
 
+@functools.cache
+def _marker(unit: str) -> str:
+    """Name the file that says that a unit is compiled, from the source that it has now."""
+    name = unit.partition("-")[0]
+    stores = [ALGORITHMS[name]] if name in ALGORITHMS else ALGORITHMS.values()
+    modules = [f"parallel_upgmc.algorithms.{store.module}" for store in stores]
+    return f"{unit}-{sources.digest([*modules, 'parallel_upgmc.engine.driver'])}.ready"
+
+
 def _needs(job: Job) -> tuple[Any, ...]:
     """Return what decides which kernels a job calls."""
-    is_usual = job.kind in (POINTS, DISTANCES) and METRICS[job.metric].degree
+    is_usual = job.kind in (POINTS, DISTANCES) and METRICS[job.metric].has_panels
     return unit_of(job), None if is_usual and job.algorithm == "slots" else (
         job.kind,
         job.metric,
@@ -113,7 +123,7 @@ def _needs(job: Job) -> tuple[Any, ...]:
 
 
 def _fits(job: Job, points: int, work: float) -> bool:
-    passes = 1 if METRICS[job.metric].degree else 40 if job.metric == "minkowski" else 3
+    passes = 1 if METRICS[job.metric].has_panels else 40 if job.metric == "minkowski" else 3
     if ALGORITHMS[job.algorithm].on_centres:
         work *= 16  # only a matrix product takes n * n * d steps
     columns = job.d // 64 + 1 if job.kind == BITS else job.d
@@ -134,7 +144,7 @@ def _compile(name: str, has_helper: bool) -> None:
         exercises.first_half(name)
     exercises.second_half(name)
     if is_new:
-        cache.write(f"{name}.ready", name.encode())
+        cache.write(_marker(name), name.encode())
 
 
 @contextlib.contextmanager
