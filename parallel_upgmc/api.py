@@ -110,7 +110,8 @@ def linkage_at(site: Site, request: Request, optimal_ordering: Any) -> Floats:
             request.y, request.metric, request.metric_params, request.missing_distance
         )
         ordering.require_memory(data)
-    return ordering.optimal_leaf_ordering(cluster(request._replace(y=data), site).matrix, data)
+    matrix = cluster(request._replace(y=data), site).matrix
+    return site.agreed(lambda: ordering.optimal_leaf_ordering(matrix, data))
 
 
 def centroid(y: ArrayLike, **options: Any) -> Floats:

@@ -99,6 +99,15 @@ class Team(ABC):
         """
         self.barrier()
 
+    def concatenate(self, own: Array, room: Array) -> Array:
+        """Return all workers' rows, by rank. Those who share memory write them to a common room."""
+        counts = self.gather(np.array([float(len(own))]))[:, 0].astype(np.int64)
+        shape = counts.sum(), *own.shape[1:]
+        whole = room[: shape[0]] if self.shares_memory else np.zeros(shape, own.dtype)
+        whole[counts[: self.rank].sum() :][: len(own)] = own
+        self.combine(whole)
+        return whole
+
     def merge_steps(self, store: "StepStore", observe: Observer) -> Merges:
         """Take part in every merge of a store."""
         raise NotImplementedError

@@ -28,6 +28,10 @@ class Metric(NamedTuple):
     factor: float = 1.0
     #: If the table's own kernel computes it: which of its three sums.
     panel_sum: int | None = None
+    #: The power of the input's scale by which it grows; None if the input may not be scaled.
+    degree: int | None = None
+    #: The power to which it raises differences; None for Minkowski's p.
+    order: int | None = 1
     #: How the terms' partial sums are joined.
     join: Any = np.add
     #: Whether a NaN stands for a value that is not known.
@@ -50,28 +54,29 @@ class Metric(NamedTuple):
         return self.terms in ((f.squares,), (f.fused_squares,))
 
     @property
-    def degree(self) -> int:
-        """The power of the input's scale by which it grows; 0 if the input is never scaled."""
-        return 0 if self.panel_sum is None else 1 + (self.panel_sum == SUM_OF_SQUARES)
+    def has_panels(self) -> bool:
+        """Whether the table's own kernel computes it."""
+        return self.panel_sum is not None
 
 
 def _euclidean(aliases: str, transform: Any = None) -> Metric:
-    return Metric((f.fused_squares,), f.root, (*aliases.split(),), transform, 1.0, ROOT_OF_SQUARES)
+    names = tuple(aliases.split())
+    return Metric((f.fused_squares,), f.root, names, transform, 1.0, ROOT_OF_SQUARES, 1, 2)
 
 
 def _squared(aliases: str, transform: Any = None, factor: float = 1.0) -> Metric:
-    terms = (f.fused_squares,)
-    return Metric(terms, f.the_sum, (*aliases.split(),), transform, factor, SUM_OF_SQUARES)
+    names = tuple(aliases.split())
+    return Metric((f.fused_squares,), f.the_sum, names, transform, factor, SUM_OF_SQUARES, 2, 2)
 
 
 def _on_bits(finish: Any, *aliases: str, **facts: Any) -> Metric:
     return Metric((f.common_bits,), finish, aliases, undefined_if="Both are all zeros", **facts)
 
 
-def _with_gaps(term: Any, finish: Any) -> Metric:
+def _with_gaps(term: Any, finish: Any, **facts: Any) -> Metric:
     reason = "They have no column in common"
     return Metric(
-        (term, f.unknowns), finish, allows_gaps=True, separates=False, undefined_if=reason
+        (term, f.unknowns), finish, allows_gaps=True, separates=False, undefined_if=reason, **facts
     )
 
 
@@ -87,15 +92,19 @@ METRICS = {
         f.the_sum,
         ("manhattan", "l1", "cblock", "cb", "c"),
         panel_sum=SUM_OF_MAGNITUDES,
+        degree=1,
     ),
     "chebyshev": Metric(
-        (f.largest_gap,), f.the_sum, ("chebychev", "cheby", "cheb", "ch"), join=np.maximum
+        (f.largest_gap,), f.the_sum, ("chebychev", "cheby", "cheb", "ch"), degree=1, join=np.maximum
     ),
-    "minkowski": Metric((f.powers,), f.root_of_order_p, ("mi", "m", "pnorm"), separates=False),
-    "canberra": Metric((f.relative_gaps,), f.the_sum),
+    "minkowski": Metric(
+        (f.powers,), f.root_of_order_p, ("mi", "m", "pnorm"), degree=1, order=None, separates=False
+    ),
+    "canberra": Metric((f.relative_gaps,), f.the_sum, degree=0),
     "braycurtis": Metric(
         (f.magnitudes, f.magnitudes_of_sums),
         f.ratio,
+        degree=0,
         separates=False,
         undefined_if="Their sum is all zeros",
     ),
@@ -104,7 +113,7 @@ METRICS = {
     ),
     "haversine": Metric((f.squares,), f.arc, (), transforms.on_globe),
     "great_circle": Metric((f.squares,), f.arc, (), transforms.on_globe_from_degrees, EARTH_RADIUS),
-    "nan_euclidean": _with_gaps(f.known_squares, f.root_scaled_up),
+    "nan_euclidean": _with_gaps(f.known_squares, f.root_scaled_up, degree=1, order=2),
     "nan_hamming": _with_gaps(f.mismatches, f.count_if_any_known),
     "jaccard": _on_bits(f.jaccard, "tanimoto", "jacc", "ja", "j", ceiling=1.0),
     "dice": _on_bits(f.dice, ceiling=1.0),

@@ -7,6 +7,9 @@ import numpy as np
 from parallel_upgmc.system.arrays import Array, Floats, slices
 from parallel_upgmc.system.audience import advise, row_name
 
+_SAFE_EXPONENT = 400  # of two: up to there, a column's variance is far from overflow and underflow
+_FAR = 2.0**16  # times a column's interquartile range
+
 
 def unit_rows(points: Array, centred: bool = False) -> Floats:
     """Scale each row to length 1.
@@ -42,9 +45,25 @@ def no_direction(row: int, centred: bool = False) -> ValueError:
     )
 
 
+def _shifted(points: Array, may_scale: bool) -> Floats:
+    """Return the rows as seen from one that lies among them, so that no offset costs digits.
+
+    If the metric ignores the columns' scales, those whose squares would leave float64 are rescaled.
+    """
+    rows = points.astype(np.float64)
+    if may_scale:
+        exponents = np.frexp(np.maximum(rows.max(axis=0), -rows.min(axis=0)))[1]
+        np.ldexp(rows, np.where(np.abs(exponents) > _SAFE_EXPONENT, -exponents, 0), out=rows)
+    sample = np.sort(rows[:: max(1, len(rows) // 64)], axis=0)
+    low, middle, high = (sample[(len(sample) - 1) * k // 4] for k in (1, 2, 3))
+    is_outlier = (np.abs(rows[0] - middle) > _FAR * (high - low)) & (high > low)
+    rows -= np.where(is_outlier, middle, rows[0])
+    return rows
+
+
 def standardized(points: Array, V: Any = None) -> Floats:
     """Divide each column by the root of its variance."""
-    rows = np.subtract(points, points[0], dtype=np.float64)
+    rows = _shifted(points, may_scale=V is None)
     if V is None and len(rows) > 1:
         V = rows.var(axis=0, ddof=1)
         if len(constant := np.flatnonzero(V == 0)):
@@ -56,7 +75,7 @@ def standardized(points: Array, V: Any = None) -> Floats:
 
 def whitened(points: Array, VI: Any = None) -> Floats:
     """Multiply the rows by a root of their inverse covariance."""
-    (n, d), rows = points.shape, np.subtract(points, points[0], dtype=np.float64)
+    (n, d), rows = points.shape, _shifted(points, may_scale=VI is None)
     if VI is not None:
         variances, axes = np.linalg.eigh(VI / 2 + VI.T / 2)
         if variances[0] < -1e-12 * variances[-1]:

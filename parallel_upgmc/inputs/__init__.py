@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.definitions.metrics import METRICS, own_name
-from parallel_upgmc.inputs import parameters
+from parallel_upgmc.inputs import codes, parameters
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.bits import Bits, is_binary
 from parallel_upgmc.inputs.computed import Computed
 from parallel_upgmc.inputs.distances import Distances
 from parallel_upgmc.inputs.pairs import PairList, Pairs
 from parallel_upgmc.inputs.points import Points
+from parallel_upgmc.inputs.rounding import noise_level
 from parallel_upgmc.inputs.sparse import SPARSE_METRICS, SparseRows
 from parallel_upgmc.inputs.sparse_structure import check_structure
-from parallel_upgmc.inputs.squares import condense
+from parallel_upgmc.inputs.squares import condense, diagonal_error
 from parallel_upgmc.inputs.validation import real_array
 from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import Array
@@ -62,7 +63,7 @@ def _recognized(
         if name == "jaccard" and not is_binary(y.tocsr().data[:, None]):
             _warn_of_counts(name, "Each that is not 0 counts as 1", argument)
         return SparseRows(y, name)
-    values = real_array(y, argument)
+    values = real_array(codes.as_codes(y) if name in codes.CODE_METRICS else y, argument)
     if values.ndim == 1:
         return Distances(values, argument)
     _check_shape(values, argument)
@@ -85,6 +86,7 @@ def _rows(
     if values.dtype not in _NARROW and values.dtype != np.float64:
         advice = "Convert it to float32 first."
         memory.require(8 * values.size, f"A copy of the {values.dtype} input in float64", advice)
+        codes.warn_if_rounded_together(values)
         values = values.astype(np.float64, order="C")
     values = np.ascontiguousarray(values)
     return Points(values, *resolved) if resolved else Computed(values, name or metric, given)
@@ -103,11 +105,15 @@ def _precomputed(y: Any, missing: float, argument: str) -> Input:
     if _is_sparse(values):
         entries = values.tocoo(copy=False)
         distances = real_array(entries.data, argument)
-        return Pairs(PairList(entries.shape[0], entries.row, entries.col, distances), missing)
-    if len(values) > 1 and np.isfinite(values.max()):
+        pairs = PairList(entries.shape[0], entries.row, entries.col, distances)
+    elif len(values) > 1 and np.isfinite(values.max()):
         return Distances(condense(values, signed=True))
-    firsts, seconds = np.nonzero(values < np.inf)  # NaN and infinity stand for absent pairs
-    return Pairs(PairList(len(values), firsts, seconds, values[firsts, seconds]), missing)
+    else:
+        firsts, seconds = np.nonzero(values < np.inf)  # NaN and infinity stand for absent pairs
+        pairs = PairList(len(values), firsts, seconds, values[firsts, seconds])
+    if pairs.n > 1 and (place := pairs.far_from_itself(noise_level(pairs.distances))) is not None:
+        raise diagonal_error(int(pairs.firsts[place]), pairs.distances[place])
+    return Pairs(pairs, missing)
 
 
 def _is_sparse(y: Any) -> bool:

@@ -18,9 +18,9 @@ from parallel_upgmc.system.audience import row_name
 BLOCK = 1 << 20
 #: Scaled distances below this lose digits when squared.
 UNDERFLOW = 2.0**-500
-# The largest value is scaled to about this power of two: as high as sums of squares allow, which
+# The largest term of a distance is scaled to about this power of two: as high as sums allow, which
 # leaves the most room below for small distances.
-_TOP_EXPONENT = 480
+_TOP_EXPONENT = 960
 
 #: Cuts ``(start, stop, work for each)`` into pieces, between which the engine can look up.
 Slicer = Callable[[int, int, int], Iterator[tuple[int, int]]]
@@ -57,12 +57,17 @@ class Input(ABC):
         flat, parts = self.flat(), []
         for first in range(start, min(stop, len(flat)), BLOCK):
             block = flat[first : min(first + BLOCK, stop)]
-            parts.append(magnitudes_of(block, is_plain))
+            known = self._without_gaps(block)
+            parts.append(magnitudes_of(known, is_plain))
             if parts[-1].largest == np.inf:
-                self._refuse_infinite(block, first)
+                self._refuse_infinite(known, first)
             if release:
                 release_pages(block)
         return combine(parts)
+
+    def _without_gaps(self, block: Array) -> Array:
+        """Return values with zeros for the NaNs that are allowed."""
+        return block
 
     def _refuse_infinite(self, block: Array, first: int) -> None:
         at = int(np.isfinite(block.astype(np.float64)).argmin())
@@ -70,6 +75,9 @@ class Input(ABC):
         raise ValueError(
             f"{self.place(first + at)} is {fault}." + " Fix or drop that row." * bool(self.d)
         )
+
+    def transform(self, agreed: Callable[[Callable[[], Array]], Array]) -> None:  # noqa: B027
+        """Make the rows that the metric sees, through ``Site.agreed``."""
 
     def prepare(self, job: Job, magnitudes: Magnitudes) -> "tuple[Job, Input]":
         """Make the last checks. Return the job with its scale, and the input as stores read it."""
@@ -81,6 +89,10 @@ class Input(ABC):
     def copy_bytes(self) -> int:
         """Return the memory that ``prepare`` will take."""
         return 0
+
+    def as_measured(self) -> Array:
+        """Return the rows as the metric sees them, to choose an algorithm by."""
+        return self.values
 
     def comparable_rows(self) -> Array | None:
         """Return an array whose equal rows are just the points that are 0 apart, if any."""
@@ -116,9 +128,9 @@ def checksum(array: Array) -> int:
 
 
 @kernel
-def scale_for(largest: float) -> float:
-    """Return the power of two to multiply the input by. It changes no digit of any result."""
-    return math.ldexp(1.0, min(_TOP_EXPONENT - math.frexp(largest)[1], 1000))
+def scale_for(largest: float, order: float) -> float:
+    """Return the power of two to multiply by, for values that are raised to this power."""
+    return math.ldexp(1.0, min(int(_TOP_EXPONENT / order) - math.frexp(largest)[1], 1000))
 
 
 def in_blocks(

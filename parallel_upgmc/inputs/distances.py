@@ -5,6 +5,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from parallel_upgmc.definitions.job import DISTANCES, Job
 from parallel_upgmc.inputs import rounding
@@ -59,6 +60,16 @@ class Distances(Input):
         block = self.values[begin:end]
         return np.maximum(block, 0) if self._has_noise else block
 
+    def rectangle(self, rows: range, columns: range, release: bool) -> Array:
+        """Return the distances from some points to later ones. Where they are not, any value."""
+        starts = row_offsets(np.array(rows), self.n) + columns.start
+        block = sliding_window_view(self.values, len(columns))[starts]
+        if release and columns.stop == self.n:
+            release_pages(
+                self.values[row_offsets(rows.start, self.n) + rows.start + 1 : starts[-1]]
+            )
+        return np.maximum(block, 0) if self._has_noise else block
+
     def between(self, rows: Integers, columns: Integers) -> Floats:
         lows, highs = np.minimum(rows[:, None], columns), np.maximum(rows[:, None], columns)
         places = row_offsets(lows, self.n) + highs
@@ -91,7 +102,7 @@ def check_distances(data: Input, job: Job, magnitudes: Magnitudes) -> tuple[Job,
             raise ValueError(
                 f"{data.place(at)} is negative ({values[at]}), which this method does not allow."
             )
-        job = job._replace(scale=scale_for(magnitudes.largest))
+        job = job._replace(scale=scale_for(magnitudes.largest, 2.0))
         if magnitudes.smallest < UNDERFLOW / job.scale:
             raise rounding.range_error(magnitudes.smallest, magnitudes.largest)
     return job, 0 < magnitudes.negative <= noise

@@ -8,10 +8,11 @@ import numpy as np
 
 from parallel_upgmc.compiler.kernels import compiled, kernel
 from parallel_upgmc.definitions.job import PAIRS, Job
-from parallel_upgmc.inputs.base import Input, Slicer, checksum
+from parallel_upgmc.inputs.base import Input, Slicer, checksum, scale_for
 from parallel_upgmc.inputs.distances import check_distances
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.inputs.rounding import noise_level
+from parallel_upgmc.inputs.squares import DIAGONAL_SHARE, largest
 from parallel_upgmc.system.arrays import Array, Floats, Integers, Layout, read_only, slices
 from parallel_upgmc.system.audience import advise
 
@@ -28,6 +29,15 @@ class PairList(NamedTuple):
     firsts: Array
     seconds: Array
     distances: Array
+
+    def far_from_itself(self, noise: float, signed: bool = True) -> int | None:
+        """Return the place of a self pair that is not about 0, as among similarities."""
+        places = np.flatnonzero(self.firsts == self.seconds)
+        own = self.distances[places] if signed else np.abs(self.distances[places])
+        if not (own > noise).any():
+            return None
+        allowed = max(noise, DIAGONAL_SHARE * largest(np.delete(self.distances, places)))
+        return int(places[own > allowed][0]) if (own > allowed).any() else None
 
 
 class Adjacency(NamedTuple):
@@ -73,6 +83,10 @@ class Pairs(Input):
         job, has_noise = check_distances(self, job, magnitudes)
         if has_noise:
             np.maximum(self._lower.distances, 0, out=self._lower.distances)
+        if job.method in ("average", "weighted"):  # or small distances times weights may underflow
+            missing = abs(self.missing) if self.missing < math.inf else 0.0
+            scale = max(1.0, scale_for(max(magnitudes.largest, missing), 1.0))
+            job = job._replace(scale=scale, ceiling=self.missing * scale)
         return job, self
 
     def has_negatives(self) -> bool:
@@ -128,6 +142,8 @@ class Pairs(Input):
         for source, begins, places in passes:
             for piece in slices(0, self.n, work):
                 self._kernel(_transpose)(source, begins, *piece, both, places)
+        if job.scale != 1:
+            np.multiply(both.distances, job.scale, out=both.distances)
 
     def between(self, rows: Integers, columns: Integers) -> Floats:
         (starts, indices, distances), line = self._both, np.full(self.n, self.missing)

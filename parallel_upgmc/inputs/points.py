@@ -2,6 +2,8 @@
 
 import copy
 import functools
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,11 @@ from parallel_upgmc.inputs.base import (
     scale_for,
 )
 from parallel_upgmc.inputs.magnitudes import Magnitudes
+from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import LANES, Array, Floats, Integers, Layout
+
+# Exponents of two between which the greatest of Minkowski's terms leaves room for the others.
+_LOWEST_POWER, _HIGHEST_POWER = -500, 1000
 
 
 class Points(Input):
@@ -40,7 +46,7 @@ class Points(Input):
 
     def job(self, method: str) -> Job:
         facts, d = self._facts, 3 if self.metric in ON_GLOBE else self.d
-        is_narrow = self.values.dtype in (np.uint8, np.bool_) and not self.copy_bytes()
+        is_narrow = self.values.dtype in (np.uint8, np.bool_) and not self._copies()
         return Job(
             "slots",
             self.n,
@@ -48,7 +54,7 @@ class Points(Input):
             method,
             metric=self.metric,
             power=self.parameters.get("p", 2.0),
-            in_bytes=is_narrow and not facts.degree,
+            in_bytes=is_narrow and not facts.has_panels,
             ceiling=facts.ceiling,
         )
 
@@ -59,23 +65,20 @@ class Points(Input):
         row, column = divmod(index, self.d)
         return f"{self.argument}[{row}, {column}] (row {row}, column {column})"
 
-    def _refuse_infinite(self, block: Array, first: int) -> None:
-        if self._facts.allows_gaps:
-            block = np.where(np.isnan(block), 0, block)
-        if not np.isfinite(block).all():
-            super()._refuse_infinite(block, first)
+    def _without_gaps(self, block: Array) -> Array:
+        return np.where(np.isnan(block), 0, block) if self._facts.allows_gaps else block
 
     def prepare(self, job: Job, magnitudes: Magnitudes) -> tuple[Job, Input]:
         squares.warn_if_distance_matrix(self.values)
-        rows, largest = self._transformed(), magnitudes.largest
-        if rows is not self.values:  # the metrics with a factor are those on unit rows
-            largest = 1.0 if self._facts.factor != 1 else float(max(rows.max(), -rows.min()))
         prepared = copy.copy(self)
-        prepared.values, prepared.d = rows, job.d
-        return job._replace(scale=scale_for(largest) if self._facts.degree else 1.0), prepared
+        prepared.values, prepared.d = self.transformed, job.d
+        return job._replace(scale=self._scale(magnitudes)), prepared
 
-    def _transformed(self) -> Array:
+    @functools.cached_property
+    def transformed(self) -> Array:
+        """The rows as the metric sees them."""
         rows, transform = self.values, self._facts.transform
+        memory.require(self.copy_bytes(), "A copy of the rows in float64", "Use fewer columns.")
         with np.errstate(all="ignore"):
             if "factors" in self.parameters:
                 rows = rows * self.parameters["factors"]
@@ -83,14 +86,46 @@ class Points(Input):
                 rows = transform(rows, **{k: v for k, v in self.parameters.items() if k[0] == "V"})
         return rows
 
+    def transform(self, agreed: Callable[[Callable[[], Array]], Array]) -> None:
+        if self._facts.transform:
+            self.transformed = agreed(lambda: self.transformed)
+
+    def as_measured(self) -> Array:
+        try:
+            return self.transformed
+        except ValueError:  # ``scan`` and ``prepare`` will name the first cause
+            return self.values
+
+    @property
+    def _order(self) -> float:
+        return self._facts.order or max(1.0, self.parameters["p"])
+
+    def _scale(self, magnitudes: Magnitudes) -> float:
+        """Return a power of two that keeps the terms of all distances in range."""
+        facts, rows, largest = self._facts, self.transformed, magnitudes.largest
+        if facts.degree is None or self.job("single").in_bytes:
+            return 1.0
+        if rows is not self.values:  # the metrics with a factor are those on unit rows
+            largest = 1.0 if facts.factor != 1 else float(max(rows.max(), -rows.min()))
+        if facts.order:
+            return scale_for(largest, facts.order)
+        # A scale changes the last digits of Minkowski's powers, so they get one only in need.
+        is_in_range = _LOWEST_POWER < math.log2(2 * largest or 1) * self._order < _HIGHEST_POWER
+        return 1.0 if is_in_range else scale_for(2 * min(largest, 2.0**1022), self._order)
+
     def check_heights(self, magnitudes: Magnitudes, heights: Floats) -> None:
-        limit = UNDERFLOW / scale_for(magnitudes.largest)
-        is_in_doubt = self.metric == "euclidean" and magnitudes.smallest * 2.0**-52 < limit
-        if is_in_doubt and rounding.has_lost_distances(self.values, heights, limit):
-            raise rounding.range_error(magnitudes.smallest, magnitudes.largest)
+        if self._facts.degree != 1 or self._order == 1 or self._facts.transform:
+            return
+        limit = UNDERFLOW ** (2 / self._order) / self._scale(magnitudes)
+        is_in_doubt = magnitudes.smallest * 2.0**-52 < limit
+        if is_in_doubt and rounding.has_lost_distances(self.transformed, heights, limit):
+            raise rounding.range_error(magnitudes.smallest, magnitudes.largest, self._order)
 
     def copy_bytes(self) -> int:
-        return 8 * self.values.size * (bool(self._facts.transform) + ("factors" in self.parameters))
+        return 0 if "transformed" in vars(self) else 8 * self.values.size * self._copies()
+
+    def _copies(self) -> int:
+        return bool(self._facts.transform) + ("factors" in self.parameters)
 
     def comparable_rows(self) -> Array | None:
         return self.values if self._facts.separates else None
@@ -113,7 +148,7 @@ class Points(Input):
     def totals(self, rows: Integers, columns: Integers, scale: float) -> Totals:
         """Return the sums for prepared points, with the bits that "slots" gives them."""
         x, y = (np.multiply(self.values[k], scale, dtype=np.float64) for k in (rows, columns))
-        p, lanes = self.parameters.get("p", 2.0), 1 if self._facts.degree else LANES
+        p, lanes = self.parameters.get("p", 2.0), 1 if self._facts.has_panels else LANES
         return Totals(sum_terms(self._facts, x, y, p, lanes), 0, 0, self.d, p)
 
     def between(self, rows: Integers, columns: Integers) -> Floats:
@@ -121,7 +156,7 @@ class Points(Input):
 
         def measure(ones: Integers, others: Integers) -> Floats:
             distances = facts.finish(prepared.totals(ones, others, job.scale)) * facts.factor
-            for _ in range(facts.degree):
+            for _ in range(facts.degree or 0):
                 distances /= job.scale
             return distances
 

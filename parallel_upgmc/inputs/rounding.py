@@ -54,12 +54,15 @@ def without_noise(distances: Array, precision: Any = None) -> Array:
     return np.maximum(distances, 0) if is_noise else distances
 
 
-def range_error(smallest: float, largest: float) -> ValueError:
-    """Return the error for distances whose squares do not all fit in float64 at any one scale."""
+def range_error(smallest: float, largest: float, order: float = 2) -> ValueError:
+    """Return the error for distances whose powers do not all fit in float64 at any one scale."""
+    powers = "squares" if order == 2 else f"powers of {order:g}"
     return ValueError(
-        f"The values range from {smallest:.3g} to {largest:.3g}, too widely for their squares to "
+        f"The values range from {smallest:.3g} to {largest:.3g}, too widely for their {powers} to "
         "fit in float64, so the small distances would be lost. If the large value stands for "
         "infinity, use a smaller one, such as a million times the largest real distance."
+        + ' Or use the metric "chebyshev", which a large p approaches.'
+        * (order > 2)
     )
 
 

@@ -56,7 +56,7 @@ class SparseRows(Input):
         prepared = SparseRows(self.values, self.metric)
         data, starts = prepared.values.data, prepared.values.indptr
         if self.metric == "euclidean":
-            job = job._replace(scale=scale_for(magnitudes.largest))
+            job = job._replace(scale=scale_for(magnitudes.largest, 2.0))
             data *= job.scale
         elif self.metric == "jaccard":
             data[:] = 1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.inputs.rounding import STAND_IN, noise_level, without_noise
-from parallel_upgmc.system.arrays import Array, Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats
 from parallel_upgmc.system.audience import advise, warn
 from parallel_upgmc.system.imports import load
 
@@ -60,7 +60,7 @@ def condense(
     return without_noise(condensed, precision or square.dtype)
 
 
-def row_offsets(rows: Integers, n: int) -> Integers:
+def row_offsets(rows: Any, n: int) -> Any:
     """Return what to add to a later point, to get its pair's place among condensed distances."""
     return rows * (2 * n - rows - 3) // 2 - 1
 

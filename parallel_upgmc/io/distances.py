@@ -127,7 +127,16 @@ def _turned(values: Array, options: ReadOptions, notes: list[str]) -> Array:
         )
     full = 100 if highest > _OVERSHOOT else 1
     notes.append(f"similarities{' in percent' * (full == 100)}: the distance is {full} - s")
-    return np.subtract(full, values, dtype=np.float64)
+    return _complement(full, values)
+
+
+def _complement(full: int, values: Array) -> Floats:
+    """Return ``full - values``. Short decimals stay so: in binary, 1 - 0.95 is above 0.05."""
+    unit = 10.0 ** (12 if values.itemsize >= 8 else 4) / full
+    whole = np.rint(np.multiply(values, unit, dtype=np.float64))
+    is_short = (whole / unit).astype(values.dtype) == values
+    rounded = np.subtract(full, values, dtype=np.float64)
+    return np.divide(full * unit - whole, unit, out=rounded, where=is_short)
 
 
 def _roots(values: Array, options: ReadOptions) -> Array:

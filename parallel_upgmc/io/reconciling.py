@@ -37,12 +37,8 @@ def reconciled(listing: Listing, options: ReadOptions) -> PairList:
 
 def _check_values(listing: Listing, noise: float, signed: bool) -> None:
     values, is_self = listing.values, listing.firsts == listing.seconds
-    own = values[is_self] if signed else np.abs(values[is_self])
-    if (own > noise).any():
-        allowed = max(noise, squares.DIAGONAL_SHARE * squares.largest(values[~is_self]))
-        if (own > allowed).any():
-            row = np.flatnonzero(is_self)[(own > allowed).argmax()]
-            raise squares.diagonal_error(_names(listing, row)[0], values[row])
+    if (row := PairList(*listing[:4]).far_from_itself(noise, signed)) is not None:
+        raise squares.diagonal_error(_names(listing, row)[0], values[row])
     if (faults := ~is_self & (np.isinf(values) | ((values < -noise) & (not signed)))).any():
         row = int(faults.argmax())
         raise squares.pair_error(*_names(listing, row), values[row], np.nan, is_usable=False)

@@ -52,6 +52,8 @@ def units_of(job: Job, mass_unit: float | None) -> Units:
         return Units(False, False, unscale, unscale * metric.factor)
     if metric.finish is formulas.arc:
         return Units(False, on_centres, unscale, metric.factor)
+    if metric.degree == 0:
+        return Units(False, False, 1.0, 1.0)
     by_mass = math.sqrt(mass_unit) if mass_unit and job.linkage.code == WARD else 1.0
     return Units(job.linkage.on_squares or on_centres, False, unscale, by_mass)
 

@@ -63,9 +63,9 @@ def _fastest(job: Job, data: Input, stops: bool, is_mpi: bool) -> str:
         return "slots"
     is_new = job.metric not in _FIRST_ON_CENTRES or job.method == "weighted"
     if ALGORITHMS["rows"].runs(job) and (n > _FEW_POINTS or not is_new):
-        return "kdtree" if not is_mpi and prefers_tree(data.values) else "rows"
+        return "kdtree" if not is_mpi and prefers_tree(d, data.as_measured) else "rows"
     if job.kind == DISTANCES:
-        return "mst" if job.method == "single" and n > 2500 and not is_mpi else "slots"
+        return "mst" if job.method == "single" and n > 2500 else "slots"
     without_table = "mst" if job.method == "single" else "members"
     if not ALGORITHMS[without_table].runs(job):
         return "slots"
@@ -89,9 +89,9 @@ def _beats_table(job: Job, data: Input, stops: bool) -> bool:
         if job.d <= 3:
             return True
         if job.n > max(_FILTER_POINTS if is_complete else _FILTER_POINTS_FOR_MEANS, 2 * job.d):
-            return is_complete or not is_concentrated(data.values)
+            return is_complete or not is_concentrated(data.as_measured())
     # An early stop may take it where both have the same bits: with no mean, in the same kernel.
-    return stops and is_complete and (job.kind != POINTS or not metric.degree)
+    return stops and is_complete and (job.kind != POINTS or not metric.has_panels)
 
 
 def _unsuited(algorithm: str, job: Job) -> str:

@@ -134,7 +134,7 @@ def _compile_rulers() -> None:
     for name, metric in METRICS.items():
         forms = [(BITS, False)] * (metric.on_bits or name == "hamming")
         forms += [(SPARSE, False)] * (name in SPARSE_METRICS)
-        forms += [(POINTS, False), (POINTS, not metric.degree and not metric.transform)] * (
+        forms += [(POINTS, False), (POINTS, not metric.has_panels and not metric.transform)] * (
             not metric.on_bits
         )
         for kind, in_bytes in forms:

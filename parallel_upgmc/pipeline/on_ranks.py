@@ -5,9 +5,10 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from parallel_upgmc.algorithms.store import NO_MERGES, Observer, Outcome, SharedError, Source
@@ -22,7 +23,7 @@ from parallel_upgmc.pipeline.check import Task
 from parallel_upgmc.pipeline.plan import Plan, Site, divide, require_memory
 from parallel_upgmc.pipeline.progress import Callback
 from parallel_upgmc.system import extras
-from parallel_upgmc.system.arrays import Integers, share
+from parallel_upgmc.system.arrays import Array, Integers, share, slices
 
 # Errors that are raised again, as what they are, on the ranks that did not have them.
 _SHARED_ERRORS = (ValueError, TypeError, MemoryError, OSError, ImportError)
@@ -89,6 +90,15 @@ class Ranks(Site):
             )
             time.sleep(_SECONDS_BETWEEN_RANKS / 4)  # for the launcher to pass the message on
             self._comm.Abort(1)
+
+    def agreed(self, compute: Callable[[], Array]) -> Array:
+        with self.together():
+            result = None if self.rank else np.ascontiguousarray(compute(), np.float64)
+        shape = self._comm.bcast(np.shape(result))
+        result = np.empty(shape) if result is None else result
+        for start, stop in slices(0, result.size, 1):
+            self._comm.Bcast(result.reshape(-1)[start:stop])
+        return result
 
     def plan(self, task: Task) -> Plan:
         comm, plan = self._comm, Plan(self._comm.size, task.n_slots)

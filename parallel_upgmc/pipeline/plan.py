@@ -2,6 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import ClassVar, NamedTuple
 
@@ -14,7 +15,7 @@ from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.pipeline.check import Task
 from parallel_upgmc.pipeline.progress import Callback
 from parallel_upgmc.system import memory
-from parallel_upgmc.system.arrays import Floats, layout_bytes
+from parallel_upgmc.system.arrays import Array, Floats, layout_bytes
 from parallel_upgmc.system.audience import advise
 
 
@@ -41,6 +42,10 @@ class Site(ABC):
     def running(self, task: Task) -> AbstractContextManager[bool | Callback]:
         """Run the block in which they depend on each other. It is given the progress to report."""
         return contextlib.nullcontext(task.progress)
+
+    def agreed(self, compute: Callable[[], Array]) -> Array:
+        """Return a result whose last digits may depend on the processor, the same on all."""
+        return compute()
 
     def shortcut(self, task: Task) -> Floats | None:
         """Return Z, if the task is so small that planning it would take longer than running it."""

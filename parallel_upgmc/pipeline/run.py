@@ -30,6 +30,7 @@ def cluster(request: Request, site: Site) -> Result:
         return Result(matrix, task.job)
     plan = site.plan(task)
     magnitudes = site.scan(task.data, plan)
+    task.data.transform(site.agreed)
     with site.together():
         job, data = task.data.prepare(task.job, magnitudes)
         site.compile(task, plan)

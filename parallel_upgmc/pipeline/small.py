@@ -102,7 +102,7 @@ def _cluster(
         depth, top = -np.uint64(signed).view(np.float64), np.uint64(largest).view(np.float64)
         if on_squares or depth < _MAYBE_NOISE * max(1.0, top):
             return False
-    scale = scale_for(np.uint64(largest).view(np.float64)) if d or on_squares else 1.0
+    scale = scale_for(np.uint64(largest).view(np.float64), 2.0) if d or on_squares else 1.0
     table = _empty_table(n, masses, method)
     _fill(
         fill.Filling(table.slots, table.queue, table.tally, on_squares, masses[:0]),

@@ -110,7 +110,7 @@ def state_problem(
         return problem._replace(
             points=np.ldexp(prepared.values, exponent, dtype=np.float64),
             is_squared=metric.degree != 2,
-            exponent=exponent * max(1, metric.degree),
+            exponent=exponent * (metric.degree or 1),
             unit=problem.unit * metric.factor,
         )
     if data.kind in (DISTANCES, PAIRS) and 0 < magnitudes.negative <= noise_level(data.flat()):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.compiler.jit import kernel
+from parallel_upgmc.compiler.jit import by_reference, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.compiler.vectors import LANES, load, spread, total
 from parallel_upgmc.definitions.methods import (
@@ -34,6 +34,7 @@ CLUSTER = np.dtype(
 ALIVE = np.iinfo(np.int32).max
 
 
+@by_reference
 class Centroids(NamedTuple):
     """Clusters and their centres. Row 0 of ``offsets`` stays zero, and serves every point."""
 

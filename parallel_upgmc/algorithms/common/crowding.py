@@ -4,7 +4,7 @@ The choice of an algorithm rests on this. Its sums have one order, so every mach
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
@@ -19,11 +19,11 @@ _PROBES = 8
 _FEW_DIMENSIONS, _MANY_DIMENSIONS = 5, 32
 
 
-def prefers_tree(points: Array) -> bool:
+def prefers_tree(d: int, get_points: Callable[[], Array]) -> bool:
     """Tell whether "kdtree" is worth a try. If its searches read too much, it gives up early."""
-    n, d = points.shape
     if d <= _FEW_DIMENSIONS:
         return True
+    n = len(points := get_points())
     most = _reads_per_point(n, d) / 16 if d <= _MANY_DIMENSIONS else max(12, n / 300)
     most += 1.5 * _near_duplicates(points)
     return all(total < most * _PROBES for total in itertools.accumulate(_crowds(points)))

@@ -22,7 +22,23 @@ DRIFT = 2.0**-49
 CLOSE_UP = 2.0**-50
 #: In the k-d tree, of a centre's size and of a distance for each term in its sum.
 TREE_CENTRES, TREE_SUMS = 2.0**-48, 2.0**-50
-#: Of a mean of distances, in "members": for the float64 rounding of its sums and its shares.
-MEANS = 2.0**-26
+#: Of a centre in "members": for its own rounding, beside that of the mean behind it.
+CENTRE = 2.0**-51
+#: Of a squared limit: for the rounding of that square.
+SQUARING = 2.0**-40
+#: Of a squared distance to a box: for the rounding of a metric's kernel, which has another order.
+FARTHEST = 2.0**-40
+#: Of half a squared length, in NumPy's filter: for each term of a product, and each mean of those.
+PRODUCTS = 2.0**-48
+#: The factor by which a mean of pairs may be below the missing distance, and still count the
+#: missing pairs as all less the given ones.
+CANCELLATION = 2.0**8
+#: Of the missing distance: for the few operations that take such a mean from its sums.
+MISSING = 2.0**-49
 #: Absolute: a distance whose square may underflow in float64.
 UNDERFLOW = 2.0**-500
+
+
+def of_means(n: int, pairs: int) -> float:
+    """Return the share of a mean in "members" for the rounding of its sums, of any length."""
+    return max(2.0**-40, (n + CANCELLATION * pairs) * 2.0**-51)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.compiler.jit import allocating, entry, kernel
+from parallel_upgmc.compiler.jit import allocating, by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import lowest_bit, prefetch
 from parallel_upgmc.compiler.vectors import LANES, at_most, least, load
 from parallel_upgmc.definitions.pair import NOBODY
@@ -18,6 +18,7 @@ from parallel_upgmc.system.arrays import Floats, Integers
 _ROOT = LANES - 1
 
 
+@by_reference
 class Queue(NamedTuple):
     """Node ``i`` has the children ``8 (i - 6) ...``; item ``k`` is node ``first_leaf + k``."""
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common.sorting import in_tie_order
 from parallel_upgmc.algorithms.store import Layout, Merges
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.pair import NOBODY, Pair, pair_of, precedes
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
@@ -20,6 +20,7 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 EDGES, LARGEST = range(2)
 
 
+@by_reference
 class Forest(NamedTuple):
     """Invariant: an item's distance is at most that to any item of another component.
 
@@ -137,12 +138,32 @@ def root_of(parents: Array, item: int) -> int:
     return node
 
 
+def spanning_forest(n: int, lengths: Floats, ends: Array) -> tuple[Floats, Array]:
+    """Return those of some edges that a minimum spanning forest has, in order: Kruskal's way."""
+    lengths, ends = in_tie_order(lengths, ends)
+    is_kept = np.empty(len(ends), bool)
+    _join_along(ends, np.arange(n, dtype=np.int32), is_kept)
+    return lengths[is_kept], ends[is_kept]
+
+
+@entry
+def _join_along(ends: Array, parents: Array, is_kept: Array) -> None:
+    for edge in range(len(ends)):
+        one, other = root_of(parents, ends[edge, 0]), root_of(parents, ends[edge, 1])
+        is_kept[edge] = one != other
+        parents[max(one, other)] = min(one, other)
+
+
 def merges_of(forest: Forest) -> Merges:
-    """Return a forest's merges: its edges in order, between the clusters' lowest ids."""
+    """Return a forest's merges."""
     count, ids = forest.counts[EDGES], forest.ids
-    lengths, pairs = in_tie_order(forest.lengths[:count], ids[forest.ends[:count]])
-    pairs = pairs.astype(np.int64)
-    _name_clusters(pairs, np.arange(len(ids), dtype=np.int32))
+    return merges_along(*in_tie_order(forest.lengths[:count], ids[forest.ends[:count]]), len(ids))
+
+
+def merges_along(lengths: Floats, ends: Array, n: int) -> Merges:
+    """Return the merges of a forest's sorted edges: between the clusters' lowest ids."""
+    pairs = ends.astype(np.int64)
+    _name_clusters(pairs, np.arange(n, dtype=np.int32))
     return Merges(lengths, pairs)
 
 

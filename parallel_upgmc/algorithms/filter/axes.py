@@ -24,7 +24,7 @@ from parallel_upgmc.algorithms.filter.codes import (
     write_code,
 )
 from parallel_upgmc.algorithms.filter.prices import bound_nanoseconds, product_nanoseconds
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.vectors import LANES, add_product, load, spread, store
 from parallel_upgmc.system.arrays import Array, Floats, Integers, Singles, aligned
 
@@ -37,6 +37,7 @@ _SAMPLE, _PROBES = 8192, 128
 _LOOSENESS = 1.04
 
 
+@by_reference
 class Axes(NamedTuple):
     """How centres map to short codes."""
 

@@ -14,7 +14,7 @@ import numpy as np
 from parallel_upgmc.algorithms.common import margins
 from parallel_upgmc.algorithms.common.centroids import Centroids, squared_length
 from parallel_upgmc.algorithms.filter.tiles import PANEL, node_in
-from parallel_upgmc.compiler.jit import kernel
+from parallel_upgmc.compiler.jit import by_reference, kernel
 from parallel_upgmc.compiler.vectors import LANES, add_product, at_most, larger, load, spread, store
 from parallel_upgmc.definitions.methods import inverse_mass
 from parallel_upgmc.system.arrays import Floats, Singles, aligned
@@ -23,6 +23,7 @@ _STRIP = 4 * LANES
 _VARIANCE, _INVERSE_MASS = -2, -1
 
 
+@by_reference
 class CloseUp(NamedTuple):
     """One panel in float64, measured from a point near the rows."""
 

@@ -33,7 +33,7 @@ from parallel_upgmc.algorithms.filter.tiles import (
     multiply_bytes,
     multiply_floats,
 )
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.processor import instruction_set
 from parallel_upgmc.compiler.vectors import (
     SINGLE_LANES,
@@ -58,6 +58,7 @@ _A_FOR_BYTES, _A_FOR_FLOATS = 1 / 48, 2.0**-20
 _LEVELS, _BIAS = instruction_set().levels, instruction_set().bias
 
 
+@by_reference
 class Frame(NamedTuple):
     """How centres map to codes."""
 

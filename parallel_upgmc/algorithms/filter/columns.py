@@ -21,7 +21,7 @@ from parallel_upgmc.algorithms.filter.tiles import (
     ROW_HEAD,
     SLOPE,
 )
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.compiler.processor import instruction_set
 from parallel_upgmc.compiler.vectors import (
@@ -41,6 +41,7 @@ GROUP = BRANCHES * PANEL
 _BIAS_OF_WORD = np.uint32(instruction_set().bias * 0x01010101)
 
 
+@by_reference
 class Columns(NamedTuple):
     """A column that holds no live cluster has a LENGTH of NaN, and so is never a hit.
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common import queue
 from parallel_upgmc.algorithms.graph.kruskal import write_merge
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.methods import COMPLETE, WARD
 from parallel_upgmc.definitions.pair import NOBODY
@@ -32,6 +32,7 @@ _CLUSTER = np.dtype(
 _MOST_ARCS = 2**31 - 1
 
 
+@by_reference
 class Graph(NamedTuple):
     """The clusters, each in the place of one of its points, and the arcs between them."""
 

@@ -27,7 +27,7 @@ from parallel_upgmc.algorithms.kdtree.tree import (
     next_pause,
 )
 from parallel_upgmc.algorithms.store import Merges
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.methods import inverse_mass
 from parallel_upgmc.definitions.pair import NOBODY, Pair, pair_of, precedes
 from parallel_upgmc.system.arrays import Array, Floats, Integers
@@ -36,6 +36,7 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers
 EARLY, GONE = range(2)
 
 
+@by_reference
 class Neighbours(NamedTuple):
     """What each item's last search found. An item that merged early keeps its pair here."""
 

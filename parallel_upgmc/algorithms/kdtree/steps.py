@@ -29,11 +29,12 @@ from parallel_upgmc.algorithms.kdtree.tree import (
     remove,
 )
 from parallel_upgmc.algorithms.store import Merges
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.pair import tie_between
 
 
+@by_reference
 class TreeState(NamedTuple):
     """The coordinator's state between two builds of the tree.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import Centroids, coordinate, dissimilarity
 from parallel_upgmc.algorithms.common.margins import TREE_CENTRES, TREE_SUMS, UNDERFLOW
-from parallel_upgmc.compiler.jit import kernel
+from parallel_upgmc.compiler.jit import by_reference, kernel
 from parallel_upgmc.compiler.machine import lowest_bit, prefetch
 from parallel_upgmc.compiler.vectors import (
     LANES,
@@ -40,6 +40,7 @@ READS, SEARCHES = range(2)
 _HUGE = np.finfo(np.float64).max
 
 
+@by_reference
 class Tree(NamedTuple):
     """Cell ``i`` of level 0 is a leaf; cell ``i`` of level ``h + 1`` holds cells ``8i ... 8i + 7``.
 
@@ -55,6 +56,7 @@ class Tree(NamedTuple):
     method: int
 
 
+@by_reference
 class Workspace(NamedTuple):
     """One process's room for a search."""
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.algorithms import rulers
+from parallel_upgmc.algorithms.common import margins
 from parallel_upgmc.algorithms.common.centroids import describe_points
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_input, receive_masses
 from parallel_upgmc.algorithms.common.sorting import sort_in_space
@@ -54,7 +55,9 @@ class MemberStore(WholeStore):
         super().__init__(job, team)
         arrays, masses = team.arrays, receive_masses(team)
         receive_input(job, team)
-        state = Clusters(arrays["members"], arrays["clusters"], arrays["merges"], job.linkage.code)
+        margin = margins.of_means(job.n, job.entries if job.kind == PAIRS else 0)
+        records = arrays["members"], arrays["clusters"], arrays["merges"]
+        state = Clusters(*records, job.linkage.code, margin)
         lists, ids = (
             Lists(*(arrays[f"list_{name}"] for name in Lists._fields)),
             self._order_points(),
@@ -102,6 +105,7 @@ class MemberStore(WholeStore):
             self._report(len(rounds.live), 0)
         live = self._merge_crowd(rounds, last) if rounds.is_crowded else rounds.live
         later = [self._merge_on_table(live, searches)] if len(live) == last > 1 else []
+        self.tally[0] = worker.pulse.work
         if not self.team.leads:
             return None
         return Merges(*map(np.concatenate, zip(merges_so_far(worker.state), *later, strict=True)))

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.common.margins import CANCELLATION, MISSING
 from parallel_upgmc.algorithms.filter.neighbours import neighbour
-from parallel_upgmc.algorithms.members.clusters import Clusters
-from parallel_upgmc.algorithms.members.gauge import evaluate, mean_of
+from parallel_upgmc.algorithms.members.clusters import Clusters, is_bigger
+from parallel_upgmc.algorithms.members.gauge import distance_and_floor, evaluate, mean_of
 from parallel_upgmc.algorithms.members.lists import Lists
 from parallel_upgmc.algorithms.members.pulse import beat
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.methods import COMPLETE
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.inputs.pairs import Adjacency
@@ -19,6 +20,7 @@ from parallel_upgmc.system.arrays import Floats, Integers, int64
 _LOOK_UP = 16
 
 
+@by_reference
 class PairGauge(NamedTuple):
     """What one worker needs to measure clusters."""
 
@@ -52,11 +54,30 @@ def list_given_pairs(gauge: PairGauge, lists: Lists, start: int, stop: int) -> N
 @evaluate.register(PairGauge)
 def _evaluate(gauge: PairGauge, big: int, smalls: Integers, out: Floats) -> None:
     for k in range(len(smalls)):
-        sums, member = _Sums(0, 0.0, 0.0, np.inf, 0.0), smalls[k]
-        while member != NOBODY:
-            sums = _add_pairs(gauge, big, member, sums)
-            member = int64(gauge.state.points[member].next)
-        out[k] = _distance(gauge, big, smalls[k], sums)
+        out[k] = _distance(gauge, big, smalls[k], _sum_pairs(gauge, big, smalls[k]))
+
+
+@distance_and_floor.register(PairGauge)
+def _with_floor(gauge: PairGauge, big: int, small: Integers, room: Floats) -> tuple[float, float]:
+    """Near the missing distance, only the given pairs' share of a mean is in doubt.
+
+    A hub's distances crowd together there as it grows, and a wider margin would take them for ties.
+    """
+    state, sums = gauge.state, _sum_pairs(gauge, big, small[0])
+    distance = _distance(gauge, big, small[0], sums)
+    if gauge.missing / 2 <= distance < gauge.missing:
+        share = sums.mass / (state.clusters[big].mass * state.clusters[small[0]].mass)
+        return distance, distance - gauge.missing * (MISSING + state.margin * share / 2)
+    return distance, distance * (1 - 2 * state.margin)
+
+
+@kernel
+def _sum_pairs(gauge: PairGauge, big: int, member: int) -> _Sums:
+    sums = _Sums(0, 0.0, 0.0, np.inf, 0.0)
+    while member != NOBODY:
+        sums = _add_pairs(gauge, big, member, sums)
+        member = int64(gauge.state.points[member].next)
+    return sums
 
 
 @kernel
@@ -73,14 +94,21 @@ def _add_pairs(gauge: PairGauge, big: int, point: int, sums: _Sums) -> _Sums:
         return sums
     member = big
     while member != NOBODY:
-        k, count = start, stop - start
-        while count > 1:
-            half = count >> 1
-            k, count = k + half * (indices[k + half] <= member), count - half
-        if indices[k] == member:
+        k = _look_up(gauge.pairs, point, member)
+        if k != NOBODY:
             sums = _add(gauge, point, k, sums)
         member = int64(state.points[member].next)
     return sums
+
+
+@kernel
+def _look_up(pairs: Adjacency, point: int, other: int) -> int:
+    """Return the place of a pair, by bisection; NOBODY if it is missing."""
+    k, count = pairs.starts[point], pairs.starts[point + 1] - pairs.starts[point]
+    while count > 1:
+        half = count >> 1
+        k, count = k + half * (pairs.indices[k + half] <= other), count - half
+    return k if count and pairs.indices[k] == other else NOBODY
 
 
 @kernel
@@ -105,12 +133,43 @@ def _distance(gauge: PairGauge, big: int, small: int, sums: _Sums) -> float:
         )
     if is_complete or gauge.missing == np.inf:
         return gauge.missing
-    return mean_of(sums.total + (mass - sums.mass) * gauge.missing, sums.least, gauge.missing, mass)
+    total = sums.total + (mass - sums.mass) * gauge.missing
+    if total * CANCELLATION < mass * gauge.missing:
+        total = sums.total + _missing_mass(gauge, big, small) * gauge.missing
+    return mean_of(total, sums.least, gauge.missing, mass)
+
+
+@kernel
+def _missing_mass(gauge: PairGauge, big: int, member: int) -> float:
+    """Return the mass of the missing pairs, without a difference that has lost its digits."""
+    points, whole, total = gauge.state.points, gauge.state.clusters[big], 0.0
+    while member != NOBODY:
+        sums = _add_pairs(gauge, big, member, _Sums(0, 0.0, 0.0, np.inf, 0.0))
+        mass = points[member].weight * whole.mass
+        if (mass - sums.mass) * CANCELLATION >= mass:
+            total += mass - sums.mass
+        elif sums.given < whole.size:
+            total += points[member].weight * _weight_of_strangers(gauge, member, big)
+        member = int64(points[member].next)
+    return total
+
+
+@kernel
+def _weight_of_strangers(gauge: PairGauge, point: int, member: int) -> float:
+    """Add up the weights of the members of a cluster that have no pair with a point."""
+    total = 0.0
+    while member != NOBODY and beat(gauge.pulse, _LOOK_UP):
+        if _look_up(gauge.pairs, point, member) == NOBODY:
+            total += gauge.state.points[member].weight
+        member = int64(gauge.state.points[member].next)
+    return total
 
 
 @entry
-def table_row(gauge: PairGauge, cluster: int, numbers: Integers, room: Floats, out: Floats) -> None:
-    """Write a cluster's mean distance to every cluster, by their ``numbers``, in one pass."""
+def table_row(
+    gauge: PairGauge, cluster: int, live: Integers, numbers: Integers, room: Floats, out: Floats
+) -> None:
+    """Write a cluster's mean distance to each of the ``live`` ones, which have ``numbers``."""
     state, (starts, indices, distances), member = gauge.state, gauge.pairs, cluster
     while member != NOBODY and beat(gauge.pulse, 8 * (starts[member + 1] - starts[member])):
         share = state.points[member].weight / state.clusters[cluster].mass
@@ -122,3 +181,8 @@ def table_row(gauge: PairGauge, cluster: int, numbers: Integers, room: Floats, o
         member = int64(state.points[member].next)
     for number in range(len(out)):
         out[number] = min(out[number] + max(1 - room[number], 0) * gauge.missing, gauge.missing)
+        partner = live[number]
+        if out[number] * CANCELLATION < gauge.missing and number > numbers[cluster]:
+            is_big = is_bigger(state, cluster, partner)
+            big, small = (cluster, partner) if is_big else (partner, cluster)
+            out[number] = _distance(gauge, big, small, _sum_pairs(gauge, big, small))

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.common.margins import FARTHEST
+from parallel_upgmc.algorithms.members.clusters import Clusters
 from parallel_upgmc.algorithms.members.gauge import Gauge, evaluate
 from parallel_upgmc.algorithms.members.pulse import beat
 from parallel_upgmc.algorithms.rulers.calling import measure
-from parallel_upgmc.compiler.jit import kernel
+from parallel_upgmc.compiler.jit import by_reference, kernel
 from parallel_upgmc.compiler.machine import lowest_bit
 from parallel_upgmc.compiler.vectors import (
     LANES,
@@ -25,7 +27,7 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 _FEW_PAIRS = 96
 # A pair that falls short by less than this may be the farthest once the ruler has rounded it.
-_NEARLY = 1 - 2.0**-40
+_NEARLY = 1 - FARTHEST
 _DEEPEST = 256
 
 
@@ -36,9 +38,11 @@ class Cell(NamedTuple):
     stop: int
 
 
+@by_reference
 class BoxGauge(NamedTuple):
     """Pairs of cells wait on the stack. The ruler measures those that have become small."""
 
+    state: Clusters
     gauge: Gauge
     points: Floats
     members: Array
@@ -53,7 +57,14 @@ def new_box_gauge(gauge: Gauge, points: Floats) -> BoxGauge:
     (n, d), stack = points.shape, np.empty((_DEEPEST, 4), np.int64)
     room = np.zeros((d + 1, n + 2 * LANES))
     return BoxGauge(
-        gauge, points, np.empty(n, np.int32), room[1:], room[0], np.empty((2, d)), stack
+        gauge.state,
+        gauge,
+        points,
+        np.empty(n, np.int32),
+        room[1:],
+        room[0],
+        np.empty((2, d)),
+        stack,
     )
 
 

@@ -5,6 +5,7 @@ If those fit the pool, no radius is ever reached, and so no cluster is searched 
 
 import numpy as np
 
+from parallel_upgmc.algorithms.common.margins import SQUARING
 from parallel_upgmc.algorithms.filter.codes import Frame, aim, bound_between
 from parallel_upgmc.algorithms.filter.neighbours import neighbour
 from parallel_upgmc.algorithms.filter.tiles import PANEL, TILE_ROWS, multiply_tile
@@ -28,7 +29,7 @@ def list_close_pairs(
     """
     n, team, pool = worker.job.n, worker.team, worker.pool.lists.entries
     found, count = np.empty(min(2 * len(pool) // team.size, len(pool))), 0
-    threshold = radius * radius * (1 + 2.0**-40) if has_roots else radius
+    threshold = radius * radius * (1 + SQUARING) if has_roots else radius
     for start in range(team.rank * _BATCH, n, team.size * _BATCH):
         rows = np.minimum(np.arange(start, start + _BATCH + TILE_ROWS), n - 1)
         search = rows, min(_BATCH, n - start), threshold, has_roots, worker.pulse.cells

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.store import Layout, Merges
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.methods import WEIGHTED
 from parallel_upgmc.definitions.pair import NOBODY, tie_between
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
@@ -45,6 +45,7 @@ MERGE = np.dtype(
 _HEADROOM = 24
 
 
+@by_reference
 class Clusters(NamedTuple):
     """Invariant: a merge appends the smaller cluster's members to the bigger one's."""
 
@@ -52,6 +53,7 @@ class Clusters(NamedTuple):
     clusters: Array  # of CLUSTER
     merges: Array  # of MERGE, by node - n
     method: int
+    margin: float  # the share by which rounding can move a mean; see ``margins.of_means``
 
 
 def clusters_layout(n: int) -> Layout:

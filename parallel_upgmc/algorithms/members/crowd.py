@@ -6,7 +6,6 @@ lower bounds, and a step measures only the clusters that may still be tied with 
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.margins import MEANS
 from parallel_upgmc.algorithms.members.clusters import is_bigger, masses_of, merge_one
 from parallel_upgmc.algorithms.members.gauge import evaluate_all, without_memos
 from parallel_upgmc.algorithms.members.searches import batches, cached_columns
@@ -33,7 +32,7 @@ class Crowd:
         self._keys, self._floors, self._row = np.full((3, n), np.inf)
         self._places[ids], self._row_of = live, NOBODY
         self._keys[self._own] = self._floors[self._own] = -np.inf
-        self._hair = 0 if worker.job.method == "complete" else 2 * MEANS
+        self._hair = 0 if worker.job.method == "complete" else 2 * worker.state.margin
 
     def step(self, top: float) -> bool:
         """Make the next merge, unless it is above the top."""

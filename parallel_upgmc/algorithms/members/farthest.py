@@ -16,13 +16,14 @@ from parallel_upgmc.algorithms.members.gauge import COLUMNS, ROWS, Gauge, evalua
 from parallel_upgmc.algorithms.members.pulse import beat
 from parallel_upgmc.algorithms.members.sweep import Codes, Lineup, bounds_at, multiply_block
 from parallel_upgmc.algorithms.rulers.calling import measure
-from parallel_upgmc.compiler.jit import kernel
+from parallel_upgmc.compiler.jit import by_reference, kernel
 from parallel_upgmc.compiler.machine import lowest_bit
 from parallel_upgmc.compiler.vectors import SINGLE_LANES, at_most, larger, load, spread, store
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Floats, Integers, Singles, aligned
 
 
+@by_reference
 class CodeGauge(NamedTuple):
     """It measures clusters against the last few of a lineup, whose members are the panels."""
 

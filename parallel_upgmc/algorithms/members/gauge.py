@@ -12,7 +12,7 @@ import numpy as np
 from parallel_upgmc.algorithms.members.clusters import Clusters, list_members
 from parallel_upgmc.algorithms.members.pulse import beat
 from parallel_upgmc.algorithms.rulers.calling import OVERHANG, Ruler, measure
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.kernels import interface
 from parallel_upgmc.compiler.vectors import LANES, larger, load, smaller, spread, store
 from parallel_upgmc.definitions.methods import COMPLETE
@@ -33,6 +33,7 @@ ROWS, COLUMNS = 96, 256
 _NARROW, _WORTH_A_MEMO = 4, 16
 
 
+@by_reference
 class Gauge(NamedTuple):
     """What one worker needs to measure clusters."""
 
@@ -66,6 +67,16 @@ def without_memos(gauge: Any) -> Any:
 def evaluate(gauge: Any, big: int, smalls: Integers, out: Floats) -> None:
     """Write the distances from a cluster to some smaller ones."""
     raise NotImplementedError
+
+
+@interface
+def distance_and_floor(gauge: Any, big: int, small: Integers, room: Floats) -> tuple[float, float]:
+    """Return the distance of one pair, and its *floor*.
+
+    No pair that later merges make of several is computed below the least of their floors.
+    """
+    evaluate(gauge, big, small, room)
+    return room[0], room[0] * (1 - 2 * gauge.state.margin)
 
 
 @entry

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.margins import MEANS
 from parallel_upgmc.algorithms.common.queue import (
     Queue,
     clear,
@@ -24,10 +23,10 @@ from parallel_upgmc.algorithms.common.queue import (
 )
 from parallel_upgmc.algorithms.common.spanning import root_of
 from parallel_upgmc.algorithms.members.clusters import Clusters, is_bigger, merge
-from parallel_upgmc.algorithms.members.gauge import evaluate
+from parallel_upgmc.algorithms.members.gauge import distance_and_floor
 from parallel_upgmc.algorithms.members.lists import Edges
 from parallel_upgmc.algorithms.members.pulse import beat
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.pair import NOBODY, tie_between
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
@@ -40,10 +39,12 @@ EDGE = np.dtype(
     ]
 )
 _UNLINKED = -2
+_ODD = 0x9E3779B1  # 2**32 / golden ratio
 # An entry of the queue has one of these for its partner. Waiting edges go first among equals.
 _WAITING, _FINALIST = -1, 0
 
 
+@by_reference
 class Contest(NamedTuple):
     """One worker's edges. Each cluster has a chain of those that have ever been finalists."""
 
@@ -51,6 +52,7 @@ class Contest(NamedTuple):
     queue: Queue
     chains: Integers  # by cluster: its first half, or NOBODY
     met: Array  # by cluster: the last node whose chain was found to lead to it
+    evaluated: Integers  # a hash set of pairs of nodes
     small: Integers  # room for one evaluation
     distance: Floats
 
@@ -69,7 +71,8 @@ def new_contest(edges: Array, chains: Integers, met: Array) -> Contest:
     """Return one for the edges of some whole components."""
     chains[edges["ends"]] = NOBODY
     clear(queue := new_queue(len(edges)))
-    return Contest(edges, queue, chains, met, np.empty(1, np.int64), np.empty(1))
+    evaluated = np.full(1 << len(edges).bit_length(), NOBODY)
+    return Contest(edges, queue, chains, met, evaluated, np.empty(1, np.int64), np.empty(1))
 
 
 @entry
@@ -89,7 +92,7 @@ def merge_greedily(
 ) -> None:
     """Make the merges up to the horizon, or only the first so many."""
     for edge in range(len(c.edges)):
-        put(c.queue, edge, c.edges[edge].distance * (1 - 2 * MEANS), _WAITING, _WAITING)
+        put(c.queue, edge, c.edges[edge].distance * (1 - 2 * state.margin), _WAITING, _WAITING)
     while most and top_distance(c.queue) <= horizon and beat(pulse, 256):
         edge = top(c.queue)
         record = c.edges[edge]
@@ -104,12 +107,25 @@ def merge_greedily(
         elif (record.nodes[0], record.nodes[1]) == (a.node, b.node):
             _link(state, c, edge)
             put(c.queue, edge, record.distance, tie_between(a.id, b.id), _FINALIST)
+        elif _is_repeated(c, a.node, b.node):
+            set_distance(c.queue, edge, np.inf)
         else:
             c.small[0], record.nodes[0], record.nodes[1] = small, a.node, b.node
-            evaluate(gauge, big, c.small, c.distance)
-            record.distance, bound = c.distance[0], c.distance[0] * (1 - 2 * MEANS)
+            record.distance, floor = distance_and_floor(gauge, big, c.small, c.distance)
             # Beyond the horizon it ends, or every merge of a growing cluster would reopen it.
-            set_distance(c.queue, edge, bound if bound <= horizon else np.inf)
+            set_distance(c.queue, edge, floor if floor <= horizon else np.inf)
+
+
+@kernel
+def _is_repeated(c: Contest, big: int, small: int) -> bool:
+    """Tell whether another edge stands for two nodes already. If not, the caller's does from now.
+
+    Merges leave many edges between the same two clusters. A collision costs one more evaluation.
+    """
+    pair, bucket = int64(big) << 32 | small, (big * _ODD + small) & (len(c.evaluated) - 1)
+    is_repeated = c.evaluated[bucket] == pair
+    c.evaluated[bucket] = pair
+    return is_repeated
 
 
 @kernel
@@ -140,6 +156,6 @@ def _reopen(state: Clusters, c: Contest, big: int, small: int, height: float) ->
             if other == big or c.met[other] == node or distance_of(c.queue, edge) == np.inf:
                 set_distance(c.queue, edge, np.inf)
             else:
-                put(c.queue, edge, height * (1 - 2 * MEANS), _WAITING, _WAITING)
+                put(c.queue, edge, height * (1 - 2 * state.margin), _WAITING, _WAITING)
                 c.met[other], record.links[end], c.chains[big] = node, c.chains[big], half
             half = following

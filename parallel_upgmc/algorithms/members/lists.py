@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.margins import MEANS
 from parallel_upgmc.algorithms.filter.neighbours import bound_of, neighbour, node_of
 from parallel_upgmc.algorithms.members.clusters import Clusters, cluster_of, is_bigger, part_of
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.methods import COMPLETE
 from parallel_upgmc.definitions.pair import NOBODY
@@ -22,6 +21,7 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers
 _TALLY = np.dtype([("count", np.int64), ("bound", np.float64), ("covered", np.float64)])
 
 
+@by_reference
 class Lists(NamedTuple):
     """By cluster, but for the entries. A cluster that has ended has none."""
 
@@ -32,6 +32,7 @@ class Lists(NamedTuple):
     keys: Floats  # at most the radius, and about the least bound
 
 
+@by_reference
 class Edges(NamedTuple):
     """Entries that point to a bigger cluster. So a pair is an edge once at most."""
 
@@ -40,6 +41,7 @@ class Edges(NamedTuple):
     places: Integers  # on the smaller cluster's list
 
 
+@by_reference
 class Tallies(NamedTuple):
     """One worker's room for rewriting a list."""
 
@@ -107,7 +109,7 @@ def _resolve(state: Clusters, lists: Lists, room: Tallies, part: int, owner: int
     for other in room.touched[:count]:
         tally, radius = room.by_cluster[other], lists.radii[part]
         if tally.count < state.clusters[other].size:
-            rest = max(1 - MEANS - tally.covered, 0.0) if radius < np.inf else 1.0
+            rest = max(1 - state.margin - tally.covered, 0.0) if radius < np.inf else 1.0
             tally.bound = _joined(state, tally.bound, rest, radius)
         kept = _keep(state, room, other, radius, entries, kept)
     lists.lengths[part] = kept
@@ -125,18 +127,18 @@ def _keep(
     """Append a tally as an entry if it is within the radius, and clear it."""
     tally = room.by_cluster[other]
     if tally.bound < radius:
-        bound = tally.bound * (1 if state.method == COMPLETE else 1 - MEANS)
+        bound = tally.bound * (1 if state.method == COMPLETE else 1 - state.margin)
         out[count], count = neighbour(bound, state.clusters[other].node, False), count + 1
     tally.count, tally.bound, tally.covered = 0, 0.0, 0.0
     return count
 
 
 @entry
-def tighten(lists: Lists, places: Integers, distances: Floats) -> None:
+def tighten(state: Clusters, lists: Lists, places: Integers, distances: Floats) -> None:
     """Raise some entries to the distances that were evaluated for them."""
     for k in range(len(places)):
         node = node_of(lists.entries[places[k]])
-        lists.entries[places[k]] = neighbour(distances[k] * (1 - MEANS), node, True)
+        lists.entries[places[k]] = neighbour(distances[k] * (1 - state.margin), node, True)
 
 
 @entry
@@ -189,13 +191,13 @@ def _combine(
             tally.bound = _joined(state, tally.bound, share, bound_of(packed))
     radius = lists.radii[parts[0]]
     if state.method != COMPLETE and radius < np.inf:
-        radius = max(mean_radius * (1 - MEANS), lists.radii[parts[-1]])
+        radius = max(mean_radius * (1 - state.margin), lists.radii[parts[-1]])
     for other in room.touched[:count]:
         tally = room.by_cluster[other]
         if tally.count <= len(parts):
             rest = lists.radii[parts[tally.count - 1]]
             if state.method != COMPLETE and rest < np.inf:
-                rest = max(mean_radius * (1 - MEANS) - tally.covered, 0.0)
+                rest = max(mean_radius * (1 - state.margin) - tally.covered, 0.0)
             tally.bound = _joined(state, tally.bound, 1.0, rest)
         length = _keep(state, room, other, radius, out, length)
     return length, radius

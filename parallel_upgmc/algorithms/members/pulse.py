@@ -14,7 +14,7 @@ from parallel_upgmc.compiler.jit import kernel
 from parallel_upgmc.compiler.machine import call_c
 from parallel_upgmc.system.arrays import SLICE_WORK, Integers
 
-_CALLBACK, _WORK, _HAS_FAILED = range(3)
+_CALLBACK, _WORK, _NEXT_CALL, _HAS_FAILED = range(4)
 
 
 class Pulse:
@@ -25,7 +25,13 @@ class Pulse:
         self._errors: list[BaseException] = []
         next(beats := _beats(tick, self._errors))
         self._callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64)(beats.send)  # type: ignore[attr-defined]
-        self.cells = np.array([ctypes.cast(self._callback, ctypes.c_void_p).value, 0, 0], np.int64)
+        address = ctypes.cast(self._callback, ctypes.c_void_p).value
+        self.cells = np.array([address, 0, SLICE_WORK, 0], np.int64)
+
+    @property
+    def work(self) -> int:
+        """The simple operations that kernels have counted so far."""
+        return int(self.cells[_WORK])
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Call a kernel, and raise what interrupted it."""
@@ -53,6 +59,7 @@ def _beats(tick: Callable[[], None], errors: list[BaseException]) -> Iterator[in
 def beat(pulse: Integers, work: int) -> bool:
     """Count some work, and tell whether to go on. If not, any result will do."""
     pulse[_WORK] += work
-    if pulse[_WORK] > SLICE_WORK and not pulse[_HAS_FAILED]:
-        pulse[_WORK], pulse[_HAS_FAILED] = 0, call_c(pulse[_CALLBACK], (0,))
+    if pulse[_WORK] > pulse[_NEXT_CALL] and not pulse[_HAS_FAILED]:
+        pulse[_NEXT_CALL] = pulse[_WORK] + SLICE_WORK
+        pulse[_HAS_FAILED] = call_c(pulse[_CALLBACK], (0,))
     return not pulse[_HAS_FAILED]

@@ -8,10 +8,11 @@
 """
 
 import itertools
+import math
+import sys
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.margins import MEANS
 from parallel_upgmc.algorithms.filter.neighbours import rounded_down
 from parallel_upgmc.algorithms.members import tuning
 from parallel_upgmc.algorithms.members.clusters import by_bigness
@@ -40,7 +41,6 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers
 _DUE = 8192
 # The edges of one contest, if components allow. Its clusters then stay in the cache.
 _CONTEST = 1024
-_HIGHEST = 1 / (1 + 8 * MEANS) * float(np.finfo(np.float64).max)
 
 
 class Rounds:
@@ -53,8 +53,9 @@ class Rounds:
         job = worker.job
         self.worker, self.lists, self._searches = worker, worker.pool.lists, searches
         self.live, self.horizon, self._reach = np.arange(job.n), -np.inf, -np.inf
+        highest = sys.float_info.max / (1 + 8 * worker.state.margin)
         #: No merge above this is wanted.
-        self.top = min(job.limit, np.nextafter(job.ceiling, -np.inf), _HIGHEST)
+        self.top = min(job.limit, np.nextafter(job.ceiling, -np.inf), highest)
         #: Whether so many pairs are tied that the pool cannot hold them.
         self.is_crowded, self._keys_to_pass = False, max(tuning.FEWEST_KEYS, job.n // 64)
         # By cluster: the efforts that have been tried since the last merge, and would find no more.
@@ -76,7 +77,7 @@ class Rounds:
             horizon, is_stuck = self._by_radii(self._searches, needy, horizon, events)
             more = self._edges(self._own_due(needy, horizon), horizon)
             edges = Edges(*map(np.append, edges, more))
-        self.horizon, self._reach = horizon, _reach_of(horizon)
+        self.horizon, self._reach = horizon, self._reach_of(horizon)
         parts, nodes = self._merge(
             self._evaluate(_some(edges, self._bounds(edges) <= self._reach)), most
         )
@@ -128,11 +129,24 @@ class Rounds:
                 horizon = min(horizon, self._by_keys(self._events()))
             if not len(needy := needy[self._is_short(needy, horizon)]):
                 return horizon, False
-            allowed = self.lists.radii[needy].min() * (1 - 8 * MEANS) - 2.0**-1050
-            is_fair = 2 * np.count_nonzero(events <= allowed) > np.count_nonzero(events <= horizon)
+            lowest = self.lists.radii[needy].min()
+            allowed = lowest * (1 - 8 * self.worker.state.margin) - 2.0**-1050
+            is_fair = np.count_nonzero(events <= allowed) > self._fair_part(events, horizon, needy)
             if not has_room or (is_fair and allowed > self.horizon):
                 break
         return allowed, not has_room
+
+    def _fair_part(self, events: Floats, horizon: float, short: Integers) -> float:
+        """Return the events that make a round worth its while, although short lists cut it short.
+
+        In a dense spot, lists that reach the horizon would hold the whole spot. Lower rounds thin
+        it out first, until such lists cost no more than a round does.
+        """
+        among_short = max(len(short) / tuning.SHORT_PER_KEY, math.sqrt(len(self.live)))
+        return min(np.count_nonzero(events <= horizon) / 2, among_short)
+
+    def _reach_of(self, horizon: float) -> float:
+        return horizon * (1 + 4 * self.worker.state.margin)
 
     def _needy(self, ahead: float, horizon: float) -> Integers:
         """Return the clusters whose lists may lack an edge, and with those any that soon may."""
@@ -144,17 +158,17 @@ class Rounds:
 
     def _is_short(self, clusters: Integers, horizon: float) -> Array:
         below_ceiling = np.nextafter(self.worker.job.ceiling, -np.inf)
-        return self.lists.radii[clusters] <= min(_reach_of(horizon), below_ceiling)
+        return self.lists.radii[clusters] <= min(self._reach_of(horizon), below_ceiling)
 
     def _own_due(self, clusters: Integers, horizon: float) -> Integers:
-        return self.worker.own(clusters[self.lists.keys[clusters] <= _reach_of(horizon)])
+        return self.worker.own(clusters[self.lists.keys[clusters] <= self._reach_of(horizon)])
 
     def _edges(self, due: Integers, horizon: float) -> Edges:
         state, parts = self.worker.state, [self._room[:, :0]]
         while len(due):
             room = Edges(*self._room)
             done, count = list_edges(
-                state, self.lists, self._tallies, due[:_DUE], _reach_of(horizon), room
+                state, self.lists, self._tallies, due[:_DUE], self._reach_of(horizon), room
             )
             parts.append(self._room[:, :count].copy())
             due = due[done:]
@@ -181,7 +195,7 @@ class Rounds:
             ]
         wanted, exact = _some(edges, loose), np.empty(len(loose))
         worker.pulse.run(evaluate_all, worker.gauge, wanted.bigs, wanted.smalls, exact)
-        tighten(self.lists, self._entries(wanted), exact)
+        tighten(worker.state, self.lists, self._entries(wanted), exact)
         distances[loose] = exact
         renew_keys(self.lists, _distinct(edges.smalls))
         near = np.flatnonzero(distances <= self._reach)
@@ -246,7 +260,3 @@ def _as_bytes(records: Array) -> Array:
 
 def _distinct(grouped: Integers) -> Integers:
     return grouped[np.diff(grouped, prepend=NOBODY) != 0]
-
-
-def _reach_of(horizon: float) -> float:
-    return horizon * (1 + 4 * MEANS)

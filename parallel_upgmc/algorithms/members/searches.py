@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import CLUSTER, Centroids
-from parallel_upgmc.algorithms.common.margins import MEANS
+from parallel_upgmc.algorithms.common.margins import CLOSURE, UNDERFLOW
 from parallel_upgmc.algorithms.members import spots, sweep, tuning
 from parallel_upgmc.algorithms.members.gauge import COLUMNS, without_memos
 from parallel_upgmc.algorithms.members.lists import Lists
@@ -88,7 +88,7 @@ class Searches:
     def far(self) -> float:
         """Return the distance from which no neighbour is needed."""
         job = self.worker.job
-        return min(max(job.limit, 0) * (1 + 2.0**-10) + 2.0**-480, job.ceiling)
+        return min(max(job.limit, 0) * (1 + CLOSURE) + 2**20 * UNDERFLOW, job.ceiling)
 
     def _threshold(self) -> float:
         if self.factor == 1:
@@ -147,7 +147,10 @@ class SpotSearches(Searches):
 
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
-        self.factor, self.takes_root = 1 - MEANS, METRICS[worker.job.metric].degree != 2
+        self.factor, self.takes_root = (
+            1 - worker.state.margin,
+            METRICS[worker.job.metric].degree != 2,
+        )
 
     @staticmethod
     def layout(job: Job) -> Layout:

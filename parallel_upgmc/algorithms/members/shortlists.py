@@ -6,10 +6,11 @@ import numpy as np
 
 from parallel_upgmc.algorithms.filter.neighbours import bound_of, neighbour, node_of, select
 from parallel_upgmc.algorithms.members.lists import Lists
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.system.arrays import Floats, Integers
 
 
+@by_reference
 class Shortlists(NamedTuple):
     """By search. Invariant: every cluster met whose bound is below the threshold is listed."""
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.margins import MEANS, UNDERFLOW
+from parallel_upgmc.algorithms.common.margins import CENTRE, UNDERFLOW
 from parallel_upgmc.algorithms.members.clusters import Clusters
 from parallel_upgmc.algorithms.members.pulse import beat
 from parallel_upgmc.algorithms.members.shortlists import Shortlists, admit
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import lowest_bit
 from parallel_upgmc.compiler.vectors import (
     LANES,
@@ -30,6 +30,7 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 _DEEPEST = 12
 
 
+@by_reference
 class Spots(NamedTuple):
     """Eight boxes to a group: each axis' lowest and highest coordinate, and the least variance.
 
@@ -96,8 +97,8 @@ def _moments(state: Clusters, coordinates: Floats, cluster: int) -> tuple[float,
         mean, squares = mean + share * gap, squares + share * gap * gap
         member = int64(state.points[member].next)
     centre = coordinates[cluster] + mean
-    slack = 2.0**-51 * abs(centre) + MEANS * np.sqrt(squares)
-    return centre, slack, max(squares * (1 - 4 * MEANS) - mean * mean, 0.0)
+    slack = CENTRE * abs(centre) + state.margin * np.sqrt(squares)
+    return centre, slack, max(squares * (1 - 4 * state.margin) - mean * mean, 0.0)
 
 
 @entry

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.margins import MEANS
 from parallel_upgmc.algorithms.filter.codes import Frame
 from parallel_upgmc.algorithms.filter.tiles import LENGTH, PANEL, TILE_ROWS, multiply_tile
 from parallel_upgmc.algorithms.members.clusters import Clusters
@@ -17,7 +16,7 @@ from parallel_upgmc.algorithms.members.gauge import COLUMNS, ROWS, Gauge
 from parallel_upgmc.algorithms.members.pulse import beat
 from parallel_upgmc.algorithms.members.shortlists import Shortlists, admit
 from parallel_upgmc.algorithms.rulers.calling import measure
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import lowest_bit
 from parallel_upgmc.compiler.vectors import (
     LANES,
@@ -34,6 +33,7 @@ from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Array, Floats, Integers, Singles, aligned, int64
 
 
+@by_reference
 class Lineup(NamedTuple):
     """The members of some clusters, one cluster after another."""
 
@@ -44,6 +44,7 @@ class Lineup(NamedTuple):
     shares: Floats  # by position: of the cluster's mass
 
 
+@by_reference
 class Sweep(NamedTuple):
     """Some searches that pass over the columns together."""
 
@@ -68,7 +69,7 @@ def new_sweep(
     """Return room for some searches, in float32 for the tile or in float64 for the ruler."""
     is_mean = takes_means(state, columns)
     rows, line = new_lineup(state, clusters), aligned((COLUMNS,), dtype)
-    errors = np.minimum((np.diff(rows.starts) + 4) * float(np.finfo(dtype).eps) + MEANS, 1)
+    errors = np.minimum((np.diff(rows.starts) + 4) * float(np.finfo(dtype).eps) + state.margin, 1)
     line[:], ends = 0, np.empty(COLUMNS // 64, np.int64)
     return Sweep(rows, columns, found, line, ends, np.zeros(len(errors)), errors * is_mean, is_mean)
 
@@ -119,6 +120,7 @@ def sweep_by_ruler(s: Sweep, gauge: Gauge) -> None:
                 _end_row(s, row, left, is_exact=True)
 
 
+@by_reference
 class Codes(NamedTuple):
     """The points in low precision. Half a squared distance in their frame is a *raw* value."""
 

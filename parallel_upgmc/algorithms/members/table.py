@@ -54,7 +54,7 @@ class ClusterTable(SlotStore):
         worker = self._worker
         for number, cluster in enumerate(self._live[:-1].tolist()):
             room, row = np.zeros((2, self.job.n))
-            worker.pulse.run(table_row, worker.gauge, cluster, self._numbers, room, row)
+            worker.pulse.run(table_row, worker.gauge, cluster, self._live, self._numbers, room, row)
             row.setflags(write=False)
             fill.fill_from_distances(filling, number, number + 1, row[number + 1 :], 1.0, True)
 

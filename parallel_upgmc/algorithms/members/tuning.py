@@ -9,6 +9,8 @@ from parallel_upgmc.definitions.metrics import METRICS
 PER_MEMBER = 8
 #: A round passes at least so many keys, and at most one for so many clusters.
 FEWEST_KEYS, CLUSTERS_PER_KEY = 32, 3
+#: A round that short lists cut short must still pass one key for so many of them.
+SHORT_PER_KEY = 16
 #: The entries that the pool has beyond those in proportion to n, for clusters with many ties.
 SPARE_ENTRIES = 1 << 22
 #: From this many dimensions on, codes start in 8 bits.

@@ -12,7 +12,7 @@ from parallel_upgmc.algorithms.common.centroids import (
 )
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_masses, receive_points
 from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team, apply, propose
-from parallel_upgmc.compiler.jit import entry
+from parallel_upgmc.compiler.jit import by_reference, entry
 from parallel_upgmc.compiler.machine import move
 from parallel_upgmc.definitions.pair import NOBODY, UNREADY, Pair
 from parallel_upgmc.system.arrays import Floats, Integers
@@ -20,6 +20,7 @@ from parallel_upgmc.system.arrays import Floats, Integers
 _LIVE, _FIRST, _SECOND = range(3)
 
 
+@by_reference
 class NaiveState(NamedTuple):
     """A worker's state. It answers for the pairs whose first id hashes to one of its slots."""
 

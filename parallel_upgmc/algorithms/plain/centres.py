@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.common import margins
 from parallel_upgmc.algorithms.common.ties import merge_on_table
 from parallel_upgmc.algorithms.store import Job, Source
 from parallel_upgmc.definitions.methods import (
@@ -51,8 +52,8 @@ class _Centres:
         # Half a squared length, and the share of a centre in the rounding error of a product.
         # That allows for a sum of d terms, and for n such means.
         self.halves = self.products.diagonal() / 2
-        self.tolerance = (job.d + job.n + 32) * 2.0**-48
-        self.errors = self.tolerance * self.halves + 2.0**-1000
+        self.tolerance = (job.d + job.n + 32) * margins.PRODUCTS
+        self.errors = self.tolerance * self.halves + margins.UNDERFLOW**2
 
     def _finish(self, squared: Any, one: int, others: Any) -> Any:
         mass, variance = self.traits

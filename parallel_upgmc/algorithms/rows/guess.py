@@ -36,7 +36,7 @@ from parallel_upgmc.algorithms.rows.lists import (
 from parallel_upgmc.algorithms.rows.parents import add_bounds, holders, inherit, newcomers
 from parallel_upgmc.algorithms.rows.rounds import ANSWER_HEAD, REPORT_HEAD, Nearest
 from parallel_upgmc.algorithms.store import Job
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.methods import Merge
 from parallel_upgmc.definitions.pair import NOBODY
@@ -70,6 +70,7 @@ BATCH = np.dtype(
 LONG_STREAK = 8
 
 
+@by_reference
 class Guess(NamedTuple):
     """The coordinator's state.
 

@@ -12,7 +12,7 @@ from parallel_upgmc.algorithms.common.centroids import (
 )
 from parallel_upgmc.algorithms.filter.neighbours import bound_of, just_above, node_of, with_bound
 from parallel_upgmc.algorithms.rows.rounds import Nearest, is_before, nearest_of
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import lowest_bit, move, prefetch
 from parallel_upgmc.compiler.vectors import LANES, at_most, greatest, least, load, smaller, spread
 from parallel_upgmc.definitions.pair import NOBODY
@@ -36,6 +36,7 @@ FIRST = -1
 _STATE = np.dtype([("used", np.int64), ("mark", np.int64)])
 
 
+@by_reference
 class Lists(NamedTuple):
     """All lists, one after another in a pool."""
 

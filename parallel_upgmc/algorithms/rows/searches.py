@@ -21,7 +21,7 @@ from parallel_upgmc.algorithms.filter.neighbours import (
 )
 from parallel_upgmc.algorithms.rows import rounds
 from parallel_upgmc.algorithms.rows.rounds import Nearest, is_before, nearest_of
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.vectors import SINGLE_LANES, load, store
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Array, Floats, Integers, Singles, int64
@@ -53,6 +53,7 @@ TALLY = np.dtype(
 )
 
 
+@by_reference
 class Searches(NamedTuple):
     """A worker's rows in one round."""
 

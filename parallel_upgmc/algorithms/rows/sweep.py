@@ -15,7 +15,7 @@ from parallel_upgmc.algorithms.filter.tiles import (
     node_in,
 )
 from parallel_upgmc.algorithms.rows.searches import Searches, admit, aim_rows, fine_threshold
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import count_bits, lowest_bit
 from parallel_upgmc.compiler.vectors import SINGLE_LANES, equal_to, load
 from parallel_upgmc.system.arrays import SLICE_WORK, Array, Integers, Singles, int64
@@ -28,6 +28,7 @@ _BLIND, _MOST_CHECKS = 1 / 2, 384
 _MANY_HITS, _CHECKS_IN_CLOSE_UP = 10, 4
 
 
+@by_reference
 class Workspace(NamedTuple):
     """Room for a sweep."""
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.compiler.jit import kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import address_of, array_reader, call_c
 from parallel_upgmc.system.arrays import Array, Floats
 
@@ -23,6 +23,7 @@ ROWS = np.dtype(
 OVERHANG = 32
 
 
+@by_reference
 class Ruler(NamedTuple):
     """One worker's means of measuring."""
 
@@ -38,5 +39,8 @@ def measure(ruler: Ruler, ones: Array, others: Array, out: Floats) -> None:
     target = address_of(out, 0), out.shape[1]
     call_c(ruler.function, (address_of(ruler.rows, 0), *first, *second, *target))
 
+
+#: For Python to call.
+measure_block = entry(measure)
 
 rows_at, floats_at, ids_at, integers_at = map(array_reader, (ROWS, np.float64, np.int32, np.int64))

@@ -55,7 +55,7 @@ def function_for(name: str, dtype: str) -> int:
             _note_undefined(rows, firsts[:count], seconds[:length], target, step)
         return 0
 
-    may_be_undefined = not (metric.is_geometric or metric.degree or metric.on_bits)
+    may_be_undefined = not (metric.is_geometric or metric.has_panels or metric.on_bits)
     parts = (function.__name__ for function in (*metric.terms, metric.finish))
     return c_function(ruler, "_".join((*parts, dtype)))
 

@@ -128,7 +128,7 @@ class SlotStore(StepStore):
 
 def _has_panels(job: Job) -> bool:
     """Tell whether the table's own kernel computes the distances. If not, a ruler may."""
-    return job.kind == POINTS and METRICS[job.metric].panel_sum is not None
+    return job.kind == POINTS and METRICS[job.metric].has_panels
 
 
 STORE = SlotStore

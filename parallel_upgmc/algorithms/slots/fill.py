@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common.queue import Queue, distance_of, partner_of
+from parallel_upgmc.algorithms.common.scanning import first_minimum
 from parallel_upgmc.algorithms.rulers.calling import OVERHANG, Ruler, measure
 from parallel_upgmc.algorithms.slots.addressing import first_level_above, position, slot_length
 from parallel_upgmc.algorithms.slots.distances import sum_terms
 from parallel_upgmc.algorithms.slots.table import Active, Slots, runs_in, set_nearest
-from parallel_upgmc.compiler.jit import entry, kernel
-from parallel_upgmc.compiler.machine import lowest_bit
-from parallel_upgmc.compiler.vectors import LANES, at_most, least, load, smaller, spread
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.methods import ward_factor
 from parallel_upgmc.definitions.metrics import ROOT_OF_SQUARES
 from parallel_upgmc.definitions.pair import Pair, as_height, precedes
@@ -21,6 +20,7 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 _CACHED = 1 << 12
 
 
+@by_reference
 class Filling(NamedTuple):
     """What the kernels that fill a worker's slots need."""
 
@@ -224,26 +224,8 @@ def _note_nearest(slots: Slots, queue: Queue, run: Run) -> None:
     """Let a run's closest pair compete for the entry of its first id."""
     if run.length == 0:
         return
-    at = _first_minimum(slots.distances[run.start : run.start + run.length])
+    at = first_minimum(slots.distances[run.start : run.start + run.length])
     nearest = Pair(slots.distances[run.start + at], run.first, run.second + slots.l * at)
     known = Pair(distance_of(queue, run.first), run.first, partner_of(queue, run.first))
     if precedes(nearest, known):
         set_nearest(queue, nearest)
-
-
-@kernel
-def _first_minimum(values: Floats) -> int:
-    whole = len(values) - len(values) % LANES
-    lows = spread(np.inf)
-    for k in range(0, whole, LANES):
-        lows = smaller(load(values, k), lows)
-    lowest = least(lows)
-    for k in range(whole, len(values)):
-        lowest = min(lowest, values[k])
-    for k in range(0, whole, LANES):
-        found = at_most(load(values, k), lowest)
-        if found:
-            return k + lowest_bit(found)
-    while values[whole] != lowest:
-        whole += 1
-    return whole

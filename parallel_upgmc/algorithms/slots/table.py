@@ -7,7 +7,7 @@ import numpy as np
 from parallel_upgmc.algorithms.common.queue import Queue, partner_of, put, top, top_distance
 from parallel_upgmc.algorithms.slots.addressing import Runs, first_level_above, position, runs_of
 from parallel_upgmc.algorithms.store import Buffer, propose
-from parallel_upgmc.compiler.jit import allocating, kernel
+from parallel_upgmc.compiler.jit import allocating, by_reference, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.pair import NOBODY, UNREADY, Pair, earlier, tie_between
 from parallel_upgmc.system.arrays import Array, Floats, Integers
@@ -19,6 +19,7 @@ _PAGE = 4096 // 8
 AHEAD = 48
 
 
+@by_reference
 class Slots(NamedTuple):
     """The distances, squared if the method wants, and which slots of them are this worker's."""
 
@@ -30,6 +31,7 @@ class Slots(NamedTuple):
     own_stop: int
 
 
+@by_reference
 class Active(NamedTuple):
     """The clusters not yet merged away. A merged cluster keeps its first parent's id."""
 
@@ -47,6 +49,7 @@ class Buffers(NamedTuple):
     owners: Integers  # by slot
 
 
+@by_reference
 class SlotRange(NamedTuple):
     """A worker's state.
 

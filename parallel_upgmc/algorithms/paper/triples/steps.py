@@ -27,7 +27,7 @@ from parallel_upgmc.algorithms.paper.triples.routines import (
     triple_at,
 )
 from parallel_upgmc.algorithms.store import apply, propose
-from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.methods import lance_williams, merge_of
 from parallel_upgmc.definitions.pair import NOBODY, UNREADY, Pair, pair_of
 from parallel_upgmc.system.arrays import Floats, Integers
@@ -36,6 +36,7 @@ from parallel_upgmc.system.arrays import Floats, Integers
 ID_COUNT, FIRST_PARENT, SECOND_PARENT = range(3)
 
 
+@by_reference
 class TripleRange(NamedTuple):
     """A worker's state. Invariant: the queue's key for a slot is at most that of its triples."""
 

@@ -1,0 +1,131 @@
+"""Single linkage without coordinates or a table: a minimum spanning tree.
+
+The points are cut into *strips*. One pass over a strip's pairs with all later points leaves about
+one edge for each of those (``strips``), and Kruskal's algorithm thins these out. So each distance
+is read or computed once, whatever the input is. A list of pairs needs no such pass (``given``).
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parallel_upgmc.algorithms import rulers
+from parallel_upgmc.algorithms.common.handover import input_layout, receive_input
+from parallel_upgmc.algorithms.common.spanning import merges_along, spanning_forest
+from parallel_upgmc.algorithms.mst import strips
+from parallel_upgmc.algorithms.mst.given import merges_of_pairs
+from parallel_upgmc.algorithms.rulers.calling import OVERHANG, measure_block
+from parallel_upgmc.algorithms.store import Job, Layout, Merges, Observer, WholeStore
+from parallel_upgmc.definitions.job import DISTANCES, PAIRS, ROWS
+from parallel_upgmc.system.arrays import Array, Floats, round_up
+
+#: Given a strip and some later points, returns their distances: a row for each later point.
+Reader = Callable[[range, range], Floats]
+# The edges, for each point, that may wait before they are thinned out.
+_WAITING_EDGES = 4
+
+
+class SpanningStore(WholeStore):
+    """Each worker spans the pairs of its own strips. The coordinator spans their forests."""
+
+    def run(self, observe: Observer) -> Merges | None:
+        job, team = self.job, self.team
+        if job.kind == PAIRS:
+            return merges_of_pairs(job, team, self.tally, observe)
+        read = self._read_condensed if job.kind == DISTANCES else self._new_measuring()
+        lengths, ends = self._span_strips(read, observe)
+        if job.kind in ROWS:
+            rulers.require_defined(job, team, self._ruler)
+        lengths = team.concatenate(lengths, team.arrays["lengths"])
+        ends = team.concatenate(ends, team.arrays["ends"])
+        return merges_along(*spanning_forest(job.n, lengths, ends), job.n) if team.leads else None
+
+    def _span_strips(self, read: Reader, observe: Observer) -> tuple[Floats, Array]:
+        """Return the lengths and the ends of this worker's edges."""
+        n, team, width = self.job.n, self.team, _strip_width(self.job)
+        found = [(np.empty(0), np.empty((0, 2), np.int32))]
+        for number, start in enumerate(range(0, n - 1, width)):
+            if _owner(number, team.size) == team.rank:
+                lengths, ends = self._span_strip(range(start, min(start + width, n)), read)
+                is_wanted = (lengths <= self.job.limit) & (lengths < self.job.ceiling)
+                found.append((lengths[is_wanted], ends[is_wanted]))
+                observe(0, 1 - (1 - start / n) ** 2)
+            if sum(len(lengths) for lengths, _ in found) > _WAITING_EDGES * n:
+                found = [_thinned(n, found)]
+        return _thinned(n, found)
+
+    def _span_strip(self, strip: range, read: Reader) -> tuple[Floats, Array]:
+        n, state = self.job.n, strips.new_strip(strip, self.job.n)
+        for left in range(strip.start + 1, n, strips.BLOCK):
+            later = range(left, min(left + strips.BLOCK, n))
+            strips.take_block(state, later.start, later.stop, read(strip, later))
+            self.tally[0] += len(strip) * len(later)
+            self.team.tick()
+        strips.connect(state)
+        return state.lengths, state.ends
+
+    def _read_condensed(self, strip: range, later: range) -> Floats:
+        source: Any = self.team.source
+        distances = source.data.rectangle(strip, later, not self.team.shares_memory)
+        return distances.T.astype(np.float64, order="C")
+
+    def _new_measuring(self) -> Reader:
+        receive_input(self.job, self.team)
+        self._ruler = rulers.new_ruler(self.job, self.team.arrays)
+        ids = np.arange(self.job.n, dtype=np.int32)
+        block = np.empty((strips.BLOCK, _strip_width(self.job) + OVERHANG))
+
+        def read(strip: range, later: range) -> Floats:
+            columns, pair_work = ids[strip.start : strip.stop], rulers.pair_work(self.job)
+            for start, stop in self.team.slices(0, len(later), len(strip) * pair_work):
+                measure_block(self._ruler, ids[later.start :][start:stop], columns, block[start:])
+            return block
+
+        return read
+
+    @staticmethod
+    def layout(job: Job, rank: int | None = None) -> Layout:
+        most = job.workers * job.n * (rank is None)
+        edges: Layout = {"lengths": ((most,), np.float64), "ends": ((most, 2), np.int32)}
+        return edges if job.kind == DISTANCES else {**input_layout(job), **edges}
+
+    @staticmethod
+    def variant(job: Job) -> str:
+        return "ruler" if job.kind in ROWS else job.kind
+
+    @staticmethod
+    def uses_ruler(job: Job) -> bool:
+        return job.kind in ROWS
+
+    @staticmethod
+    def private_bytes(job: Job) -> int:
+        return 400 * job.n
+
+    @staticmethod
+    def parallel_seconds(job: Job) -> float:
+        return 2e-10 * job.n**2 * rulers.pair_work(job) if job.kind in ROWS else 0.0
+
+    @staticmethod
+    def most_workers(job: Job) -> int:
+        """Only the caller can read condensed distances, and pairs take longer to hand over."""
+        return job.n if job.kind in ROWS else 1
+
+
+def _strip_width(job: Job) -> int:
+    """Wide strips leave few edges, but each worker needs several."""
+    return min(strips.WIDEST, round_up(job.n // (8 * job.workers) + 1, 8))
+
+
+def _owner(strip: int, workers: int) -> int:
+    """Strips get shorter, so they are dealt out back and forth."""
+    turn, place = divmod(strip, workers)
+    return workers - 1 - place if turn % 2 else place
+
+
+def _thinned(n: int, found: list[tuple[Floats, Array]]) -> tuple[Floats, Array]:
+    lengths, ends = map(np.concatenate, zip(*found, strict=True))
+    return spanning_forest(n, lengths, ends)
+
+
+STORE = SpanningStore
