@@ -153,7 +153,8 @@ def draw(seed: int) -> Recipe:
     may_square = kind in ("distances", "pairs") or (kind, metric) == ("points", "euclidean")
     methods = [name for name, method in METHODS.items() if may_square or not method.on_squares]
     d = random.choice([16, 40, 150] if kind in ("bits", "sparse") else [1, 2, 2, 3, 6, 12, 30, 100])
-    d = 2 if kind == "places" else min(d, 6) if kind == "pairs" else d
+    is_slow = kind == "pairs" or metric in ("minkowski", "jensenshannon")  # in many dimensions
+    d = 2 if kind == "places" else min(d, 6) if is_slow else d
     shares = random.dirichlet(np.full(random.integers(1, 4), 3))
     widths = [1.0, *10.0 ** -random.integers(9, size=len(shares) - 1)]
     shapes = random.choice([*SHAPES], len(shares)).tolist()

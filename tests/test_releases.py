@@ -77,7 +77,7 @@ ON_MEMBERS = ("complete", "average", "weighted")
 
 
 def rows_in_metrics(n):
-    """Yield a name, rows and options for each kind of kernel. None goes through LAPACK or a sine."""
+    """Yield a name, rows and options for each kind of kernel. None needs LAPACK or a sine."""
     for name, points, _ in inputs(n):
         for metric in ("euclidean", "sqeuclidean", "cityblock", "chebyshev", "canberra"):
             yield f"{name}, {metric}", points, {"metric": metric}

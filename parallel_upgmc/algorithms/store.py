@@ -175,16 +175,6 @@ class Store(ABC):
         """Estimate, to a factor of a few, one core's time on the work that workers can divide."""
 
     @staticmethod
-    def uses_ruler(job: Job) -> bool:
-        """Tell whether it calls the job's own kernel in ``rulers``."""
-        return False
-
-    @staticmethod
-    def variant(job: Job) -> str:
-        """Name the set of kernels that a job needs, if the store has several to compile."""
-        return ""
-
-    @staticmethod
     def most_workers(job: Job) -> int:
         """Return the most processes that it can use."""
         return 1 << 30

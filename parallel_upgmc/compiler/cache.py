@@ -62,6 +62,11 @@ def may_hold(name: str) -> bool:
     return False
 
 
+def is_writable() -> bool:
+    """Tell, without loading the compiler, whether there is likely to be a place to save to."""
+    return any(map(_may_write, _candidates()))
+
+
 @functools.cache
 def cache_folder() -> Path | None:
     """Return the first folder that can be written to, or None."""
@@ -128,11 +133,16 @@ def _roots() -> Iterator[Path]:
     """Yield places in order of preference, down to the first that can be written to."""
     for root in _candidates():
         yield root
-        with contextlib.suppress(OSError, StopIteration):
-            existing = next(folder for folder in (root, *root.parents) if folder.exists())
-            is_ours = existing != root or _is_trusted(root)
-            if is_ours and existing.is_dir() and os.access(existing, os.W_OK):
-                return
+        if _may_write(root):
+            return
+
+
+def _may_write(root: Path) -> bool:
+    with contextlib.suppress(OSError, StopIteration):
+        existing = next(folder for folder in (root, *root.parents) if folder.exists())
+        is_ours = existing != root or _is_trusted(root)
+        return is_ours and existing.is_dir() and os.access(existing, os.W_OK)
+    return False
 
 
 def _candidates() -> Iterator[Path]:

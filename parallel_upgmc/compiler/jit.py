@@ -31,7 +31,8 @@ def entry(function: Function, allocates: bool = False, from_c: bool = False) -> 
     if cast(Any, numba.config).DISABLE_JIT:
         return cast(Function, functools.wraps(function)(lambda *_: _refuse()))
     options = _options(nogil=True, _nrt=allocates, no_cfunc_wrapper=not from_c)
-    dispatcher = numba.njit(pipeline_class=_pipeline, **options)(function)
+    options["pipeline_class"] = _pipeline
+    dispatcher = numba.njit(**options)(function)
     patches.attach_cache(dispatcher)
     compile_aside(dispatcher)
     return cast(Function, dispatcher)

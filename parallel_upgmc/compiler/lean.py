@@ -128,4 +128,5 @@ def works() -> bool:
         return 2 * value
 
     register(double, lambda _: double, {"_nrt": False, "forceinline": True})
-    return njit(lambda value: double(value) + 1, pipeline_class=Pipeline, _nrt=False)(3) == 7
+    options: Any = {"pipeline_class": Pipeline, "_nrt": False}
+    return bool(njit(**options)(lambda value: double(value) + 1)(3) == 7)

@@ -104,5 +104,5 @@ def compiler() -> tuple[Callable[..., None], Any]:
     return _register_with_numba, numba.core.compiler.Compiler
 
 
-def _register_with_numba(function: Any, find_body: Any, options: dict[str, Any]) -> None:
+def _register_with_numba(function: Any, find_body: Any, options: Any) -> None:
     numba.extending.overload(function, jit_options=options, strict=False)(find_body)

@@ -57,7 +57,7 @@ register_model(Reference)(models.OpaqueModel)
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, state: Reference, name: str) -> Any:
+    def generic_resolve(self, state: Reference, name: str) -> Any:  # type: ignore[override]
         return state.fields.get(name)
 
 

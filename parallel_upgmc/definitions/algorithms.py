@@ -25,8 +25,6 @@ class Algorithm(NamedTuple):
     on_distinct_rows: bool = False
     #: Whether it runs on workers that share no memory.
     runs_on_mpi: bool = False
-    #: Whether ``algorithms.plain`` has the same arithmetic, for small jobs without the compiler.
-    has_plain_twin: bool = False
     #: Whether callers may name it. If not, only "auto" takes it.
     is_public: bool = True
     #: An algorithm with the same bits, which takes over if "auto" chose this one and it gives up.
@@ -56,7 +54,6 @@ ALGORITHMS = {
         dict.fromkeys(METHODS, METRICS),
         has_table=True,
         runs_on_mpi=True,
-        has_plain_twin=True,
     ),
     "rows": Algorithm(
         "rows",
@@ -65,7 +62,6 @@ ALGORITHMS = {
         on_centres=True,
         on_distinct_rows=True,
         runs_on_mpi=True,
-        has_plain_twin=True,
     ),
     "kdtree": Algorithm(
         "kdtree",
@@ -73,7 +69,6 @@ ALGORITHMS = {
         _ON_CENTRES,
         on_centres=True,
         on_distinct_rows=True,
-        has_plain_twin=True,
         rescue="rows",
     ),
     "members": Algorithm(

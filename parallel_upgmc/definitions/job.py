@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from parallel_upgmc.definitions.methods import METHODS, Method
+from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.system.arrays import share
 
 #: The kinds of input. Each is a class in ``inputs``.
@@ -39,6 +40,16 @@ class Job(NamedTuple):
     def linkage(self) -> Method:
         """The facts about the method."""
         return METHODS[self.method]
+
+    @property
+    def is_geometric(self) -> bool:
+        """Whether distances follow from coordinates, so that codes and boxes can bound them."""
+        return self.kind == POINTS and METRICS[self.metric].is_geometric
+
+    @property
+    def suits_boxes(self) -> bool:
+        """Whether boxes rule most clusters out. The bits of "members" rest on this limit."""
+        return self.is_geometric and (self.d <= 3 or 16 * 4 ** min(self.d, 32) <= self.n)
 
     def slots_of(self, rank: int) -> tuple[int, int]:
         """Return the ``(start, stop)`` of the slots that a worker owns."""

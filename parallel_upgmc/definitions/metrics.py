@@ -141,6 +141,7 @@ def sum_terms(metric: Metric, ones: Array, others: Array, p: float, lanes: int) 
 
     Column k goes to the partial sum k mod ``lanes``, and those are then joined by halves.
     """
+    lanes = min(lanes, 1 << (ones.shape[1] - 1).bit_length())  # the others would stay zero
     x, y = (_by_lane(rows, lanes) for rows in (ones, others))
     sums = []
     for term in metric.terms:

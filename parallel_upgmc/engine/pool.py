@@ -13,6 +13,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from parallel_upgmc.engine import helpers
 from parallel_upgmc.engine.process import WorkerProcess
 from parallel_upgmc.system import interrupts
 
@@ -80,12 +81,12 @@ class _Pool:
             lease.workers = []
             if self.timer:
                 self.timer.cancel()
-            self.timer = threading.Timer(IDLE_SECONDS, shutdown)
+            self.timer = threading.Timer(IDLE_SECONDS, _end_idle)
             self.timer.daemon = True
             try:
                 self.timer.start()
             except RuntimeError:  # the system allows no further thread
-                shutdown()
+                _end_idle()
 
 
 _pool = _Pool()
@@ -122,11 +123,16 @@ def is_busy() -> bool:
 
 
 def shutdown() -> None:
-    """End the idle worker processes now. The next call that needs workers starts new ones.
+    """End the idle workers now, and any that compile. The next call starts those it needs.
 
     They also go by themselves after a minute without work, and when the program ends.
     A call in progress in another thread keeps its workers.
     """
+    helpers.stop()
+    _end_idle()
+
+
+def _end_idle() -> None:
     with _pool.lock, interrupts.deferred():
         if _pool.timer:
             _pool.timer.cancel()

@@ -6,8 +6,8 @@ A step lasts microseconds, so the loop is compiled, with the store and the link 
 from typing import Any
 
 from parallel_upgmc.algorithms.store import Merges, apply, propose
-from parallel_upgmc.compiler.jit import entry, kernel
-from parallel_upgmc.compiler.kernels import interface
+from parallel_upgmc.compiler.jit import kernel
+from parallel_upgmc.compiler.kernels import compiled, interface
 from parallel_upgmc.definitions.pair import UNREADY, Pair
 from parallel_upgmc.engine.stopwatch import PROPOSING, UPDATING, WAITING, Stopwatch, lap, mark
 
@@ -61,4 +61,4 @@ def run_steps(
 
 
 #: The loop for Python to call. It is compiled for each kind of store and of link.
-merge_loop = entry(run_steps)
+merge_loop = compiled(run_steps)

@@ -24,8 +24,8 @@ def main() -> None:
         threading.Thread(target=_listen, args=(_take_input(), orders), daemon=True).start()
         while "task" not in (order := orders.get()):
             _serve(**order)
-        module, function, argument = order["task"]
-        getattr(importlib.import_module(module), function)(argument)
+        module, function, arguments = order["task"]
+        getattr(importlib.import_module(module), function)(*arguments)
         os._exit(0)
     except BaseException:
         traceback.print_exc()

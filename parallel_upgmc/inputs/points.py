@@ -145,17 +145,18 @@ class Points(Input):
             else:
                 np.multiply(given, job.scale, out=arrays["points"][start:stop], dtype=np.float64)
 
-    def totals(self, rows: Integers, columns: Integers, scale: float) -> Totals:
-        """Return the sums for prepared points, with the bits that "slots" gives them."""
+    def totals(self, rows: Integers, columns: Integers, scale: float, lanes: int) -> Totals:
+        """Return the sums for prepared points, added in so many lanes."""
         x, y = (np.multiply(self.values[k], scale, dtype=np.float64) for k in (rows, columns))
-        p, lanes = self.parameters.get("p", 2.0), 1 if self._facts.has_panels else LANES
+        p = self.parameters.get("p", 2.0)
         return Totals(sum_terms(self._facts, x, y, p, lanes), 0, 0, self.d, p)
 
     def between(self, rows: Integers, columns: Integers) -> Floats:
         (job, prepared), facts = self._prepared, self._facts
 
         def measure(ones: Integers, others: Integers) -> Floats:
-            distances = facts.finish(prepared.totals(ones, others, job.scale)) * facts.factor
+            lanes = 1 if facts.has_panels else LANES  # as "slots" has them
+            distances = facts.finish(prepared.totals(ones, others, job.scale, lanes)) * facts.factor
             for _ in range(facts.degree or 0):
                 distances /= job.scale
             return distances

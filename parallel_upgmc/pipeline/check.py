@@ -26,7 +26,7 @@ class Request(NamedTuple):
     algorithm: str = "auto"
     n_slots: int | None = None
     progress: bool | Callback = False
-    #: Fields of the ``Job`` to set regardless, for experiments and exercises.
+    #: Fields of the ``Job`` to set regardless, for experiments.
     overrides: Mapping[str, Any] = MappingProxyType({})
 
 

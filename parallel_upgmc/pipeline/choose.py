@@ -85,9 +85,9 @@ def _fastest(job: Job, data: Input, stops: bool, is_mpi: bool) -> str:
 def _beats_table(job: Job, data: Input, stops: bool) -> bool:
     """Unless a filter rules most pairs out, "members" computes each distance several times."""
     metric, is_complete = METRICS[job.metric], job.method == "complete"
-    if job.kind == POINTS and metric.is_geometric:
-        if job.d <= 3:
-            return True
+    if job.is_geometric:
+        if job.d <= 3:  # a mean needs every distance either way, and NumPy can fill a table
+            return is_complete or job.n > _FILTER_POINTS
         if job.n > max(_FILTER_POINTS if is_complete else _FILTER_POINTS_FOR_MEANS, 2 * job.d):
             return is_complete or not is_concentrated(data.as_measured())
     # An early stop may take it where both have the same bits: with no mean, in the same kernel.

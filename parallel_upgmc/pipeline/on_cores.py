@@ -3,10 +3,11 @@
 import contextlib
 import os
 import sys
+import time
 from typing import Any
 
 from parallel_upgmc.algorithms import plain, store_class
-from parallel_upgmc.algorithms.store import NO_MERGES, Observer, Outcome, Source
+from parallel_upgmc.algorithms.store import NO_MERGES, Merges, Observer, Outcome, Source
 from parallel_upgmc.compiler import notice
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.job import Job
@@ -27,6 +28,8 @@ from parallel_upgmc.system.threads import in_threads
 _WORTH_STARTING = 1.0
 _WORTH_A_WORKER = 0.01
 _INTERPRETER_BYTES = 150 << 20
+# A job in NumPy looks for compiled kernels every so many seconds, until this share of it is done.
+_BETWEEN_LOOKS, _WORTH_STARTING_OVER = 2.0, 0.5
 
 # Work done alone for want of running workers. Many middling jobs repay a start as one large does.
 _seconds_without_workers = 0.0
@@ -51,9 +54,9 @@ class Cores(Site):
 
     def plan(self, task: Task) -> Plan:
         job, is_divided = task.job, task.n_slots or (self._n_jobs or 0) > 1
-        if not is_divided and not self._is_ready(job) and compile.is_plain(job):
+        if not is_divided and not self._is_ready(job) and compile.is_plain(job, self._insisted):
             return Plan(is_plain=True, is_compiled=False)
-        is_compiled = self._is_ready(job) or compile.is_cached(compile.unit_of(job))
+        is_compiled = self._is_ready(job) or compile.is_cached(job)
         plan = Plan(self._insisted or worthwhile_processes(job), task.n_slots, False, is_compiled)
         try:
             starting = max(0, divide(job, plan).workers - 1 - pool.idle_count())
@@ -80,17 +83,17 @@ class Cores(Site):
     def compile(self, task: Task, plan: Plan) -> None:
         if not plan.is_plain and not self._is_ready(task.job):
             with notice.announcing(True if task.progress else None):
-                compile.ensure(task.job, has_helper=self._insisted != 1)
+                compile.ensure(task.job, self._insisted)
 
     def run(self, job: Job, source: Source, plan: Plan, observe: Observer) -> tuple[Job, Outcome]:
         if job.n == 1:
             return job, Outcome(NO_MERGES)
         if plan.is_plain:
-            with compile.counting_plain_work(), contextlib.suppress(plain.TooSlow):
-                return job, Outcome(plain.run(job, source, observe, compile.may_be_cached(job)))
+            with contextlib.suppress(plain.TooSlow):
+                return job, Outcome(self._run_plain(job, source, observe))
             plan = plan._replace(is_plain=False)
         if not self._is_ready(job):  # it was too slow in NumPy, has lost duplicates, or is a rescue
-            compile.ensure(job, has_helper=self._insisted != 1)
+            compile.ensure(job, self._insisted)
         coordinator, divided = load("parallel_upgmc.engine.coordinator"), divide(job, plan)
         try:
             outcome = coordinator.run(divided, source, observe)
@@ -105,6 +108,21 @@ class Cores(Site):
             job = job._replace(algorithm=rescue, may_give_up=False)
             return self.run(job, source, plan, observe)
         return divided, outcome
+
+    def _run_plain(self, job: Job, source: Source, observe: Observer) -> Merges:
+        """Race the compiler. If its kernels come while much is left to do, they take over."""
+        next_look = time.monotonic() + _BETWEEN_LOOKS
+
+        def watch(done: int, share: float) -> None:
+            nonlocal next_look
+            observe(done, share)
+            if share < _WORTH_STARTING_OVER and time.monotonic() > next_look:
+                next_look = time.monotonic() + _BETWEEN_LOOKS
+                if compile.may_be_cached(job):
+                    raise plain.TooSlow
+
+        with compile.compiling_meanwhile(job, self._insisted):
+            return plain.run(job, source, watch, compile.may_be_cached(job))
 
 
 def _requested_processes(n_jobs: Any) -> int | None:

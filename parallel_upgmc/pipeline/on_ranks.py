@@ -94,7 +94,7 @@ class Ranks(Site):
     def agreed(self, compute: Callable[[], Array]) -> Array:
         with self.together():
             result = None if self.rank else np.ascontiguousarray(compute(), np.float64)
-        shape = self._comm.bcast(np.shape(result))
+        shape = self._comm.bcast(None if result is None else result.shape)
         result = np.empty(shape) if result is None else result
         for start, stop in slices(0, result.size, 1):
             self._comm.Bcast(result.reshape(-1)[start:stop])
@@ -119,7 +119,7 @@ class Ranks(Site):
 
     def compile(self, task: Task, plan: Plan) -> None:
         with notice.announcing(False if self.rank else True if task.progress else None):
-            compile.ensure(task.job, has_helper=False)
+            compile.ensure(task.job, most_processes=1)
 
     def run(self, job: Job, source: Source, plan: Plan, observe: Observer) -> tuple[Job, Outcome]:
         if job.n == 1:

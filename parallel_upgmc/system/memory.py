@@ -30,6 +30,11 @@ def require(needed: int, what: str, advice: str) -> None:
         )
 
 
+def has_room(needed: int) -> bool:
+    """Tell whether this many more bytes can be had."""
+    return needed <= NEGLIGIBLE or needed <= free_bytes()
+
+
 def free_bytes(root: Path = Path("/")) -> int:
     """Return the memory available, within the limits of any container around this process."""
     return max(0, min([load("psutil").virtual_memory().available, *_container_room(root)]))

@@ -26,9 +26,3 @@ def edge_tree(method: str, n: int, edges: Integers, lengths: Floats) -> Floats:
     if method == "single":
         return kruskal.spanning_tree(n, edges, lengths)
     return contraction.contract(METHODS[method].code, np.empty((n, 0)), edges, lengths)
-
-
-def exercise() -> None:
-    """Compile the kernels."""
-    for method in ("single", "average"):
-        edge_tree(method, 2, np.array([[0, 1]]), np.ones(1))

@@ -78,9 +78,9 @@ class MemberStore(WholeStore):
         order = arrays["order"]
         if team.leads:
             order[:] = np.arange(job.n)
-            if tuning.is_geometric(job):
+            if job.is_geometric:
                 describe_points(arrays["centres"], arrays["masses"])
-        if tuning.has_spots(job):
+        if job.suits_boxes:
             centroids = centroids_of(job, arrays)
             sort_in_space(team, centroids, np.zeros(job.d), order, arrays["list_keys"], True, LANES)
             if team.leads:
@@ -94,7 +94,7 @@ class MemberStore(WholeStore):
             return PairGauge(state, pairs, job.ceiling, pulse.cells)
         self._ruler = rulers.new_ruler(job, arrays)
         gauge = new_gauge(state, self._ruler, rulers.pair_work(job), pulse.cells, arrays["memos"])
-        has_boxes = job.method == "complete" and tuning.has_spots(job)
+        has_boxes = job.method == "complete" and job.suits_boxes
         return new_box_gauge(gauge, arrays["points"]) if has_boxes else gauge
 
     def run(self, observe: Observer) -> Merges | None:
@@ -136,7 +136,7 @@ class MemberStore(WholeStore):
     def _report(self, live: int, rows: float) -> None:
         self._rows, n = self._rows + rows, self.job.n
         by_rows, by_merges = min(self._rows / n / _PASSES, 1), 1 - live / n
-        weight = 0.1 if self.job.kind == PAIRS or tuning.has_spots(self.job) else 0.9
+        weight = 0.1 if self.job.kind == PAIRS or self.job.suits_boxes else 0.9
         self._observe(n - live, weight * by_rows + (1 - weight) * by_merges)
 
     @staticmethod
@@ -153,20 +153,6 @@ class MemberStore(WholeStore):
         }
 
     @staticmethod
-    def variant(job: Job) -> str:
-        if job.kind == PAIRS:
-            return "pairs"
-        if tuning.has_spots(job):
-            return "boxes" if job.method == "complete" else "spots"
-        if tuning.is_geometric(job):
-            return "farthest" if job.method == "complete" else "filter"
-        return "ruler"
-
-    @staticmethod
-    def uses_ruler(job: Job) -> bool:
-        return job.kind != PAIRS
-
-    @staticmethod
     def private_bytes(job: Job) -> int:
         return 120 * job.n + 8 * tuning.pool_capacity(job) // job.workers
 
@@ -174,15 +160,15 @@ class MemberStore(WholeStore):
     def parallel_seconds(job: Job) -> float:
         if job.kind == PAIRS:
             return 1e-7 * job.entries
-        if tuning.has_spots(job) and (job.method == "complete" or job.limit < np.inf):
+        if job.suits_boxes and (job.method == "complete" or job.limit < np.inf):
             return 2e-6 * job.d * job.n
         return 3e-10 * job.n**2 * rulers.pair_work(job)
 
 
 def searches_for(job: Job) -> type[Searches]:
     """Return the fastest kind that a job allows."""
-    if tuning.is_geometric(job):
-        return SpotSearches if tuning.has_spots(job) else FilteredSearches
+    if job.is_geometric:
+        return SpotSearches if job.suits_boxes else FilteredSearches
     return Searches
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.store import Layout, Merges
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
+from parallel_upgmc.compiler.kernels import compiled
 from parallel_upgmc.definitions.methods import WEIGHTED
 from parallel_upgmc.definitions.pair import NOBODY, tie_between
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
@@ -138,7 +139,7 @@ def merge(state: Clusters, big: int, small: int, distance: float) -> None:
 
 
 #: For Python to call.
-merge_one = entry(merge)
+merge_one = compiled(merge)
 
 
 @kernel

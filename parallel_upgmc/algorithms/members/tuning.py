@@ -2,8 +2,7 @@
 
 import math
 
-from parallel_upgmc.definitions.job import PAIRS, POINTS, Job
-from parallel_upgmc.definitions.metrics import METRICS
+from parallel_upgmc.definitions.job import PAIRS, Job
 
 #: A list is to have this many more entries for each further member.
 PER_MEMBER = 8
@@ -21,19 +20,9 @@ MOST_CLOSE_PAIRS = 100
 _USUAL_TABLE, _LARGEST_TABLE = 8192, 16_384
 
 
-def is_geometric(job: Job) -> bool:
-    """Tell whether distances follow from coordinates, so that codes and boxes can bound them."""
-    return job.kind == POINTS and METRICS[job.metric].is_geometric
-
-
-def has_spots(job: Job) -> bool:
-    """Tell whether there are so few dimensions that boxes rule most clusters out."""
-    return is_geometric(job) and (job.d <= 3 or 16 * 4 ** min(job.d, 32) <= job.n)
-
-
 def first_length(job: Job) -> int:
     """Return the length of a point's first list."""
-    return min(32, 4 * job.d + 4) if has_spots(job) else 32
+    return min(32, 4 * job.d + 4) if job.suits_boxes else 32
 
 
 def pool_capacity(job: Job) -> int:
@@ -54,7 +43,7 @@ def table_size(job: Job) -> int:
     if job.kind == PAIRS:
         is_worthwhile = job.method != "complete" and job.ceiling < math.inf
         return max(1, min(size, math.isqrt(2 * job.entries)) * is_worthwhile)
-    if has_spots(job) and job.method == "complete":
+    if job.suits_boxes and job.method == "complete":
         return 1
     # Few points in many dimensions may all be equally far apart. Their table is small beside them.
-    return max(1, size, min(job.n, 2 * job.d, _USUAL_TABLE) * is_geometric(job))
+    return max(1, size, min(job.n, 2 * job.d, _USUAL_TABLE) * job.is_geometric)

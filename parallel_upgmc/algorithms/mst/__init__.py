@@ -91,14 +91,6 @@ class SpanningStore(WholeStore):
         return edges if job.kind == DISTANCES else {**input_layout(job), **edges}
 
     @staticmethod
-    def variant(job: Job) -> str:
-        return "ruler" if job.kind in ROWS else job.kind
-
-    @staticmethod
-    def uses_ruler(job: Job) -> bool:
-        return job.kind in ROWS
-
-    @staticmethod
     def private_bytes(job: Job) -> int:
         return 400 * job.n
 

@@ -15,7 +15,7 @@ from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import lowest_bit
 from parallel_upgmc.compiler.vectors import LANES, at_most, load
 from parallel_upgmc.definitions.pair import Pair, earlier, precedes
-from parallel_upgmc.system.arrays import Array, Floats
+from parallel_upgmc.system.arrays import Array, Floats, int64
 
 #: The most points in a strip, and the later points in a block. Neither is a power of two, whose
 #: rows would compete for the same places in the cache.
@@ -62,8 +62,8 @@ def _shorten(shortest: Floats, reached: Array, line: Floats, point: int) -> None
         unchanged = at_most(load(shortest, first) - load(line, first), 0.0)
         lanes = ~unchanged & (1 << LANES) - 1
         while lanes:
-            k = np.uint64(first + lowest_bit(lanes))
-            shortest[k], reached[k] = line[k], point
+            place = np.uint64(first + lowest_bit(lanes))
+            shortest[place], reached[place] = line[place], point
             lanes &= lanes - 1
     for k in range(whole, len(line)):
         if line[k] < shortest[k]:
@@ -89,15 +89,13 @@ def connect(strip: Strip) -> None:
 
 @kernel
 def _between(strip: Strip, owner: int, place: int) -> Pair:
-    return Pair(
-        strip.table[owner, place], strip.start + place, np.int64(strip.reached[owner, place])
-    )
+    return Pair(strip.table[owner, place], strip.start + place, int64(strip.reached[owner, place]))
 
 
 @kernel
 def _edge(strip: Strip, place: int) -> Pair:
     ends = strip.ends[place - 1]
-    return Pair(strip.lengths[place - 1], np.int64(ends[0]), np.int64(ends[1]))
+    return Pair(strip.lengths[place - 1], int64(ends[0]), int64(ends[1]))
 
 
 @kernel

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.compiler.jit import by_reference, entry, kernel
+from parallel_upgmc.compiler.jit import by_reference, kernel
+from parallel_upgmc.compiler.kernels import compiled
 from parallel_upgmc.compiler.machine import address_of, array_reader, call_c
 from parallel_upgmc.system.arrays import Array, Floats
 
@@ -41,6 +42,6 @@ def measure(ruler: Ruler, ones: Array, others: Array, out: Floats) -> None:
 
 
 #: For Python to call.
-measure_block = entry(measure)
+measure_block = compiled(measure)
 
 rows_at, floats_at, ids_at, integers_at = map(array_reader, (ROWS, np.float64, np.int32, np.int64))

@@ -54,7 +54,7 @@ class SlotStore(StepStore):
         """Write this worker's slots."""
         if _has_panels(self.job):
             self._fill_from_points(filling)
-        elif self.uses_ruler(self.job):
+        elif self.job.kind in ROWS:
             self._fill_by_ruler(filling)
         elif self.job.kind == DISTANCES and self.team.shares_memory and self.team.size > 1:
             self._fill_in_threads(filling)
@@ -111,10 +111,6 @@ class SlotStore(StepStore):
             width = PANEL if levels >= PANEL // 4 else 1  # or panels are mostly padding
             layout["panels"] = ((job.n_slots, -(-levels // width), job.d, width), np.float64)
         return layout
-
-    @staticmethod
-    def uses_ruler(job: Job) -> bool:
-        return job.kind in ROWS and not _has_panels(job)
 
     @staticmethod
     def private_bytes(job: Job) -> int:
