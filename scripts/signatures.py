@@ -90,7 +90,10 @@ def _run_on_distances(algorithm: str) -> None:
 
 def _run_rare() -> None:
     """Take the paths for many ties, early stops, MPI, graphs, many pairs and ``SlotTable``."""
-    short, centres = axes.new_axes(np.eye(32), np.eye(32), 32), new_centroids(_WIDE, np.ones(600), 0)
+    short, centres = (
+        axes.new_axes(np.eye(32), np.eye(32), 32),
+        new_centroids(_WIDE, np.ones(600), 0),
+    )
     axes.encode_short(short, centres, np.empty((0, 0), np.float32), np.arange(0))
     run("rows", np.eye(200), "ward")
     run("rows", _WIDE, "ward", max_height=6.0)

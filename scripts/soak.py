@@ -8,39 +8,30 @@ import platform
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import psutil
+import traits
 from measuring import Record, new_parser, save, timed
-from scipy.sparse import csr_array, issparse
-from scipy.spatial.distance import pdist, squareform
+from scipy.sparse import issparse
 from tqdm import tqdm
 
 from parallel_upgmc import linkage, precompile, shutdown, verify
-from parallel_upgmc.definitions import algorithms
-from parallel_upgmc.definitions.job import Job
-from parallel_upgmc.definitions.methods import METHODS
+from parallel_upgmc.definitions.algorithms import ALGORITHMS
+from parallel_upgmc.pipeline.check import Request, check
 
 LARGEST = {
+    "auto": 4000,
     "slots": 2500,
     "rows": 6000,
     "kdtree": 5000,
     "members": 3000,
     "triples": 250,
     "naive": 200,
-}
-# Each metric, and how Gaussian points become its input. A column of ones keeps all pairs defined.
-METRICS = {
-    "euclidean": np.asarray,
-    "sqeuclidean": np.asarray,
-    "chebyshev": np.asarray,
-    "cosine": lambda y: np.insert(y, 0, 1, axis=1),
-    "jaccard": lambda y: y > 0.5,
-    "great_circle": lambda y: np.tanh(np.resize(y, (len(y), 2))) * (90, 180),
-    "nan_euclidean": lambda y: np.insert(np.where(y > 1, np.nan, y), 0, 1, axis=1),
 }
 # Each fault, and the exception that it may end a call with.
 FAULTS = {
@@ -98,29 +89,17 @@ def under_fault(
             striker.join()
 
 
-def random_problem(
-    algorithm: str, n: int, random: np.random.Generator
-) -> tuple[np.ndarray, Record]:
-    """Return an input, often with ties, and a method and a metric that the algorithm can run."""
-    points = np.round(random.normal(size=(n, random.integers(1, 41))), random.choice([0, 1, 15]))
-    choices = [
-        {"method": name, "metric": metric}
-        for name, method in METHODS.items()
-        for metric in (["euclidean"] if method.on_squares else METRICS)
-        if algorithms.ALGORITHMS[algorithm].runs(Job(algorithm, n, 1, name, metric=metric))
-    ]
-    problem = choices[random.integers(len(choices))]
-    metric = problem["metric"]
-    y, may_be_sparse = METRICS[metric](points), metric in ("euclidean", "cosine", "jaccard")
-    if algorithm in ("slots", "triples") and random.random() < 0.4:
-        y, problem["metric"] = pdist(points), "euclidean"
-    elif algorithm == "members" and random.random() < 0.2:
-        square, missing = squareform(pdist(points)), 2 * np.quantile(pdist(points[:40]), 0.05) + 0.1
-        y = np.where(square <= missing / 2, square, np.inf)
-        problem |= {"metric": "precomputed", "missing_distance": missing}
-    elif algorithm == "members" and may_be_sparse and random.random() < 0.5:
-        y = csr_array(y * (y > 0))
-    return y, problem
+def random_problem(random: np.random.Generator) -> tuple[str, traits.Recipe, int]:
+    """Return an algorithm, a generated job that it can run, and a size."""
+    algorithm = str(random.choice(list(LARGEST)))
+    while True:
+        recipe = traits.draw(int(random.integers(1 << 32)))
+        y, options = traits.build(recipe._replace(stop=None), 41)
+        job = check(Request(y, **options)).job
+        lacks_pairs = options.get("missing_distance", 0) is None
+        is_refused = lacks_pairs and algorithm in ("slots", "triples")
+        if algorithm == "auto" or (ALGORITHMS[algorithm].runs(job) and not is_refused):
+            return algorithm, recipe, int(random.integers(41, LARGEST[algorithm]))
 
 
 def spoiled(y: np.ndarray) -> np.ndarray:
@@ -143,15 +122,10 @@ def while_merging(fault: str, merges: int, random: np.random.Generator) -> Calla
 
 def one_call(random: np.random.Generator) -> Record:
     """Make a random call, and check its tree against one process and against ``verify``."""
-    algorithm, fault = str(random.choice(list(LARGEST))), str(random.choice(list(FAULTS), p=ODDS))
-    n = int(random.integers(41, LARGEST[algorithm]))
-    y, problem = random_problem(algorithm, n, random)
-    problem["weights"] = random.uniform(0.1, 9, n) if random.random() < 0.3 else None
-    height = float(random.exponential(3)) if random.random() < 0.2 else None
-    options, n_jobs = (
-        {"algorithm": algorithm, "max_height": height, **problem},
-        int(random.integers(1, 5)),
-    )
+    algorithm, recipe, n = random_problem(random)
+    fault, n_jobs = str(random.choice(list(FAULTS), p=ODDS)), int(random.integers(1, 5))
+    y, problem = traits.build(recipe, n)
+    options = {"algorithm": algorithm, **problem}
     division = {
         "n_jobs": n_jobs,
         "n_slots": int(random.integers(8, 40)) if random.random() < 0.3 else None,
@@ -174,8 +148,7 @@ def one_call(random: np.random.Generator) -> Record:
         verify(y, Z, sample=3, **problem)
     facts = {
         "algorithm": algorithm,
-        "method": problem["method"],
-        "metric": problem["metric"],
+        **{name: getattr(recipe, name) for name in ("seed", "kind", "method", "metric")},
         "n": n,
         "n_jobs": n_jobs,
         "fault": fault,
@@ -207,6 +180,7 @@ def main() -> None:
     if IS_GLIBC:  # free memory in a thread's own arena cannot be trimmed, and would look leaked
         LIBC.mallopt(M_ARENA_MAX, 1)
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    warnings.simplefilter("ignore", UserWarning)  # about the flaws that the input is given
     random, records = np.random.default_rng(options.seed), []
     precompile()
     for algorithm in LARGEST:

@@ -104,6 +104,7 @@ _ON_BITS = [name for name, metric in METRICS.items() if metric.on_bits]
 _ON_PLACES = ["great_circle", "haversine"]
 _WITH_GAPS = [name for name, metric in METRICS.items() if metric.allows_gaps]
 _ON_NUMBERS = [name for name in METRICS if name not in _ON_BITS + _ON_PLACES + _WITH_GAPS]
+_DIMENSIONS = [1, 2, 2, 2, 3, 3, 6, 6, 12, 12, 30, 30, 100, 300]
 #: Each kind of input: how often it is drawn, and its metrics. SciPy computes "jensenshannon".
 KINDS = {
     "points": (0.48, ["euclidean"] * 8 + ["cosine"] * 2 + _ON_NUMBERS + ["jensenshannon"]),
@@ -152,9 +153,12 @@ def draw(seed: int) -> Recipe:
     metric = str(random.choice(KINDS[kind][1]))
     may_square = kind in ("distances", "pairs") or (kind, metric) == ("points", "euclidean")
     methods = [name for name, method in METHODS.items() if may_square or not method.on_squares]
-    d = random.choice([16, 40, 150] if kind in ("bits", "sparse") else [1, 2, 2, 3, 6, 12, 30, 100])
+    d = random.choice([16, 40, 150] if kind in ("bits", "sparse") else _DIMENSIONS)
     is_slow = kind == "pairs" or metric in ("minkowski", "jensenshannon")  # in many dimensions
-    d = 2 if kind == "places" else min(d, 6) if is_slow else d
+    widest = (
+        6 if is_slow else 300 if metric in ("euclidean", "cosine") and kind == "points" else 100
+    )
+    d = 2 if kind == "places" else min(d, widest)
     shares = random.dirichlet(np.full(random.integers(1, 4), 3))
     widths = [1.0, *10.0 ** -random.integers(9, size=len(shares) - 1)]
     shapes = random.choice([*SHAPES], len(shares)).tolist()

@@ -156,7 +156,7 @@ class Store(ABC):
 
     def __init__(self, job: Job, team: Team) -> None:
         self.job, self.team = job, team
-        #: Distances computed here so far, by the stores that keep the paper's count.
+        #: The work done here so far: distances, as the paper counts them, or simple operations.
         self.tally = np.zeros(1, np.int64)
 
     @staticmethod

@@ -15,9 +15,11 @@ _EXACT = 2**53  # float64 holds every whole number up to this
 
 def as_codes(cells: Any) -> Any:
     """Number the distinct cells, if float64 could not tell them apart. Other input passes."""
+    if np.ma.is_masked(cells) or not _may_be_rounded(cells):
+        return cells
     # NumPy itself would round a mixture of types, as a list or a DataFrame may have.
-    array = np.asarray(cells, dtype=None if hasattr(cells, "dtype") else object)
-    if array.ndim != 2 or np.ma.is_masked(cells) or not _has_large_integers(array):
+    array = np.asarray(cells.astype(object) if hasattr(cells, "astype") else cells, dtype=object)
+    if array.ndim != 2 or not all(isinstance(x, numbers.Real) for x in array.flat):
         return cells
     codes: dict[Any, int] = {}
     known = [codes.setdefault(x, len(codes)) if x == x else np.nan for x in array.ravel().tolist()]
@@ -26,7 +28,7 @@ def as_codes(cells: Any) -> Any:
 
 def warn_if_rounded_together(rows: Array) -> None:
     """Warn if float64 makes two whole numbers of one column equal."""
-    if not _has_large_integers(rows):
+    if rows.dtype.kind not in "iu" or not _may_be_rounded(rows):
         return
     for number, column in enumerate(rows.T):
         values = np.unique(column)
@@ -39,9 +41,14 @@ def warn_if_rounded_together(rows: Array) -> None:
             return
 
 
-def _has_large_integers(cells: Array) -> bool:
-    if cells.dtype == object:
-        are_numbers = all(isinstance(x, numbers.Real) for x in cells.flat)
-        return are_numbers and any(isinstance(x, int) and abs(x) > _EXACT for x in cells.flat)
-    is_wide = cells.dtype.kind in "iu" and cells.itemsize == 8 and cells.size > 0
-    return is_wide and max(int(cells.max()), -int(cells.min())) > _EXACT
+def _may_be_rounded(cells: Any) -> bool:
+    """Tell whether some cells hold a number from which on float64 skips whole numbers."""
+    try:
+        array = np.asarray(cells)
+    except ValueError:  # they are ragged, which is reported later
+        return False
+    if array.dtype.kind not in "iuf" or not array.size:
+        return array.dtype == object
+    was_float = array.dtype.kind == "f" and hasattr(cells, "dtype")
+    highest, lowest = (float(end.reduce(array, axis=None)) for end in (np.fmax, np.fmin))
+    return not was_float and _EXACT <= max(highest, -lowest) < np.inf

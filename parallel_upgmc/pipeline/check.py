@@ -1,6 +1,5 @@
 """Checking a caller's arguments."""
 
-import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -53,7 +52,7 @@ def check(request: Request, is_mpi: bool = False) -> Task:
     data = check_input(request.y, request.metric, request.metric_params, request.missing_distance)
     validation.check_metric(data.metric, method)
     data = in_usable_form(data, method, request.algorithm)
-    job = choose_algorithm(request.algorithm, data.job(method), data, max_height < math.inf, is_mpi)
+    job = choose_algorithm(request.algorithm, data.job(method), data, is_mpi)
     job = job._replace(**request.overrides) if request.overrides else job
     masses, mass_unit = validation.check_weights(request.weights, data.n)
     return Task(data, job, masses, mass_unit, max_height, n_slots, request.progress)

@@ -7,7 +7,6 @@ from parallel_upgmc.algorithms.common.crowding import is_concentrated, prefers_t
 from parallel_upgmc.definitions.algorithms import ALGORITHMS, CHOICES, algorithms_for
 from parallel_upgmc.definitions.job import DISTANCES, PAIRS, POINTS, ROWS, SPARSE, Job
 from parallel_upgmc.definitions.methods import METHODS
-from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.pairs import Pairs
@@ -36,12 +35,12 @@ def in_usable_form(data: Input, method: str, algorithm: Any) -> Input:
     return data
 
 
-def choose_algorithm(algorithm: Any, job: Job, data: Input, stops: bool, is_mpi: bool) -> Job:
+def choose_algorithm(algorithm: Any, job: Job, data: Input, is_mpi: bool) -> Job:
     """Return the job with the choice for "auto", or with the caller's once that is checked."""
     if not isinstance(algorithm, str) or algorithm not in CHOICES:
         raise ValueError(f"algorithm must be one of {', '.join(CHOICES)}, not {algorithm!r}.")
     if is_auto := algorithm == "auto":
-        algorithm = _fastest(job, data, stops, is_mpi)
+        algorithm = _fastest(job, data, is_mpi)
     elif not ALGORITHMS[algorithm].runs(job):
         raise ValueError(_unsuited(algorithm, job))
     elif is_mpi and not ALGORITHMS[algorithm].runs_on_mpi:
@@ -57,7 +56,7 @@ def choose_algorithm(algorithm: Any, job: Job, data: Input, stops: bool, is_mpi:
     )
 
 
-def _fastest(job: Job, data: Input, stops: bool, is_mpi: bool) -> str:
+def _fastest(job: Job, data: Input, is_mpi: bool) -> str:
     n, d = job.n, job.d
     if job.kind == POINTS and n <= min(1000, 250 + 60 * d, 300 + 64_000 // d):
         return "slots"
@@ -78,20 +77,19 @@ def _fastest(job: Job, data: Input, stops: bool, is_mpi: bool) -> str:
         )
     if n <= _FEW_POINTS:
         return "slots"
-    needs_no_table = n > _TABLE_POINTS or job.method == "single" or _beats_table(job, data, stops)
+    needs_no_table = n > _TABLE_POINTS or job.method == "single" or _beats_table(job, data)
     return without_table if needs_no_table else "slots"
 
 
-def _beats_table(job: Job, data: Input, stops: bool) -> bool:
+def _beats_table(job: Job, data: Input) -> bool:
     """Unless a filter rules most pairs out, "members" computes each distance several times."""
-    metric, is_complete = METRICS[job.metric], job.method == "complete"
-    if job.is_geometric:
-        if job.d <= 3:  # a mean needs every distance either way, and NumPy can fill a table
-            return is_complete or job.n > _FILTER_POINTS
-        if job.n > max(_FILTER_POINTS if is_complete else _FILTER_POINTS_FOR_MEANS, 2 * job.d):
-            return is_complete or not is_concentrated(data.as_measured())
-    # An early stop may take it where both have the same bits: with no mean, in the same kernel.
-    return stops and is_complete and (job.kind != POINTS or not metric.has_panels)
+    if not job.is_geometric:
+        return False
+    is_complete = job.method == "complete"
+    if job.d <= 3:  # a mean needs every distance either way, and NumPy can fill a table
+        return is_complete or job.n > _FILTER_POINTS
+    is_large = job.n > max(_FILTER_POINTS if is_complete else _FILTER_POINTS_FOR_MEANS, 2 * job.d)
+    return is_large and (is_complete or not is_concentrated(data.as_measured()))
 
 
 def _unsuited(algorithm: str, job: Job) -> str:

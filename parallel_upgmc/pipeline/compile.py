@@ -12,6 +12,7 @@ from parallel_upgmc.definitions.job import Job
 from parallel_upgmc.engine import helpers, pool
 from parallel_upgmc.pipeline import units
 from parallel_upgmc.system import cores, memory
+from parallel_upgmc.system.imports import load
 
 #: Seconds of work in NumPy alone, after which a program is taken to have much more. A tenth of it
 #: will do if the kernels only have to be loaded.
@@ -19,9 +20,9 @@ PLAIN_SECONDS = 3.0
 # Seconds, on the machine of ``costs``: to load the compiler and cached kernels, to start it on new
 # ones, and then to compile an algorithm's unit in one process.
 _LOADING, _STARTING = 0.9, 2.5
-_COMPILING = {"slots": 7, "mst": 4, "kdtree": 11, "rows": 18, "members": 18}
-# One entry can be a quarter of its unit, so further processes would not help with that.
-_PROCESSES_PER_UNIT = 4
+_COMPILING = {"slots": 9, "mst": 4, "kdtree": 12, "rows": 20, "members": 20}
+# One entry can be half of its unit. Further processes help little, and beyond these not at all.
+_SLOWEST_ENTRY, _PROCESSES_PER_UNIT = 0.5, 4
 _HELPER_BYTES = 400 << 20
 
 _ready: set[str] = set()
@@ -72,8 +73,8 @@ def is_plain(job: Job, most_processes: int | None) -> bool:
         return False
     if _is_instant(job):
         return True
-    processes = min(most_processes or cores.usable_cores(), _PROCESSES_PER_UNIT)
-    if costs.seconds(job) > _STARTING + _COMPILING[job.algorithm] / processes:
+    share = 1.0 if (most_processes or cores.usable_cores()) == 1 else _SLOWEST_ENTRY
+    if costs.seconds(job) > _STARTING + share * _COMPILING[job.algorithm]:
         return False
     is_patient = _is_jit_disabled() or _plain_seconds < PLAIN_SECONDS or helpers.are_running()
     return is_patient and not is_cached(job) and memory.has_room(costs.peak_bytes(job))
@@ -91,7 +92,10 @@ def compiling_meanwhile(job: Job, most_processes: int | None) -> Iterator[None]:
     if not (_is_instant(job) or _is_jit_disabled() or helpers.are_running()):
         _start_helpers(units.units_of(job), most_processes, costs.peak_bytes(job), has_share=False)
     start = time.perf_counter()
-    yield
+    # The threads of a BLAS would spin beside the helpers, or beside a caller who wants one core.
+    is_shared = helpers.are_running() or (most_processes == 1 and not _is_instant(job))
+    with load("threadpoolctl").threadpool_limits(1) if is_shared else contextlib.nullcontext():
+        yield
     _plain_seconds += time.perf_counter() - start
 
 

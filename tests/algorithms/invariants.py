@@ -21,8 +21,8 @@ def dissimilarities(centroids, nodes):
     return from_centres(centroids.method, squared, rows, columns)
 
 
-def check(guess):
-    """Assert the invariants of the coordinator's state between two rounds."""
+def check(guess, first_places):
+    """Assert the invariants between two rounds, given each point's column for its first list."""
     n, clusters = len(guess.centroids.anchors), guess.centroids.clusters
     live = np.flatnonzero(clusters["death"][: n + guess.batch["done"][0]] == ALIVE)
     table, lists = dissimilarities(guess.centroids, live), guess.lists.of[live]
@@ -46,16 +46,16 @@ def check(guess):
     holds = is_listed | (table >= lists["radius"][:, None]) | is_self
     has_step = lists["step"] != FIRST
     covers = has_step[:, None] & (live < n + lists["step"][:, None])
+    is_point = live < n
+    places = first_places[np.where(is_point, live, 0)]
+    covers |= ~has_step[:, None] & is_point & (places < places[:, None])
     assert holds[covers].all(), "2: radii"
-    # Which points a first list covers depends on the first order of the columns.
-    covers |= ~has_step[:, None] & (live < n) & holds
-    assert (covers | covers.T).all(), "3: coverage"
+    assert (covers | covers.T | is_self).all(), "3: coverage"
 
     queue, ties = guess.queue, tie_between(clusters["id"][live, None], clusters["id"][live])
     keys, (key_ties, partners) = queue.distances[queue.first_leaf + live], queue.entries[live].T
     is_below = (keys[:, None] < table) | ((keys[:, None] == table) & (key_ties[:, None] <= ties))
-    is_below &= covers
-    assert (is_below | is_below.T | is_self).all(), "4: keys"
+    assert is_below[covers & ~is_self].all(), "4: keys"
     rows = np.flatnonzero(np.isin(partners, live))
     places = np.searchsorted(live, partners[rows])
     assert (keys[rows] == table[rows, places]).all(), "5: attained keys"

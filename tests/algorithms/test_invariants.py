@@ -21,11 +21,13 @@ JOBS += [("average", "sqeuclidean"), ("weighted", "sqeuclidean")]
 @pytest.fixture
 def events(monkeypatch):
     """Check the state before each guess, and count what happens."""
-    seen, guess_merges = collections.Counter(), merging.guess_merges
+    seen, first, guess_merges = collections.Counter(), {}, merging.guess_merges
 
     def checked(guess, stop, *arguments):
-        invariants.check(guess)
         n, done = len(guess.centroids.anchors), guess.batch["done"][0]
+        if first.get("guess") is not guess.batch:
+            first.update(guess=guess.batch, places=guess.places.copy())
+        invariants.check(guess, first["places"])
         seen["wrong guesses"] += 0 < done < seen["guessed"]
         seen["in bytes" if guess.frame.in_bytes else "in float32"] += 1
         seen["closed lists"] += guess.batch["is_closed"][0]
@@ -35,7 +37,6 @@ def events(monkeypatch):
         seen["inherited lists"] += (is_alive & (guess.lists.of["is_pending"][born] == 0)).sum()
         return result
 
-    linkage(gaussian(3, 2), algorithm="rows")  # compiling runs jobs of its own
     tiny = tuning.Tuning(
         2, 0, 3, 0, 1, 4, gap=12, streak_searches=4, renewal_share=0.85, crew_rows=1
     )
@@ -46,8 +47,8 @@ def events(monkeypatch):
     return seen
 
 
-def assert_greedy(points, method, metric, **options):
-    Z = linkage(points, method, metric, algorithm="rows", n_jobs=1, **options)
+def assert_greedy(points, method, metric, n_jobs=1, **options):
+    Z = linkage(points, method, metric, algorithm="rows", n_jobs=n_jobs, **options)
     expected = linkage(points, method, metric, algorithm="kdtree", n_jobs=1, **options)
     np.testing.assert_array_equal(Z, expected)
 
@@ -61,6 +62,15 @@ def test_the_invariants_hold_after_every_round(method, metric, events):
             assert_greedy(points, method, metric, weights=weights if turn % 3 == seed else None)
     assert events["wrong guesses"]
     assert events["inherited lists"]
+
+
+@pytest.mark.parametrize(("method", "metric"), JOBS)
+@pytest.mark.parametrize("n_jobs", [2, 3])
+def test_they_hold_on_several_processes(method, metric, n_jobs, events):
+    for d in (2, 40):
+        for points in (gaussian(200, d), np.round(gaussian(200, d))):
+            assert_greedy(points, method, metric, n_jobs)
+    assert events["wrong guesses"]
 
 
 @pytest.mark.parametrize(("method", "metric"), JOBS[2:])
@@ -101,11 +111,15 @@ def test_they_hold_across_the_fall_back_to_float32(events, monkeypatch):
         ("1: bounds", lambda guess: np.copyto(guess.lists.pool.view(np.int32)[1::2], 0x7FE00000)),
         ("2: radii|3: coverage", lambda guess: guess.lists.of["radius"].fill(np.inf)),
         ("4: keys", lambda guess: guess.queue.distances.fill(np.inf)),
+        (
+            "4: keys",
+            lambda guess: guess.queue.distances[guess.queue.first_leaf + 50 :][:1].fill(np.inf),
+        ),
         ("5: attained", lambda guess: guess.queue.distances.fill(0)),
     ],
 )
 def test_the_checker_notices_damage(broken, damage, events, monkeypatch):
     check = invariants.check
-    monkeypatch.setattr(invariants, "check", lambda guess: (damage(guess), check(guess)))
+    monkeypatch.setattr(invariants, "check", lambda guess, x: (damage(guess), check(guess, x)))
     with pytest.raises(AssertionError, match=broken):
         linkage(gaussian(100, 40), algorithm="rows", n_jobs=1)

@@ -65,6 +65,17 @@ def test_the_invariants_hold_after_every_round(method, d, metric, cramped, monke
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("d", "metric"), SHAPES)
+def test_the_invariants_hold_on_several_processes(method, d, metric, monkeypatch):
+    run, checks = rounds.Rounds.run, []
+    monkeypatch.setattr(
+        rounds.Rounds, "run", lambda r, k: run(r, k) or checks.append(check_lists(r))
+    )
+    members(gaussian(250, d), method, metric, n_jobs=3)
+    assert len(checks) > 3
+
+
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("n", "d"), [(500, 2), (600, 40)])
 @pytest.mark.slow
 def test_hard_inputs(method, n, d):
@@ -121,6 +132,7 @@ def test_a_crowd_makes_the_merges_of_the_rounds(method, metric, monkeypatch):
         points = 0.1 * np.random.default_rng(seed).integers(1, 4, size=(160, 4 + seed))
         cases.append((points, 1.0 + np.arange(160) % 3 if seed % 2 else None))
     monkeypatch.setattr(tuning, "table_size", lambda job: 1)
+    monkeypatch.setattr(tuning, "table_capacity", lambda job: 1)
     expected = [members(points, method, metric, weights=weights) for points, weights in cases]
     monkeypatch.setattr(rounds.Rounds, "run", lambda r, most: setattr(r, "is_crowded", True))
     for (points, weights), Z in zip(cases, expected, strict=True):

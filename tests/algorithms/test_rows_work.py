@@ -22,7 +22,6 @@ needs_bytes = pytest.mark.skipif(not instruction_set().dot, reason="needs produc
 @pytest.fixture
 def counted(monkeypatch):
     """Return a function that runs "rows" in this process, and gives Z and the work done."""
-    linkage(gaussian(3, 2), algorithm="rows")  # compiling runs jobs of its own
     work, search, measure = collections.Counter(), RowStore.search, tied._measure
 
     def counting_search(store):

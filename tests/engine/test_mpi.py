@@ -78,6 +78,7 @@ def test_the_same_bits_as_one_process(ranks):
             (large, dict(algorithm="rows")),
             (large, dict(algorithm="rows", method="single")),
             (large[:, :3], dict(algorithm="rows", method="ward")),
+            (np.round(pdist(large[:2600, :2])), dict(method="single")),
             (pdist(tied) - 2, dict(method="average", weights=weights)),
             (points, dict(method="complete", metric="cityblock")),
             (points, dict(method="weighted", metric="seuclidean")),
@@ -138,6 +139,24 @@ def test_ranks_that_round_to_bytes_differently_use_float32():
             seen, rows.instruction_set = set(), lambda: isa._replace(**change) if rank else isa
             np.testing.assert_array_equal(mpi.linkage(y, algorithm="rows"), expected)
             assert any(seen) == bool(isa.dot and not change), change
+        print(end="+")
+    """
+    assert run_on(2, code) == "++"
+
+
+@pytest.mark.slow
+def test_ranks_with_other_arithmetic_share_one_transform():
+    code = """
+        from parallel_upgmc.definitions import metrics
+        for name, y in (("mahalanobis", points), ("great_circle", 20 * points[:, :2])):
+            expected = [linkage(y, "average", name, ordered) for ordered in (False, True)]
+            facts = metrics.METRICS[name]
+            if rank:
+                rounded = lambda rows: facts.transform(rows) * (1 + 1e-15)
+                metrics.METRICS[name] = facts._replace(transform=rounded)
+                assert (linkage(y, "average", name) != expected[0]).any()
+            for ordered, Z in zip((False, True), expected):
+                np.testing.assert_array_equal(mpi.linkage(y, "average", name, ordered), Z)
         print(end="+")
     """
     assert run_on(2, code) == "++"

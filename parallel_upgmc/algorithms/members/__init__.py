@@ -103,7 +103,10 @@ class MemberStore(WholeStore):
         while len(rounds.live) > last and rounds.horizon < rounds.top and not rounds.is_crowded:
             rounds.run(len(rounds.live) - last)
             self._report(len(rounds.live), 0)
-        live = self._merge_crowd(rounds, last) if rounds.is_crowded else rounds.live
+        live = rounds.live
+        if rounds.is_crowded:
+            last = min(len(live), tuning.table_capacity(self.job))
+            live = self._merge_crowd(rounds, last) if len(live) > last else live
         later = [self._merge_on_table(live, searches)] if len(live) == last > 1 else []
         self.tally[0] = worker.pulse.work
         if not self.team.leads:
@@ -149,7 +152,7 @@ class MemberStore(WholeStore):
             "edges": ((job.n // 4 + 1,), EDGE),
             "memos": ((job.n,), MEMO),
             **({} if job.kind == PAIRS else searches_for(job).layout(job)),
-            "table": SlotStore.layout(table_job(job, tuning.table_size(job)), rank)["table"],
+            "table": SlotStore.layout(table_job(job, tuning.table_capacity(job)), rank)["table"],
         }
 
     @staticmethod

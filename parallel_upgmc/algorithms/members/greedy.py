@@ -4,6 +4,9 @@ A merged cluster is no nearer to a third than the nearer parent was. So an edge'
 a lower bound for the clusters that hold its ends now, and is evaluated again only when it is the
 lowest. Rounding and the tie rule can break that by a hair, so an edge waits a hair below its
 distance. From there it goes to its exact place as a *finalist*, which a merge at either end undoes.
+
+The tied neighbours of a growing cluster need that after each of its merges. Such edges leave the
+queue for a *bundle*, which is one item in it, and is evaluated in a plain loop.
 """
 
 from typing import Any, NamedTuple
@@ -38,6 +41,14 @@ EDGE = np.dtype(
         ("distance", np.float64),  # of those nodes; or a lower bound, if they are NOBODY
     ]
 )
+STATUS = np.dtype(
+    [
+        ("merges", np.int64),
+        ("bundled", np.int64),  # the edges in the bundle
+        ("floor", np.float64),  # the least of theirs
+        ("closest", np.int64),  # the first of them, while the bundle is a finalist
+    ]
+)
 _UNLINKED = -2
 _ODD = 0x9E3779B1  # 2**32 / golden ratio
 # An entry of the queue has one of these for its partner. Waiting edges go first among equals.
@@ -49,10 +60,14 @@ class Contest(NamedTuple):
     """One worker's edges. Each cluster has a chain of those that have ever been finalists."""
 
     edges: Array  # of EDGE
-    queue: Queue
+    queue: Queue  # by edge, and then the bundle
     chains: Integers  # by cluster: its first half, or NOBODY
     met: Array  # by cluster: the last node whose chain was found to lead to it
     evaluated: Integers  # a hash set of pairs of nodes
+    stamps: Array  # by edge: the merges that had been made at its last evaluation
+    bundled: Array  # the edges in the bundle
+    floors: Floats  # [edge in the bundle, before | after its last evaluation]
+    status: Array  # one STATUS
     small: Integers  # room for one evaluation
     distance: Floats
 
@@ -70,9 +85,13 @@ def edge_records(state: Clusters, edges: Edges, distances: Floats, is_exact: Arr
 def new_contest(edges: Array, chains: Integers, met: Array) -> Contest:
     """Return one for the edges of some whole components."""
     chains[edges["ends"]] = NOBODY
-    clear(queue := new_queue(len(edges)))
-    evaluated = np.full(1 << len(edges).bit_length(), NOBODY)
-    return Contest(edges, queue, chains, met, evaluated, np.empty(1, np.int64), np.empty(1))
+    count = len(edges)
+    clear(queue := new_queue(count + 1))
+    evaluated = np.full(1 << count.bit_length(), NOBODY)
+    bundle = np.full(count, -2, np.int32), np.empty(count, np.int32), np.empty((count, 2))
+    status = np.array([(0, 0, np.inf, NOBODY)], STATUS)
+    room = np.empty(1, np.int64), np.empty(1)
+    return Contest(edges, queue, chains, met, evaluated, *bundle, status, *room)
 
 
 @entry
@@ -91,29 +110,104 @@ def merge_greedily(
     state: Clusters, gauge: Any, pulse: Integers, c: Contest, horizon: float, most: int
 ) -> None:
     """Make the merges up to the horizon, or only the first so many."""
+    status, bundle = c.status[0], len(c.edges)
     for edge in range(len(c.edges)):
         put(c.queue, edge, c.edges[edge].distance * (1 - 2 * state.margin), _WAITING, _WAITING)
-    while most and top_distance(c.queue) <= horizon and beat(pulse, 256):
-        edge = top(c.queue)
-        record = c.edges[edge]
-        big, small = _clusters_at(state, record)
+    while status.merges < most and top_distance(c.queue) <= horizon and beat(pulse, 256):
+        item = top(c.queue)
+        if partner_of(c.queue, item) == _FINALIST:
+            _merge_along(state, c, c.edges[status.closest if item == bundle else item])
+        elif item == bundle:
+            _evaluate_bundle(state, gauge, c, horizon)
+        else:
+            _advance(state, gauge, c, item, horizon)
+
+
+@kernel
+def _merge_along(state: Clusters, c: Contest, record: Any) -> None:
+    (big, small), status = _clusters_at(state, record), c.status[0]
+    merge(state, big, small, record.distance)
+    _reopen(state, c, big, small, record.distance)
+    status.merges += 1
+    put(c.queue, len(c.edges), status.floor, _WAITING, _WAITING)
+
+
+@kernel
+def _advance(state: Clusters, gauge: Any, c: Contest, edge: int, horizon: float) -> None:
+    """Make a waiting edge a finalist if its distance is current. If not, evaluate it, or end it."""
+    record, status = c.edges[edge], c.status[0]
+    big, small = _clusters_at(state, record)
+    a, b = state.clusters[big], state.clusters[small]
+    if _is_current(record, a, b):
+        _link(state, c, edge)
+        put(c.queue, edge, record.distance, tie_between(a.id, b.id), _FINALIST)
+    elif big == small or _is_repeated(c, a.node, b.node):
+        set_distance(c.queue, edge, np.inf)
+    else:
+        is_again, before = c.stamps[edge] == status.merges - 1, distance_of(c.queue, edge)
+        floor = _evaluate(state, gauge, c, edge, big, small)
+        # Beyond the horizon it ends, or every merge of a growing cluster would reopen it.
+        set_distance(c.queue, edge, floor if floor <= horizon and not is_again else np.inf)
+        if floor <= horizon and is_again:
+            _add_to_bundle(c, edge, before, floor)
+            put(c.queue, len(c.edges), status.floor, _WAITING, _WAITING)
+
+
+@kernel
+def _add_to_bundle(c: Contest, edge: int, before: float, floor: float) -> None:
+    status = c.status[0]
+    c.bundled[status.bundled] = edge
+    c.floors[status.bundled, 0], c.floors[status.bundled, 1] = before, floor
+    status.bundled += 1
+    status.floor = min(status.floor, floor)
+
+
+@kernel
+def _is_current(record: Any, big: Any, small: Any) -> bool:
+    return record.nodes[0] == big.node and record.nodes[1] == small.node
+
+
+@kernel
+def _evaluate(state: Clusters, gauge: Any, c: Contest, edge: int, big: int, small: int) -> float:
+    """Bring an edge's distance up to date, and return its floor."""
+    record, c.small[0], c.stamps[edge] = c.edges[edge], small, c.status[0].merges
+    record.nodes[0], record.nodes[1] = state.clusters[big].node, state.clusters[small].node
+    record.distance, floor = distance_and_floor(gauge, big, c.small, c.distance)
+    return floor
+
+
+@kernel
+def _evaluate_bundle(state: Clusters, gauge: Any, c: Contest, horizon: float) -> None:
+    """Make the bundle a finalist, in the place of its first edge."""
+    status, best, best_tie = c.status[0], np.inf, 0
+    for k in range(status.bundled):
+        edge = c.bundled[k]
+        big, small = _clusters_at(state, c.edges[edge])
         a, b = state.clusters[big], state.clusters[small]
         if big == small:
-            set_distance(c.queue, edge, np.inf)
-        elif partner_of(c.queue, edge) == _FINALIST:
-            merge(state, big, small, record.distance)
-            _reopen(state, c, big, small, record.distance)
-            most -= 1
-        elif (record.nodes[0], record.nodes[1]) == (a.node, b.node):
-            _link(state, c, edge)
-            put(c.queue, edge, record.distance, tie_between(a.id, b.id), _FINALIST)
-        elif _is_repeated(c, a.node, b.node):
-            set_distance(c.queue, edge, np.inf)
-        else:
-            c.small[0], record.nodes[0], record.nodes[1] = small, a.node, b.node
-            record.distance, floor = distance_and_floor(gauge, big, c.small, c.distance)
-            # Beyond the horizon it ends, or every merge of a growing cluster would reopen it.
-            set_distance(c.queue, edge, floor if floor <= horizon else np.inf)
+            c.floors[k, 1] = np.inf
+            continue
+        if not _is_current(c.edges[edge], a, b):
+            c.floors[k, 0] = c.floors[k, 1]
+            c.floors[k, 1] = _evaluate(state, gauge, c, edge, big, small)
+        distance, tie = c.edges[edge].distance, tie_between(a.id, b.id)
+        if distance < best or (distance == best and tie < best_tie):
+            best, best_tie, status.closest = distance, tie, edge
+    _thin_bundle(c, best, horizon)
+    put(c.queue, len(c.edges), best, best_tie, _FINALIST)
+
+
+@kernel
+def _thin_bundle(c: Contest, closest: float, horizon: float) -> None:
+    """The edges that the queue would not have evaluated go back to it."""
+    status = c.status[0]
+    count, status.bundled, status.floor = status.bundled, 0, np.inf
+    for k in range(count):
+        before, floor = c.floors[k, 0], c.floors[k, 1]
+        if floor <= horizon and before > closest:
+            put(c.queue, c.bundled[k], floor, _WAITING, _WAITING)
+        elif floor <= horizon:
+            _add_to_bundle(c, c.bundled[k], before, floor)
 
 
 @kernel
@@ -139,15 +233,18 @@ def _clusters_at(state: Clusters, record: Any) -> tuple[int, int]:
 @kernel
 def _link(state: Clusters, c: Contest, edge: int) -> None:
     record = c.edges[edge]
-    for end in range(2 if record.links[0] == _UNLINKED else 0):
-        cluster = state.points[record.ends[end]].cluster
-        record.links[end], c.chains[cluster] = c.chains[cluster], 2 * edge + end
+    for end in range(2):
+        if record.links[end] == _UNLINKED:
+            cluster = state.points[record.ends[end]].cluster
+            record.links[end], c.chains[cluster] = c.chains[cluster], 2 * edge + end
 
 
 @kernel
 def _reopen(state: Clusters, c: Contest, big: int, small: int, height: float) -> None:
     """Join the parents' chains. One edge to each neighbour waits again, and the others end."""
-    node, halves, c.chains[big] = state.clusters[big].node, (c.chains[big], c.chains[small]), NOBODY
+    node = state.clusters[big].node
+    halves = c.chains[big], c.chains[small]
+    c.chains[big] = NOBODY
     for half in halves:
         while half != NOBODY:
             edge, end = half >> 1, half & 1
@@ -155,6 +252,7 @@ def _reopen(state: Clusters, c: Contest, big: int, small: int, height: float) ->
             other, following = state.points[record.ends[1 - end]].cluster, record.links[end]
             if other == big or c.met[other] == node or distance_of(c.queue, edge) == np.inf:
                 set_distance(c.queue, edge, np.inf)
+                record.links[end] = _UNLINKED
             else:
                 put(c.queue, edge, height * (1 - 2 * state.margin), _WAITING, _WAITING)
                 c.met[other], record.links[end], c.chains[big] = node, c.chains[big], half

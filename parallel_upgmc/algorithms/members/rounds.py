@@ -56,8 +56,9 @@ class Rounds:
         highest = sys.float_info.max / (1 + 8 * worker.state.margin)
         #: No merge above this is wanted.
         self.top = min(job.limit, np.nextafter(job.ceiling, -np.inf), highest)
-        #: Whether so many pairs are tied that the pool cannot hold them.
+        #: Whether lists are of no more use: so many pairs tie, or look tied in low precision.
         self.is_crowded, self._keys_to_pass = False, max(tuning.FEWEST_KEYS, job.n // 64)
+        self._searched_again = 0  # members, in float64
         # By cluster: the efforts that have been tried since the last merge, and would find no more.
         self._first_effort, self._tries = 0, np.zeros(job.n, np.int16)
         self._room = np.empty((3, job.n + _DUE), np.int64)
@@ -84,7 +85,7 @@ class Rounds:
         if horizon < self.top:
             self._inherit(parts, nodes)
         count, self.live = len(self.live), self.worker.surviving(self.live)
-        self.is_crowded = is_stuck and count == len(self.live)
+        self.is_crowded = is_stuck and (count == len(self.live) or self._prefers_table())
         if len(self.live) < count:
             self._tries[self.live] = 0
         # A round that the radii cut short was too ambitious, and so were its searches.
@@ -124,7 +125,10 @@ class Rounds:
         for effort in itertools.count(max(self._first_effort, int(self._tries[needy].min()))):
             # What most clusters needed, they will need again.
             self._first_effort = min(effort, searches.tightest) * (2 * len(needy) > len(self.live))
-            has_room, self._tries[needy] = searches.run(self.live, needy, effort), effort + 1
+            if effort >= max(1, searches.tightest):
+                self._searched_again += self.worker.sizes(needy).sum()
+            has_room = not self._prefers_table() and searches.run(self.live, needy, effort)
+            self._tries[needy] = effort + 1
             if effort:  # tighter bounds may show that the keys were far too low
                 horizon = min(horizon, self._by_keys(self._events()))
             if not len(needy := needy[self._is_short(needy, horizon)]):
@@ -135,6 +139,11 @@ class Rounds:
             if not has_room or (is_fair and allowed > self.horizon):
                 break
         return allowed, not has_room
+
+    def _prefers_table(self) -> bool:
+        job = self.worker.job
+        fits = len(self.live) <= tuning.table_capacity(job)
+        return fits and self._searched_again > tuning.WORTH_A_TABLE * job.n
 
     def _fair_part(self, events: Floats, horizon: float, short: Integers) -> float:
         """Return the events that make a round worth its while, although short lists cut it short.

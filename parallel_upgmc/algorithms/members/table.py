@@ -1,5 +1,6 @@
 """The last merges, on the paper's table. They would need nearly every pair anyway, many times."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class ClusterTable(SlotStore):
         self._ids, self._numbers = ids[self._live], np.empty(worker.job.n, np.int64)
         self._numbers[self._live] = np.arange(len(live))
         if worker.team.leads:
-            worker.team.claim(worker.team.arrays["table"])
+            worker.team.claim(worker.team.arrays["table"][: math.comb(len(live), 2)])
         worker.team.barrier()
         super().__init__(table_job(worker.job, len(live)), worker.team)
 

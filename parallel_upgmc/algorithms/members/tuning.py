@@ -12,6 +12,8 @@ FEWEST_KEYS, CLUSTERS_PER_KEY = 32, 3
 SHORT_PER_KEY = 16
 #: The entries that the pool has beyond those in proportion to n, for clusters with many ties.
 SPARE_ENTRIES = 1 << 22
+#: Once this share of the points is searched for again in float64, a table costs less.
+WORTH_A_TABLE = 1 / 4
 #: From this many dimensions on, codes start in 8 bits.
 FEWEST_BYTES = 24
 #: With more pairs than this for each point below its height, a run is not likely to list them all.
@@ -30,6 +32,15 @@ def pool_capacity(job: Job) -> int:
     if job.kind == PAIRS:
         return 5 * job.entries // 2
     return 3 * first_length(job) * job.n // 2 + min(SPARE_ENTRIES, job.n * job.n)
+
+
+def table_capacity(job: Job) -> int:
+    """Return the most clusters that may go to the table.
+
+    A maximum is the same in any order. So complete linkage may go there early, if lists do not pay.
+    """
+    may_go_early = job.method == "complete" and job.kind != PAIRS and not job.suits_boxes
+    return max(table_size(job), min(job.n, _LARGEST_TABLE) * may_go_early)
 
 
 def table_size(job: Job) -> int:

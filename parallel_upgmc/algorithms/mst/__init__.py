@@ -24,6 +24,8 @@ from parallel_upgmc.system.arrays import Array, Floats, round_up
 Reader = Callable[[range, range], Floats]
 # The edges, for each point, that may wait before they are thinned out.
 _WAITING_EDGES = 4
+# The later points in a block: few enough for a core's own cache, or enough to read memory quickly.
+_MEASURED, _READ = 120, 504
 
 
 class SpanningStore(WholeStore):
@@ -57,8 +59,9 @@ class SpanningStore(WholeStore):
 
     def _span_strip(self, strip: range, read: Reader) -> tuple[Floats, Array]:
         n, state = self.job.n, strips.new_strip(strip, self.job.n)
-        for left in range(strip.start + 1, n, strips.BLOCK):
-            later = range(left, min(left + strips.BLOCK, n))
+        step = _READ if self.job.kind == DISTANCES else _MEASURED
+        for left in range(strip.start + 1, n, step):
+            later = range(left, min(left + step, n))
             strips.take_block(state, later.start, later.stop, read(strip, later))
             self.tally[0] += len(strip) * len(later)
             self.team.tick()
@@ -74,7 +77,7 @@ class SpanningStore(WholeStore):
         receive_input(self.job, self.team)
         self._ruler = rulers.new_ruler(self.job, self.team.arrays)
         ids = np.arange(self.job.n, dtype=np.int32)
-        block = np.empty((strips.BLOCK, _strip_width(self.job) + OVERHANG))
+        block = np.empty((_MEASURED, _strip_width(self.job) + OVERHANG))
 
         def read(strip: range, later: range) -> Floats:
             columns, pair_work = ids[strip.start : strip.stop], rulers.pair_work(self.job)

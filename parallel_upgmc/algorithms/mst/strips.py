@@ -17,9 +17,8 @@ from parallel_upgmc.compiler.vectors import LANES, at_most, load
 from parallel_upgmc.definitions.pair import Pair, earlier, precedes
 from parallel_upgmc.system.arrays import Array, Floats, int64
 
-#: The most points in a strip, and the later points in a block. Neither is a power of two, whose
-#: rows would compete for the same places in the cache.
-WIDEST, BLOCK = 248, 120
+#: The most points in a strip. With a power of two, rows would compete for places in the cache.
+WIDEST = 248
 
 
 @by_reference

@@ -1,5 +1,6 @@
 """Which jobs NumPy can do with the same bits, and what they cost there."""
 
+from parallel_upgmc.algorithms.plain.sums import may_use_scipy
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.job import BITS, PAIRS, POINTS, SPARSE, Job
 from parallel_upgmc.definitions.metrics import METRICS
@@ -8,6 +9,7 @@ from parallel_upgmc.system.arrays import LANES
 # Seconds in the benchmark "start": for a merge, for a pair, and for one column of a pair.
 _ON_CENTRES = 350e-6, 25e-9, 0.8e-9
 _ON_TABLE = 90e-6, 45e-9, 2.5e-9
+_COLUMN_IN_SCIPY = 0.8e-9
 # How much longer a column takes in a metric with more than one plain term.
 _SLOWER_TERMS, _SLOWER_POWERS = 3, 40
 
@@ -30,6 +32,8 @@ def seconds(job: Job) -> float:
     merge, pair, column = _ON_CENTRES if on_centres else _ON_TABLE
     if not on_centres and not METRICS[job.metric].has_panels:
         column *= _SLOWER_POWERS if job.metric == "minkowski" else _SLOWER_TERMS
+    if may_use_scipy(job):
+        column = _COLUMN_IN_SCIPY
     columns = job.d // 64 + 1 if job.kind == BITS else job.d
     return job.n * (merge + job.n / 2 * (pair + columns * column))
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms.plain import spanning
+from parallel_upgmc.algorithms.plain import spanning, sums
 from parallel_upgmc.algorithms.store import Job, Source
+from parallel_upgmc.definitions.formulas import Totals
 from parallel_upgmc.definitions.job import COMPUTED, DISTANCES
 from parallel_upgmc.definitions.methods import WARD, lance_williams, merge_of, ward_factor
 from parallel_upgmc.definitions.metrics import METRICS
@@ -100,9 +101,13 @@ def _of_points(job: Job, points: Points, rows: Integers, columns: Integers) -> F
     metric = METRICS[job.metric]
     lanes = 1 if metric.has_panels and job.algorithm == "slots" else LANES
 
-    def measure(ones: Integers, others: Integers) -> Any:
-        totals = points.totals(ones, others, job.scale, lanes)
+    def finish(totals: Totals) -> Any:
         return as_height(totals.sums[0]) if job.linkage.on_squares else metric.finish(totals)
 
-    block = in_blocks(measure, rows, columns, job.d)
+    if sums.may_use_scipy(job) and (add_up := sums.scipy_sums(job.metric, job.d)):
+        x, y = (np.multiply(points.values[k], job.scale, dtype=np.float64) for k in (rows, columns))
+        return finish(Totals([add_up(y, x).T], 0, 0, job.d, 2.0))
+    block = in_blocks(
+        lambda i, j: finish(points.totals(i, j, job.scale, lanes)), rows, columns, job.d
+    )
     return require_defined(block, rows, columns, job.metric, metric.undefined_if)

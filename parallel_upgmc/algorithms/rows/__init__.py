@@ -57,7 +57,9 @@ class RowStore(RoundStore):
         return bool(self.team.arrays["orders"]["purpose"][0] == FINISH)
 
     def search(self) -> int:
-        return self._worker.search()
+        length = self._worker.search()
+        self.tally[0] = self._worker.work
+        return length
 
     def merges(self) -> Merges:
         return self._coordinator.merges()

@@ -53,6 +53,8 @@ class Worker:
         self._changes, self._counting = np.empty((2, 2 * rows + 1), np.int64), np.arange(rows)
         self._everything = np.full(job.n // GROUP + rows, -1)
         self._axes: Axes | None = None
+        #: The simple operations so far. One serves sixteen columns of a product.
+        self.work = 0
 
     def search(self) -> int:
         """Do as the round's orders say, and return the length of the report."""
@@ -78,6 +80,7 @@ class Worker:
         report = arrays["reports"][rank * orders.length :]
         for start, stop in self._team.slices(0, max(1, len(searches.rows)), 16 * self._job.d):
             answer(searches, start, min(stop, len(searches.rows)), report)
+        self.work += int(report[rounds.PRODUCTS] / 16 + report[rounds.CHECKS]) * self._job.d
         return orders.length
 
     def _certify(self, requests: Array, orders: rounds.Orders) -> Searches:
