@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 from parallel_upgmc.inputs.validation import check_integer
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.tree.checking import check_linkage
-from parallel_upgmc.tree.shape import merge_count, node_sizes, subtree_heights
+from parallel_upgmc.tree.mass import merges_by_mass
+from parallel_upgmc.tree.shape import (
+    merge_count,
+    nearest_above,
+    node_parents,
+    node_sizes,
+    subtree_heights,
+)
 
 
 def cut(
@@ -32,7 +39,8 @@ def cut(
         Instead, keep the largest subtrees with no merge above this height, as SciPy's
         ``fcluster(Z, height, "distance")`` does.
     min_cluster_size : int, optional
-        Label the points of smaller clusters -1. The other labels stay consecutive.
+        Label the points of smaller clusters -1. The other labels stay consecutive. Given alone, it
+        chooses clusters at different heights, by excess of mass, as HDBSCAN does.
     large_only : bool
         Count only clusters of ``min_cluster_size`` toward ``n_clusters``: undo merges from the top
         until there are that many. This helps where outliers join a tree last, one by one.
@@ -53,10 +61,9 @@ def cut(
 def labels_after(children: Integers, kept: Integers, min_cluster_size: int = 1) -> Integers:
     """Return the labels that some steps give. They must include the steps beneath each of them."""
     n = len(children) + 1
-    roots = np.arange(2 * n - 1)
-    roots[children[kept]] = n + kept[:, None]
-    while ((higher := roots[roots]) != roots).any():  # each round doubles the distance climbed
-        roots = higher
+    is_top = np.ones(2 * n - 1, bool)
+    is_top[children[kept]] = False
+    roots = nearest_above(is_top, node_parents(children))
     _, firsts, clusters, sizes = np.unique(roots[:n], True, True, True)
     large = np.flatnonzero(sizes >= min_cluster_size)
     labels = np.full(len(sizes), -1)
@@ -75,6 +82,8 @@ def kept_merges(
     """Return the steps that a cut does not undo."""
     n = len(matrix) + 1
     check_cut(n, n_clusters, height, min_cluster_size, large_only)
+    if n_clusters is None and height is None:
+        return merges_by_mass(matrix, children, min_cluster_size or 2)
     if n_clusters is None:
         kept = np.flatnonzero(subtree_heights(matrix, children) <= np.float64(height))
     elif large_only:
@@ -126,8 +135,9 @@ def check_cut(
     """Check the arguments of a cut, which can be done before there is a tree."""
     if large_only and (n_clusters is None or min_cluster_size is None):
         raise ValueError("large_only needs both n_clusters and min_cluster_size.")
-    if (n_clusters is None) == (height is None):
-        raise ValueError("Give exactly one of n_clusters and height.")
+    is_by_mass = n_clusters is None and height is None
+    if (n_clusters is not None and height is not None) or (is_by_mass and min_cluster_size is None):
+        raise ValueError("Give exactly one of n_clusters and height, or min_cluster_size alone.")
     if n_clusters is not None and check_integer(n_clusters, "n_clusters", least=1) > n:
         raise ValueError(f"Cannot make {n_clusters} clusters of {n} points.")
     if height is not None and not isinstance(height, numbers.Real):
@@ -135,4 +145,4 @@ def check_cut(
     if height is not None and math.isnan(height):
         raise ValueError("height must be a number, not NaN.")
     if min_cluster_size is not None:
-        check_integer(min_cluster_size, "min_cluster_size", least=1)
+        check_integer(min_cluster_size, "min_cluster_size", least=1 + is_by_mass)

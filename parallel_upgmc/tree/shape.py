@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats, Integers
 from parallel_upgmc.tree.checking import check_linkage
 
 
@@ -73,6 +73,8 @@ def node_sizes(matrix: Floats) -> Integers:
 
 def subtree_heights(matrix: Floats, children: Integers) -> Floats:
     """Return, for each merge, the greatest height at or below it."""
+    if (np.diff(matrix[: merge_count(matrix), 2]) >= 0).all():
+        return matrix[:, 2].copy()
     n, heights = len(matrix) + 1, node_heights(matrix).tolist()
     for node, (left, right) in enumerate(zip(*children.T.tolist(), strict=True), start=n):
         heights[node] = max(heights[node], heights[left], heights[right])
@@ -91,11 +93,26 @@ def node_depths(children: Integers) -> Integers:
     return _sums_to_root(np.append(np.ones(children.size, np.int64), 0), children)
 
 
+def node_parents(children: Integers) -> Integers:
+    """Return the node above every node. The root has itself."""
+    parents = np.full(children.size + 1, children.size)
+    parents[children] = np.arange(len(children) + 1, children.size + 1)[:, None]
+    return parents
+
+
+def nearest_above(is_marked: Array, parents: Integers) -> Integers:
+    """Return, for every node, the first marked one on its way up; failing that, the root."""
+    found = np.where(is_marked, np.arange(len(parents)), parents)
+    moving = np.flatnonzero(found[found] != found)
+    while len(moving):  # each round doubles the distance climbed
+        found[moving] = found[found[moving]]
+        moving = moving[found[found[moving]] != found[moving]]
+    return found
+
+
 def _sums_to_root(values: Integers, children: Integers) -> Integers:
     """Add to each node's value those of all nodes above it. The root's must be zero."""
-    root = children.size
-    above = np.full(root + 1, root)
-    above[children] = np.arange(len(children) + 1, root + 1)[:, None]
+    root, above = children.size, node_parents(children)
     while above.min() < root:  # each round looks twice as far up
         values += values[above]
         above = above[above]
