@@ -6,7 +6,7 @@ import math
 from parallel_upgmc.io.arrow_buffers import release_memory
 from parallel_upgmc.io.distances import distances_of
 from parallel_upgmc.io.formats import errors_naming, read_file
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.io.frame import Frame, ReadOptions
 from parallel_upgmc.io.gathering import Dataset
 from parallel_upgmc.io.points import points_of
 
@@ -20,7 +20,10 @@ def load_dataset(path: str, options: ReadOptions) -> Dataset:
     options = dataclasses.replace(options, distances=distances)
     _check_options(options)
     with errors_naming(path):
-        dataset = (distances_of if distances else points_of)(read_file(path, options), options)
+        content = read_file(path, options)
+        dataset = (distances_of if distances else points_of)(content, options)
+    dataset.frame = content if options.keeps_table and isinstance(content, Frame) else None
+    del content
     release_memory()
     return dataset
 

@@ -34,6 +34,7 @@ class ReadOptions:
     symmetrize: bool = False
     signed: bool = False  # whether distances may be negative
     metric: str | None = "euclidean"  # None if the command clusters nothing
+    keeps_table: bool = False
     missing: tuple[str, ...] = ()
     delimiter: str | None = None
     decimal: str | None = None

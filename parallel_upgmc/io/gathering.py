@@ -23,6 +23,9 @@ class Dataset:
     weights: Array | None = None
     features: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    rows: Array | None = None  # of the file, if some were dropped
+    unscaled: Array | None = None  # the points in the file's own units, if they were scaled
+    frame: Frame | None = None  # the whole table, if ``ReadOptions.keeps_table``
 
 
 def gather(frame: Frame, options: ReadOptions) -> tuple[Dataset, Selection]:

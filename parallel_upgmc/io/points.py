@@ -10,7 +10,8 @@ from parallel_upgmc.io import doubts, limits
 from parallel_upgmc.io.formats.arrays import from_array
 from parallel_upgmc.io.frame import Frame, ReadOptions
 from parallel_upgmc.io.gathering import Dataset, gather, require_finite
-from parallel_upgmc.system.arrays import Array, Floats
+from parallel_upgmc.io.scaling import scale
+from parallel_upgmc.system.arrays import Array
 
 _ON_THE_GLOBE = ("great_circle", "haversine")
 _LONGITUDE_FIRST = re.compile(r"(.*[^a-z])?(lon|long|lng|longitude)\0(.*[^a-z])?lat(itude)?", re.I)
@@ -48,10 +49,7 @@ def points_of(content: Any, options: ReadOptions) -> Dataset:
         dataset.values, dataset.features = dataset.values[:, ::-1], dataset.features[::-1]
     if options.drop_missing:
         _drop_missing(dataset)
-    if options.standardize:
-        dataset.values = _standardized(dataset.values)
-    if options.normalize:
-        dataset.values = _normalized(dataset)
+    scale(dataset, options)
     return dataset
 
 
@@ -65,30 +63,8 @@ def _drop_missing(dataset: Dataset) -> None:
     if missing.any():
         names = dataset.names or range(len(missing))
         dataset.values = dataset.values[~missing]
-        dataset.names = [names[row] for row in np.flatnonzero(~missing).tolist()]
+        dataset.rows = np.flatnonzero(~missing)
+        dataset.names = [names[row] for row in dataset.rows.tolist()]
         dataset.notes.append(
             f"dropped {missing.sum():,} of {len(missing):,} rows for missing values"
         )
-
-
-def _standardized(values: Array) -> Floats:
-    """Give each column mean 0 and sample deviation 1, as R's ``scale`` does. A constant stays 0."""
-    is_known = ~np.isnan(values)
-    counts, firsts = is_known.sum(axis=0), np.take_along_axis(values, is_known.argmax(0)[None], 0)
-    centred = np.subtract(values, firsts[0], dtype=np.float64)
-    centred -= np.nansum(centred, axis=0) / np.maximum(counts, 1)
-    return _unit_length(centred, axis=0) * np.sqrt(np.maximum(counts - 1, 0))
-
-
-def _normalized(dataset: Dataset) -> Floats:
-    if len(zeros := np.flatnonzero(~np.nan_to_num(dataset.values).any(axis=1))):
-        row = f'"{dataset.names[zeros[0]]}"' if dataset.names else zeros[0] + 1
-        raise ValueError(f"row {row} is all zeros, so --normalize cannot give it length 1.")
-    return _unit_length(np.asarray(dataset.values, np.float64), axis=1)
-
-
-def _unit_length(values: Floats, axis: int) -> Floats:
-    # A power of two changes no digit, and keeps the squares in range.
-    values = np.ldexp(values, -np.frexp(np.fmax.reduce(np.abs(values), axis, keepdims=True))[1])
-    lengths = np.linalg.norm(np.nan_to_num(values), axis=axis, keepdims=True)
-    return values / np.where(lengths > 0, lengths, 1)
