@@ -96,7 +96,7 @@ def test_short_runs_do_not_wait_and_fill_the_cache_between_them(empty, tmp_path)
 import time
 from parallel_upgmc.system import cores
 cores.free_cores = lambda wanted, *_: wanted
-y = random.random(4000 * 3999 // 2)
+y = random.random(5000 * 4999 // 2)
 p.linkage(y, "single")
 print("numba" in sys.modules, *(child.pid for child in psutil.Process().children()))
 time.sleep(4 * ("numba" not in sys.modules))
@@ -173,9 +173,8 @@ def test_an_entry_rests_on_the_kernels_of_its_arguments_store():
     modules = merge_loop._cache._modules([table])
     assert "parallel_upgmc.algorithms.slots.update" in modules
     assert "parallel_upgmc.algorithms.slots.lines" in sources._closure(modules)
-    assert not any(
-        ".rows" in module or ".members" in module for module in sources._closure(modules)
-    )
+    others = ".rows", ".members", ".api", ".plotting"
+    assert not any(other in module for module in sources._closure(modules) for other in others)
 
 
 def test_what_nothing_has_used_for_months_is_cleared_away(tmp_path, monkeypatch):

@@ -49,7 +49,8 @@ def measured(y, metric, **parameters):
     data.hand_over(job, None, arrays, slices)
     rows, out = np.arange(job.n, dtype=np.int32), np.empty((job.n, job.n + OVERHANG))
     compiled(measure)(rulers.new_ruler(job, arrays), rows, rows, out)
-    return out[:, : job.n] * METRICS[job.metric].factor / job.scale
+    facts = METRICS[job.metric]
+    return out[:, : job.n] * facts.factor / (1 if facts.degree == 0 else job.scale)
 
 
 def assert_ruler_agrees(y, metric, **parameters):
@@ -141,7 +142,7 @@ def test_trees_have_the_same_bits_everywhere(method, monkeypatch):
         expected = linkage(y, method, metric)
         with monkeypatch.context() as patch:
             patch.setattr(compile, "_ready", set())
-            patch.setattr(compile, "is_plain", lambda job: True)
+            patch.setattr(compile, "is_plain", lambda *_: True)
             np.testing.assert_array_equal(linkage(y, method, metric), expected)
         assert_same_tree(expected, Z, rtol=1e-14)
 

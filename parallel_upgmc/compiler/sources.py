@@ -43,7 +43,7 @@ def _imports(module: str) -> set[str]:
         for name in re.findall(rb"(\w+)(?: as \w+)?", names.partition(b"#")[0]):
             child = f"{parent.decode()}.{name.decode()}"
             found.add(child if child in _files() else parent.decode())
-    return found
+    return found - {_PACKAGE.name}  # it imports everything, and is only asked for the version
 
 
 @functools.cache

@@ -20,7 +20,7 @@ def noise_level(values: Array, precision: Any = None) -> float:
     values are all so small that they cannot have come about in that way.
     """
     kind = np.dtype(precision or values.dtype)
-    if kind.kind != "f":
+    if kind.kind != "f" or not values.size:
         return 0.0
     places = np.random.default_rng(0).integers(values.size, size=_SAMPLE)
     sample = np.abs(values.flat[places if values.size > _SAMPLE else slice(None)], dtype=np.float64)

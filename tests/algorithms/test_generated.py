@@ -74,6 +74,11 @@ def test_the_tied_neighbours_of_a_hub_skip_the_queue():
     assert work < 16 * n * n  # a turn of the queue counts 256
 
 
+def test_ties_among_all_clusters_leave_one_edge_for_each_pair():
+    y, options = traits.build(traits.draw(141), 700)
+    assert run("members", y, **options)[1] < 300 * 700**2
+
+
 def test_single_linkage_reads_each_distance_once():
     groups = 1e6 * gaussian(200, 3)[np.arange(4000) % 200] + gaussian(4000, 3, 1)
     assert run("mst", groups, method="single", metric="cityblock")[1] < 0.55 * 4000**2

@@ -160,7 +160,7 @@ def test_one_hot_rows_in_numpy_alone(monkeypatch):
         centres._Centres.exact,
     )
     monkeypatch.setattr(compile, "is_ready", lambda _: False)
-    monkeypatch.setattr(compile, "is_plain", lambda _: True)
+    monkeypatch.setattr(compile, "is_plain", lambda *_: True)
     monkeypatch.setattr(centres._Centres, "exact", lambda *a: pairs.append(len(a[2])) or exact(*a))
     np.testing.assert_array_equal(linkage(np.eye(100), "ward", algorithm="rows"), expected)
     assert 100**2 / 2 < sum(pairs) < 1.5 * 100**2

@@ -118,6 +118,7 @@ def merge_greedily(
         if partner_of(c.queue, item) == _FINALIST:
             _merge_along(state, c, c.edges[status.closest if item == bundle else item])
         elif item == bundle:
+            beat(pulse, 8 * status.bundled)
             _evaluate_bundle(state, gauge, c, horizon)
         else:
             _advance(state, gauge, c, item, horizon)
@@ -184,10 +185,11 @@ def _evaluate_bundle(state: Clusters, gauge: Any, c: Contest, horizon: float) ->
         edge = c.bundled[k]
         big, small = _clusters_at(state, c.edges[edge])
         a, b = state.clusters[big], state.clusters[small]
-        if big == small:
+        is_stale = not _is_current(c.edges[edge], a, b)
+        if big == small or (is_stale and _is_repeated(c, a.node, b.node)):
             c.floors[k, 1] = np.inf
             continue
-        if not _is_current(c.edges[edge], a, b):
+        if is_stale:
             c.floors[k, 0] = c.floors[k, 1]
             c.floors[k, 1] = _evaluate(state, gauge, c, edge, big, small)
         distance, tie = c.edges[edge].distance, tie_between(a.id, b.id)
