@@ -160,3 +160,27 @@ def test_every_kind_of_metric(X, metric, parameters):
     heights = model.set_params(linkage="single").fit(X).linkage_[:, 2]
     along_all = model.set_params(connectivity=np.ones((40, 40))).fit(X)
     np.testing.assert_allclose(along_all.linkage_[:, 2], heights, rtol=1e-12)
+
+
+@pytest.mark.parametrize("metric", ["braycurtis", "dice", "matching", "rogerstanimoto"])
+def test_single_linkage_has_scikit_learns_own_formulas(metric):
+    counts = np.random.default_rng(0).integers(-2, 3, (25, 12))
+    options = {"linkage": "single", "metric": metric, "compute_distances": True}
+    expected = sklearn.cluster.AgglomerativeClustering(**options).fit(counts).distances_
+    for X in (counts, sparse.csr_array(counts)):
+        np.testing.assert_allclose(AgglomerativeClustering(**options).fit(X).distances_, expected)
+
+
+@pytest.mark.parametrize(("pooling", "pooled"), [(np.mean, np.nan), (np.nanmean, 2)])
+def test_transform_takes_the_gaps_that_fit_took(pooling, pooled):
+    X = [[0, 1, 20], [2, np.nan, 30], [4, 4, 25]]
+    model = FeatureAgglomeration(metric="nan_euclidean", linkage="average", pooling_func=pooling)
+    np.testing.assert_array_equal(model.fit_transform(X), [[0.5, 20], [pooled, 30], [4, 25]])
+
+
+def test_ward_on_given_distances_points_to_upgmc():
+    square = squareform(pdist(POINTS))
+    with pytest.raises(ValueError, match=r'UPGMC\(method="ward", metric="precomputed"\)'):
+        AgglomerativeClustering(metric="precomputed").fit(square)
+    labels = UPGMC(3, method="ward", metric="precomputed").fit_predict(square)
+    assert labels.tolist() == [0, 1, 2] * 20

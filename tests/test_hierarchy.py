@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import pickle
 import sys
 import types
 
@@ -14,10 +15,12 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from scipy.cluster import hierarchy as theirs
 from scipy.spatial.distance import pdist
+from sklearn.cluster import AgglomerativeClustering
 
 import parallel_upgmc
 from parallel_upgmc import api, cut, leaf_order
 from parallel_upgmc import hierarchy as ours
+from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.hierarchy import drawing
 from tests.support import assert_same_tree, gaussian
 from tests.tree.test_unfinished import SMALL
@@ -217,3 +220,50 @@ def test_the_patch_leaves_scipys_order_of_the_leaves():
     assert (ours.linkage(POINTS, "ward", optimal_ordering=True)[:, 0] != expected[:, 0]).any()
     with ours.patch():
         assert_same_tree(theirs.linkage(POINTS, "ward", optimal_ordering=True), expected)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: fastcluster.linkage(np.array([3, 1, np.inf, 2, 5, 4]), "ward"),
+        lambda: fastcluster.linkage_vector(POINTS[:1]),
+        lambda: theirs.linkage([-2.0, 5, 4], "ward"),
+        lambda: theirs.linkage(POINTS, "average", ours.distance.mahalanobis),
+    ],
+)
+def test_the_patch_hands_back_what_we_refuse(call):
+    expected = call()
+    with ours.patch():
+        np.testing.assert_array_equal(call(), expected)
+
+
+def test_an_error_under_the_patch_is_the_originals():
+    with ours.patch(), pytest.raises(ValueError, match="Invalid method"):
+        theirs.linkage(POINTS, "nearest")
+
+
+@pytest.mark.parametrize(
+    ("options", "is_reached"),
+    [
+        ({}, True),
+        ({"linkage": "average"}, True),
+        ({"linkage": "single", "metric": "cosine"}, True),
+        ({"linkage": "single"}, False),
+        ({"connectivity": np.ones((80, 80))}, False),
+    ],
+)
+def test_which_calls_of_scikit_learn_the_patch_reaches(calls, options, is_reached):
+    with ours.patch():
+        AgglomerativeClustering(**options).fit(POINTS)
+    assert bool(calls) == is_reached
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_fastclusters_names_for_the_input(method):
+    distances, function = pdist(POINTS), getattr(ours, method)
+    expected = getattr(fastcluster, method)(D=distances)
+    assert_same_tree(function(D=distances), expected)
+    assert_same_tree(ours.linkage(X=distances, method=method), expected)
+    assert pickle.loads(pickle.dumps(function)) is function
+    with pytest.raises(TypeError, match="only one"):
+        function(distances, D=distances)

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.utils.validation import check_memory
 
 from parallel_upgmc.api import linkage
@@ -117,6 +118,8 @@ class AgglomerativeClustering(Hierarchical):
             data, metric, parameters = _upper_triangle(square), "precomputed", None
         elif not self._has_points():
             data = _upper_triangle(data)
+        elif self.linkage == "single" and not parameters:
+            data = _as_single_linkage_sees(data, metric)
         return check_memory(self.memory).cache(linkage)(
             data,
             self.linkage,
@@ -143,13 +146,31 @@ class AgglomerativeClustering(Hierarchical):
                 "The estimator UPGMC has the other methods."
             )
         if self.linkage == "ward" and self.metric not in ("euclidean", "l2"):
-            raise ValueError(f'linkage="ward" needs metric="euclidean", not {self.metric!r}.')
+            advice = ' For given distances, use UPGMC(method="ward", metric="precomputed").'
+            raise ValueError(
+                f'linkage="ward" needs metric="euclidean", not {self.metric!r}.'
+                + ("" if self._has_points() else advice)
+            )
         if self.compute_full_tree not in ("auto", True, False):
             raise ValueError(
                 f'compute_full_tree must be "auto" or a bool, not {self.compute_full_tree!r}.'
             )
         if not self._has_points() and shape[0] != shape[1]:
             raise ValueError(f'With "precomputed", X must be square, not of shape {shape}.')
+
+
+def _as_single_linkage_sees(points: Any, metric: str) -> Any:
+    """Return rows on which SciPy's formula gives what scikit-learn's single linkage computes."""
+    if metric in ("dice", "matching"):
+        return points != 0
+    if metric == "braycurtis" and points.min() < 0:
+        # It divides by sum(|u| + |v|), not sum(|u + v|). They agree once the positive and the
+        # negative parts have columns of their own, which leaves sum(|u - v|) as it is.
+        points = points.astype(np.float64)
+        if sparse.issparse(points):
+            return sparse.hstack([points.maximum(0), -points.minimum(0)], "csr")
+        return np.hstack([points.clip(min=0), -points.clip(max=0)])
+    return points
 
 
 def _upper_triangle(square: Array) -> Floats:

@@ -6,12 +6,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import cluster
+from sklearn.utils.validation import check_is_fitted
 
 from parallel_upgmc.estimator.agglomerative import AgglomerativeClustering
 
 
 class FeatureAgglomeration(AgglomerativeClustering, cluster.FeatureAgglomeration):
     """``AgglomerativeClustering`` of the columns. ``transform`` pools each cluster's into one.
+
+    The pooled columns follow the clusters' numbers, so their order differs from scikit-learn's.
 
     Examples
     --------
@@ -56,5 +59,11 @@ class FeatureAgglomeration(AgglomerativeClustering, cluster.FeatureAgglomeration
         return self
 
     def transform(self, X: ArrayLike) -> Any:
-        """Return one column for each cluster."""
-        return super().transform(self._validated(X, reset=False) if hasattr(X, "toarray") else X)
+        """Return one column for each cluster. Gaps reach ``pooling_func`` as NaN."""
+        check_is_fitted(self)
+        if not self._allows_gaps():
+            dense = self._validated(X, reset=False) if hasattr(X, "toarray") else X
+            return super().transform(dense)
+        points = self._validated(X, reset=False)
+        clusters = (points[:, self.labels_ == label] for label in range(self.n_clusters_))
+        return np.column_stack([self.pooling_func(columns, axis=1) for columns in clusters])

@@ -16,8 +16,18 @@ _scipy = extras.require("scipy.cluster.hierarchy", "scipy", "parallel_upgmc.hier
 
 from scipy.spatial import distance as distance  # noqa: E402
 
-from parallel_upgmc.api import average, centroid, complete, median, single, ward, weighted  # noqa: E402
-from parallel_upgmc.hierarchy.building import fclusterdata, linkage, linkage_vector  # noqa: E402
+from parallel_upgmc.hierarchy.building import (  # noqa: E402
+    average,
+    centroid,
+    complete,
+    fclusterdata,
+    linkage,
+    linkage_vector,
+    median,
+    single,
+    ward,
+    weighted,
+)
 from parallel_upgmc.hierarchy.cutting import cut_tree  # noqa: E402
 from parallel_upgmc.hierarchy.drawing import dendrogram  # noqa: E402
 from parallel_upgmc.hierarchy.patching import patch  # noqa: E402

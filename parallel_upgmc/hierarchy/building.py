@@ -1,5 +1,7 @@
 """Building a tree, with the signatures and defaults of SciPy and fastcluster."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,34 @@ _ON_BITS |= {"sokalmichener", "sokalsneath"}
 _EXTRA_ARGUMENTS = {"minkowski": "p", "seuclidean": "V", "mahalanobis": "VI"}
 
 
+def _with_alias(alias: str) -> Callable[[Callable[..., Floats]], Callable[..., Floats]]:
+    """Let a function take its first argument, SciPy's ``y``, by fastcluster's name too."""
+
+    def decorate(function: Callable[..., Floats]) -> Callable[..., Floats]:
+        @functools.wraps(function)
+        def with_alias(*arguments: Any, **keywords: Any) -> Floats:
+            if alias in keywords:
+                if arguments or "y" in keywords:
+                    raise TypeError(f"{alias} is another name for y. Give only one of them.")
+                arguments = (keywords.pop(alias),)
+            return function(*arguments, **keywords)
+
+        with_alias.__module__ = __name__  # where pickle looks for it
+        return with_alias
+
+    return decorate
+
+
+single = _with_alias("D")(api.single)
+complete = _with_alias("D")(api.complete)
+average = _with_alias("D")(api.average)
+weighted = _with_alias("D")(api.weighted)
+ward = _with_alias("D")(api.ward)
+centroid = _with_alias("D")(api.centroid)
+median = _with_alias("D")(api.median)
+
+
+@_with_alias("X")
 def linkage(
     y: ArrayLike,
     method: str = "single",
@@ -30,7 +60,8 @@ def linkage(
 ) -> Floats:
     """Return ``parallel_upgmc.linkage`` of the arguments, but by default single linkage.
 
-    The input is preserved whatever ``preserve_input`` says.
+    As in fastcluster, ``y`` may be called ``X``. The fourth argument is SciPy's, so give
+    ``preserve_input`` by name. The input is preserved whatever that says.
     """
     return api.linkage(y, method, metric, optimal_ordering, **options)
 

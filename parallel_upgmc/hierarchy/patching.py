@@ -25,6 +25,7 @@ def patch() -> contextlib.AbstractContextManager[Any]:
 
     It reaches modules that have already imported one of them under its own name. SciPy's
     ``dendrogram`` then copes with any depth. SciPy's optimal order of the leaves stays SciPy's.
+    A call that ours would refuse goes to the original.
 
     Examples
     --------
@@ -60,10 +61,23 @@ def _fastcluster_linkage(
 
 def _swap(library: ModuleType, **functions: Callable[..., Any]) -> None:
     for name, function in functions.items():
-        # A new object, so that undoing the patch spares those who imported ours by choice.
-        theirs, ours = getattr(library, name), functools.partial(function)
-        _swaps.append((name, theirs, functools.update_wrapper(ours, theirs)))
+        theirs = getattr(library, name)
+        ours = _with_fallback(function, theirs)
+        _swaps.append((name, theirs, ours))
         _rebind(name, theirs, ours)
+
+
+def _with_fallback(ours: Callable[..., Any], theirs: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a new function, so that undoing the patch spares those who imported ours by choice."""
+
+    @functools.wraps(theirs)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        # Ours leave their input intact, so the original can still give its result or its error.
+        with contextlib.suppress(Exception):
+            return ours(*arguments, **keywords)
+        return theirs(*arguments, **keywords)
+
+    return call
 
 
 def _restore() -> None:
