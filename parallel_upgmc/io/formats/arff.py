@@ -1,7 +1,7 @@
 """Weka's ARFF. SciPy's reader of it takes neither strings nor sparse rows, which are common."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from parallel_upgmc.io import limits
 from parallel_upgmc.io.frame import Frame, ReadOptions, listed
@@ -15,7 +15,9 @@ _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*" """.strip()
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{|\w+)", re.I)
 _VALUE = re.compile(rf"{_QUOTED}|[^,\s]+")
 _UNCOMMENTED = re.compile(rf"(?:{_QUOTED}|[^%])*+")
-_WEIGHT = re.compile(r",\s*\{\s*[\d.]+\s*\}$")
+_WEIGHT = re.compile(r"[,\s]\s*\{\s*[\d.]+(e[-+]?\d+)?\s*\}$", re.I)
+_ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)")
+_CONTROLS = {"t": "\t", "n": "\n", "r": "\r"}
 _REASONS = {"{": "a category", "date": "a date", "relational": "a table of its own"}
 
 
@@ -27,7 +29,7 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
     start = next((k for k, (_, line) in enumerate(lines) if line.lower().startswith("@data")), None)
     if start is None:
         raise ValueError("this ARFF file has no @data line.")
-    attributes = [found for _, line in lines[:start] if (found := _ATTRIBUTE.match(line))]
+    attributes = [*_attributes(line for _, line in lines[:start])]
     names, kinds = [_unquoted(a[1]) for a in attributes], [a[2].lower() for a in attributes]
     if not attributes:
         raise ValueError("this ARFF file declares no attributes.")
@@ -49,6 +51,20 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
     return Records(rows, ",", options, heading).read()
 
 
+def _attributes(lines: Iterable[str]) -> Iterator[re.Match[str]]:
+    """Yield the columns. What a relational one declares, up to its @end, is inside its cells."""
+    depth = 0
+    for line in lines:
+        if found := _ATTRIBUTE.match(line):
+            if not depth:
+                yield found
+            depth += found[2].lower() == "relational"
+        elif depth and line.lower().startswith("@end"):
+            depth -= 1
+    if depth:
+        raise ValueError("a relational attribute of this ARFF file has no @end line.")
+
+
 def _uncommented(line: str) -> str:
     return _UNCOMMENTED.findall(line)[0].rstrip() if "%" in line else line
 
@@ -68,4 +84,9 @@ def _cells(number: int, line: str, width: int) -> list[str]:
 
 
 def _unquoted(value: str) -> str:
-    return re.sub(r"\\(.)", r"\1", value[1:-1]) if value[0] in "'\"" else value
+    return _ESCAPE.sub(_unescaped, value[1:-1]) if value[0] in "'\"" else value
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    code = escape[1]
+    return chr(int(code[1:], 16)) if len(code) > 1 else _CONTROLS.get(code, code)

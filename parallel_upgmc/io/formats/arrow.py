@@ -119,11 +119,13 @@ def _columns_of(name: str, values: Any, options: ReadOptions) -> list[Column]:
     if hasattr(kind, "storage_type"):  # such as a tensor
         stored = arrow.chunked_array([chunk.storage for chunk in values.chunks], kind.storage_type)
         return _lists(name, stored) if _is_list(stored.type) else [Column(name)]
+    if types.is_dictionary(kind) and _is_numeric(kind.value_type):
+        return [Column(name, numbers_of(values.cast(kind.value_type)))]
     if _is_numeric(kind):
         return [Column(name, numbers_of(values))]
     if types.is_boolean(kind):
         return [Column(name, numbers_of(values), aside=FLAGS)]
-    if types.is_string(kind) or types.is_large_string(kind):
+    if str(kind) in ("string", "large_string", "string_view"):
         sample = with_missing([cell or "" for cell in values[:1000].to_pylist()], options.missing)
         if any(is_amount(cell) or is_flag(cell) for cell in sample):  # numbers, saved as text
             reader = reader_for(sample)(Notation())

@@ -8,6 +8,7 @@ import numpy as np
 
 from parallel_upgmc.io.frame import Frame, ReadOptions, square_frame
 from parallel_upgmc.io.table import text
+from parallel_upgmc.io.table.cells import is_missing
 from parallel_upgmc.system.arrays import Floats
 
 _NAME_WIDTH = 10  # in the strict form, where a name need not be followed by a space
@@ -31,7 +32,7 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
     sample = [line for _, line in text.first_lines(data, 4)]
     if not sample or not re.fullmatch(r"\s*\d{1,7}\s*", sample[0]):
         return None
-    if not any(re.search(r"\S\s+[-\d.]+(e[-+]?\d+)?\s*$", line, re.I) for line in sample[1:]):
+    if not any(re.search(r"\S\s+([-\d.]+(e[-+]?\d+)?|NA)\s*$", line, re.I) for line in sample[1:]):
         return None
     n, lines, mismatches = int(sample[0].strip()), list(text.lines_of(data))[1:], []
     for is_strict in (False, True):
@@ -42,7 +43,9 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
                 mismatches.append(mismatch.args)
                 continue
             if not options.distances:
-                raise ValueError("this is a PHYLIP table of distances. Pass --distances.")
+                raise ValueError(
+                    "this is a PHYLIP table. Pass --distances, or for identities --similarities."
+                )
             notes = ["a PHYLIP table: line 1 counts the points"]
             if (gaps := square == -1).any() and (gaps == (square < 0)).all():
                 square[gaps] = np.nan
@@ -86,7 +89,8 @@ def _parse(
 
 def _continuation(line: str, names: list[str]) -> list[float] | None:
     first, model = ("".join(start.split(None, 1)[:1]) for start in (line, names[0]))
-    is_name = not line[0].isspace() and (first.isdecimal() or ("." in model and _numbers([model])))
+    could_be_name = first.isdecimal() or is_missing(first) or ("." in model and _numbers([model]))
+    is_name = could_be_name and not line[0].isspace()
     return None if is_name else _numbers(line.split())
 
 
@@ -97,12 +101,16 @@ def _split(line: str, count: int, is_strict: bool) -> tuple[str, list[float] | N
     else:
         name, *cells = line.rsplit(None, max(count, 0))
         # A name may hold spaces, and end in a whole number, but not in a distance.
-        if re.search(r"\s-?\d*\.\d+\S*$|\t-?\d+$|\s\s-?\d+$", name.strip()):
+        if re.search(r"\s-?\d*\.\d+\S*$|\t(-?\d+|NA)$|\s\s-?\d+$", name.strip()):
             return "", None
     return name.strip(), _numbers(cells) if len(cells) == count else None
 
 
 def _numbers(cells: list[str]) -> list[float] | None:
+    if "_" in "".join(cells):  # which float() would take
+        return None
     with contextlib.suppress(ValueError):
-        return None if "_" in "".join(cells) else [*map(float, cells)]
+        return [*map(float, cells)]
+    with contextlib.suppress(ValueError):
+        return [np.nan if is_missing(cell) else float(cell) for cell in cells]
     return None
