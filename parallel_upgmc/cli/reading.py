@@ -44,6 +44,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         "--distances": "the file holds distances: a square table, pairs, or one vector",
         "--squared": "the file holds squared distances",
         "--symmetrize": "use the mean of a pair's two directions",
+        "--keep-best": "of a pair's several values, use the closest",
     }.items():
         add(flag, action="store_true", help=summary)
     add(
@@ -60,6 +61,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="TEXT,...",
         help='more cells that mean "no value"',
     )
+    add("--fill-missing", type=float, metavar="X", help="the value of missing cells, such as 0")
     add("--missing-distance", type=float, metavar="D", help="the distance of pairs that have none")
     add = parser.add_argument_group("how to read it, if detection fails").add_argument
     add("--delimiter", metavar="CHAR", help="one character, tab or space")

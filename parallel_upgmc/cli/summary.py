@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from parallel_upgmc.cli.messages import counted
+from parallel_upgmc.definitions.methods import METHODS
+from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.tree.cutting import cut
@@ -65,8 +67,18 @@ def _remedies(matrix: Floats, count: int, options: Namespace) -> Iterator[str]:
     with contextlib.suppress(ValueError):
         cut(matrix, count, min_cluster_size=least, large_only=True)
         yield f"-k {count} " * (not options.n_clusters) + f"--large-only --min-cluster-size {least}"
-    if getattr(options, "method", "") != "ward":
+    if getattr(options, "method", "") != "ward" and _ward_can_run(matrix, options):
         yield "cluster with --method ward"
+
+
+def _ward_can_run(matrix: Floats, options: Namespace) -> bool:
+    """It takes Euclidean points, or a distance for every pair, none of them negative."""
+    if not (options.distances or options.squared):
+        return own_name(options.metric or "euclidean") == "euclidean"
+    if METHODS[getattr(options, "method", "single")].on_squares:
+        return True
+    is_complete = options.missing_distance is not None and options.missing_distance < np.inf
+    return is_complete and bool(matrix[:, 2].min() >= 0)
 
 
 def of_cuts(cuts: Cuts) -> Iterator[str]:
@@ -74,7 +86,7 @@ def of_cuts(cuts: Cuts) -> Iterator[str]:
     if (lopsided := max((c.k for c in cuts if c.largest > _NEARLY_ALL), default=0)) > 2:
         yield (
             f"up to k = {lopsided:,}, one cluster has over {_NEARLY_ALL:.0%} of the rows. For a "
-            "few large groups, cluster with --method ward"
+            "few large groups of Euclidean points, cluster with --method ward"
         )
     if cuts[0].silhouette is not None:
         yield (

@@ -34,6 +34,15 @@ def _check_options(options: ReadOptions) -> None:
             raise ValueError(f"--{name.replace('_', '-')} applies to points, not to --distances.")
     if not options.distances and (options.symmetrize or options.missing_distance is not None):
         raise ValueError("--symmetrize and --missing-distance apply to --distances.")
+    if options.keep_best and not options.distances:
+        raise ValueError("--keep-best applies to --distances and --similarities.")
+    if options.fill_missing is not None:
+        if options.distances:
+            raise ValueError("--fill-missing applies to points. For pairs, use --missing-distance.")
+        if options.drop_missing:
+            raise ValueError("give only one of --fill-missing and --drop-missing.")
+        if not math.isfinite(options.fill_missing):
+            raise ValueError(f"--fill-missing must be finite, not {options.fill_missing}.")
     if options.missing_distance is not None and not options.missing_distance > -math.inf:
         raise ValueError(f"--missing-distance must be a distance, not {options.missing_distance}.")
     if options.transpose and options.weights:

@@ -8,15 +8,13 @@ import numpy as np
 from parallel_upgmc.inputs.pairs import PairList, Pairs
 from parallel_upgmc.inputs.rounding import without_noise
 from parallel_upgmc.inputs.squares import condense, row_offsets
-from parallel_upgmc.io import pairs
+from parallel_upgmc.io import doubts, pairs, similarities
 from parallel_upgmc.io.frame import Content, Frame, ReadOptions
-from parallel_upgmc.io.gathering import Dataset, gather, require_finite, with_gaps
-from parallel_upgmc.io.reconciling import reconciled
+from parallel_upgmc.io.gathering import Dataset, first_gap, gather, with_gaps
+from parallel_upgmc.io.reconciling import best_lines, reconciled
 from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import Array, Floats
 from parallel_upgmc.system.audience import warn
-
-_OVERSHOOT = 1.01  # by this factor, rounding may lift a similarity above its scale
 
 
 def distances_of(content: Content, options: ReadOptions) -> Dataset:
@@ -33,7 +31,9 @@ def distances_of(content: Content, options: ReadOptions) -> Dataset:
 
 def _of_vector(dataset: Dataset, options: ReadOptions, precision: Any) -> Dataset:
     if precision or options.squared or options.similarities:  # or else a mapped file stays unread
-        distances = _turned(dataset.values, options, dataset.notes)
+        distances = dataset.values
+        if options.similarities:
+            distances = similarities.to_distances(distances, dataset.notes, np.arange(0), str)
         dataset.values = _roots(without_noise(distances, precision), options)
     return dataset
 
@@ -42,11 +42,22 @@ def _of_table(frame: Frame, options: ReadOptions) -> Dataset:
     dataset, selection = gather(frame, options)
     square, names, headings, dataset.features = dataset.values, dataset.names, dataset.features, []
     if 1 in square.shape:
-        require_finite(frame, selection, square, may_be_missing=False)
+        if gap := first_gap(frame, selection, square, may_be_missing=False):
+            raise ValueError(f"{gap}: missing value. One vector must have every pair's distance.")
         dataset.values, dataset.names = square.reshape(-1), None
         # Text does not tell its precision.
         return _of_vector(dataset, options, None if frame.is_array else np.float32)
-    if frame.columns[selection.features[0]].name is not None and len(square) == len(headings):
+    has_header = frame.columns[selection.features[0]].name is not None
+    if names:
+        square, names, headings = _with_diagonal(square, [*map(str, names)], headings * has_header)
+        dataset.names = names
+    if len(square) != square.shape[1]:
+        raise ValueError(
+            f"a table of distances must be square, but this has {len(square):,} rows and "
+            f"{square.shape[1]:,} columns of numbers.{pairs.advice(frame)}"
+        )
+    doubts.warn_of_names(frame, selection.names)
+    if has_header:
         if names and list(names) != headings and set(names) == set(headings):
             places = {heading: k for k, heading in enumerate(headings)}
             if len(places) < len(headings):
@@ -54,20 +65,49 @@ def _of_table(frame: Frame, options: ReadOptions) -> Dataset:
             square = square[:, [places[str(name)] for name in names]]
             dataset.notes.append("put the columns in the order of the rows")
         dataset.names = names = names or headings
-    if square.shape == square.T.shape:
-        square = _without_filler(square, dataset.notes)
-        if options.missing_distance == np.inf:  # which no table can hold
-            listing = pairs.listing_of_square(square, names and [*map(str, names)], dataset.notes)
-            return dataclasses.replace(_of_listing(listing, options), weights=dataset.weights)
-        square = _turned(square, options, dataset.notes)
-        if options.symmetrize:
-            square = np.fmin(square, square.T) / 2 + np.fmax(square, square.T) / 2
-    labels = [*map(str, names or range(len(square)))]
+    square, labels = (
+        _without_filler(square, dataset.notes),
+        [*map(str, names or range(len(square)))],
+    )
+    if options.missing_distance == np.inf:  # which no table can hold
+        listing = pairs.listing_of_square(square, names and labels, dataset.notes)
+        return dataclasses.replace(_of_listing(listing, options), weights=dataset.weights)
+    if options.similarities:
+        n = len(square)
+        diagonal = np.arange(n) * (n + 1)
+        square = similarities.to_distances(
+            square, dataset.notes, diagonal, lambda k: labels[k // n]
+        )
+    else:
+        similarities.warn_if_likely(square)
+    if options.symmetrize:
+        square = np.fmin(square, square.T) / 2 + np.fmax(square, square.T) / 2
+    elif options.keep_best:
+        square = np.fmin(square, square.T)
     precision = np.float32 if square.dtype == np.float64 else None
     missing = options.missing_distance
     condensed = condense(square, labels, options.signed, missing=missing, precision=precision)
     dataset.values = _roots(condensed, options)
     return dataset
+
+
+def _with_diagonal(
+    table: Array, names: list[str], headings: list[str]
+) -> tuple[Array, list[str], list[str]]:
+    """Restore the row and the column that a triangle without a diagonal leaves empty, and omits."""
+    rows, columns = table.shape
+    is_square = rows == columns == len(headings) > 1
+    if rows == columns + 1 and all(np.isnan(row[k:]).all() for k, row in enumerate(table)):
+        margins, headings = ((0, 0), (0, 1)), [*headings, names[-1]]
+    elif is_square and names[:-1] == headings[1:] and names[-1] not in headings:
+        margins, names = ((1, 0), (0, 1)), [headings[0], *names]
+        headings = names
+    elif is_square and headings[:-1] == names[1:] and headings[-1] not in names:
+        margins, names = ((0, 1), (1, 0)), [*names, headings[-1]]
+        headings = names
+    else:
+        return table, names, headings
+    return np.pad(table.astype(np.float64), margins, constant_values=np.nan), names, headings
 
 
 def _without_filler(square: Array, notes: list[str]) -> Array:
@@ -84,7 +124,17 @@ def _without_filler(square: Array, notes: list[str]) -> Array:
 
 
 def _of_listing(listing: pairs.Listing, options: ReadOptions) -> Dataset:
-    values = _turned(with_gaps(listing.values, options), options, listing.notes)
+    listing = listing._replace(values=with_gaps(listing.values, options))
+    if options.keep_best:
+        listing = best_lines(listing, options)
+    values = listing.values
+    if options.similarities:
+        selves = np.flatnonzero(listing.firsts == listing.seconds)
+        values = similarities.to_distances(
+            values, listing.notes, selves, lambda k: listing.ends(k)[0]
+        )
+    else:
+        similarities.warn_if_likely(listing.corner(similarities.SAMPLE))
     if options.missing_distance is None and len(gaps := np.flatnonzero(np.isnan(values))):
         more = f", nor have {len(gaps) - 1:,} more" * (len(gaps) > 1)
         warn(
@@ -113,30 +163,6 @@ def _filled(listed: PairList, missing: float) -> Floats:
     places = row_offsets(listed.firsts.astype(np.int64), listed.n) + listed.seconds
     condensed[places] = listed.distances
     return condensed
-
-
-def _turned(values: Array, options: ReadOptions, notes: list[str]) -> Array:
-    """Return similarities as distances, and distances as they are."""
-    if not options.similarities:
-        return values
-    highest = float(np.fmax.reduce(values, axis=None, initial=0))
-    if highest > 100 * _OVERSHOOT:
-        raise ValueError(
-            f"--similarities takes fractions or percentages, but there is the value {highest:g}. "
-            "Turn such scores into distances first."
-        )
-    full = 100 if highest > _OVERSHOOT else 1
-    notes.append(f"similarities{' in percent' * (full == 100)}: the distance is {full} - s")
-    return _complement(full, values)
-
-
-def _complement(full: int, values: Array) -> Floats:
-    """Return ``full - values``. Short decimals stay so: in binary, 1 - 0.95 is above 0.05."""
-    unit = 10.0 ** (12 if values.itemsize >= 8 else 4) / full
-    whole = np.rint(np.multiply(values, unit, dtype=np.float64))
-    is_short = (whole / unit).astype(values.dtype) == values
-    rounded = np.subtract(full, values, dtype=np.float64)
-    return np.divide(full * unit - whole, unit, out=rounded, where=is_short)
 
 
 def _roots(values: Array, options: ReadOptions) -> Array:

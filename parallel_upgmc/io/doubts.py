@@ -1,6 +1,7 @@
 """Warnings about a table of points, whatever format it came in."""
 
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.io import pairs
 from parallel_upgmc.io.frame import Column, Frame, ReadOptions
 from parallel_upgmc.io.gathering import Dataset, titles_of
-from parallel_upgmc.io.selection import are_whole
+from parallel_upgmc.io.selection import Selection, are_whole
 from parallel_upgmc.io.table.first_row import ID_HEADING
 from parallel_upgmc.system.arrays import Array
 from parallel_upgmc.system.audience import warn
@@ -24,15 +25,33 @@ _RUN = 8  # rows that do not rise, or count, by chance
 
 
 def warn_of_table(
-    frame: Frame, features: list[int], dataset: Dataset, options: ReadOptions
+    frame: Frame, selection: Selection, dataset: Dataset, options: ReadOptions
 ) -> None:
     """Warn of rows and columns that are probably no data. ``--columns`` confirms the columns."""
     if dataset.names and _SUMMARY.fullmatch(last := str(dataset.names[-1])):
         warn(f'the last row, "{last}", looks like a summary, but is being used as data.')
+    if not options.columns and pairs.looks_like_pairs(frame):
+        method = options.method_advice and f", with{options.method_advice}"
+        warn(f"this looks like a list of pairs. If so, pass --distances or --similarities{method}.")
+        return
+    if not options.transpose:
+        warn_of_names(frame, selection.names)
     if not options.columns:
-        if pairs.looks_like_pairs(frame):
-            warn("this looks like a list of pairs. If it holds their distances, pass --distances.")
-        _warn_of_columns(frame, features, dataset.values, options)
+        _warn_of_columns(frame, selection.features, dataset.values, options)
+
+
+def warn_of_names(frame: Frame, column: int | None) -> None:
+    """Warn if the rows' names, and so the outputs, would not tell them apart."""
+    if column is None:
+        return
+    names = frame.texts(column)
+    if len(distinct := {*names}) == len(names) and "" not in distinct:
+        return
+    counts, faults = Counter(names), []
+    if empty := counts.pop("", 0):
+        faults.append(f"{empty:,} of {len(names):,} are empty")
+    faults += [f'"{name:.40}" names {n:,} rows' for name, n in counts.most_common(1) if n > 1]
+    warn(f"the names in {frame.title(column)} do not identify the rows: {', and '.join(faults)}.")
 
 
 def warn_of_sparse(matrix: Any, options: ReadOptions) -> None:

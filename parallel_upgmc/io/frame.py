@@ -44,6 +44,13 @@ class ReadOptions:
     skip_rows: int = 0
     sheet: str | None = None
     read_limit: float | None = None
+    fill_missing: float | None = None
+    keep_best: bool = False
+
+    @property
+    def method_advice(self) -> str:
+        """What to add to advice that centroid, median and Ward's linkage could not follow."""
+        return "" if self.signed else " --method average"
 
 
 class Coded(NamedTuple):
@@ -98,6 +105,8 @@ class Frame:
     notes: list[str] = field(default_factory=list)
     #: Returns what ``texts`` does in less time and memory, where a format can.
     coded: Callable[[int], Coded] | None = None
+    #: Whether the format says that its columns "latitude" and "longitude" are in degrees.
+    in_degrees: bool = False
 
     def __post_init__(self) -> None:
         for k, column in enumerate(self.columns):

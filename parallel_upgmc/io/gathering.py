@@ -88,14 +88,16 @@ def _left_out(frame: Frame, selection: Selection) -> list[str]:
     return notes
 
 
-def require_finite(frame: Frame, selection: Selection, values: Array, may_be_missing: bool) -> None:
-    """Raise for the first cell that is infinite or, unless that is allowed, missing."""
+def first_gap(
+    frame: Frame, selection: Selection, values: Array, may_be_missing: bool
+) -> str | None:
+    """Name the first missing cell, unless that is allowed. Raise if an infinite one comes first."""
     for start, stop in slices(0, len(values) * (values.dtype.kind == "f"), values.shape[1]):
         block = values[start:stop]
         if (faults := np.isinf(block) if may_be_missing else ~np.isfinite(block)).any():
             row, k = np.argwhere(faults)[0]
-            fault = "missing value. Fill it in, or pass --drop-missing."
-            if np.isinf(block[row, k]):
-                fault = "the value is infinite, or too large for float64."
             place = f"{frame.place(int(start + row))}, {frame.title(selection.features[k])}"
-            raise ValueError(f"{place}: {fault}")
+            if np.isinf(block[row, k]):
+                raise ValueError(f"{place}: the value is infinite, or too large for float64.")
+            return place
+    return None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.io import selection
+from parallel_upgmc.io import selection, similarities
 from parallel_upgmc.io.frame import Coded, Frame, ReadOptions
 from parallel_upgmc.system.arrays import Array
 from parallel_upgmc.system.audience import warn
@@ -16,6 +16,13 @@ from parallel_upgmc.system.audience import warn
 _DISTANCE = re.compile(r"dist|dissim", re.I)
 _SIMILARITY = re.compile(
     r"(?i:(?<!dis)similarit|identity|correlation|(?<![a-z])(sim|[pf]ident|ani|aai)(?![a-z]))"
+)
+_PROBABILITY = re.compile(r"probab", re.I)
+# Two headings, joined by a NUL, under which whole numbers are the ends of a pair.
+_ENDS = re.compile(
+    r"(.*(?:id|node)[ _.-]?)(?:[1ail]|left)\0\1(?:[2bjr]|right)"
+    r"|(?:source|from|query|left)([ _.-]?(?:id|node)|)\0(?:target|to|ref|reference|right)\2",
+    re.I,
 )
 _MOST_TEXTS = 5  # columns of text among which the names are sought
 
@@ -30,6 +37,18 @@ class Listing(NamedTuple):
     names: list[str] | None
     place: Callable[[int], str]
     notes: list[str]
+
+    def ends(self, row: int) -> tuple[str, str]:
+        """Return the two names in a row."""
+        one, other = self.firsts[row], self.seconds[row]
+        return (self.names[one], self.names[other]) if self.names else (str(one), str(other))
+
+    def corner(self, size: int) -> Array:
+        """Return the square table of the first points, with NaN for what is not listed."""
+        rows = np.flatnonzero((self.firsts < size) & (self.seconds < size))
+        square = np.full((min(size, self.n),) * 2, np.nan)
+        square[self.firsts[rows], self.seconds[rows]] = self.values[rows]
+        return square
 
 
 def listing_of_sparse(matrix: Any) -> Listing:
@@ -71,11 +90,21 @@ def listing_of(frame: Frame, options: ReadOptions) -> Listing | None:
     return Listing(len(names), firsts, seconds, values, names, frame.place, notes)
 
 
+def advice(frame: Frame) -> str:
+    """Say how to read a table as pairs, if its first two columns could be their names."""
+    if len(frame.columns) < 3 or not all(selection.are_whole(frame, k) for k in (0, 1)):
+        return ""
+    return " If it is a list of pairs, pass --id-column 1,2."
+
+
 def looks_like_pairs(frame: Frame) -> bool:
-    """Tell whether a few columns include two of names, the same ones again and again."""
-    if not 3 <= len(frame.columns) <= 6:
+    """Tell whether two columns have names, the same ones again and again."""
+    columns = [*range(len(frame.columns))]
+    if len(columns) < 3:
         return False
-    texts = [k for k in range(len(frame.columns)) if selection.is_text(frame, k)]
+    if ends := _headed_as_ends(frame, columns):
+        return _are_shared(*({*frame.texts(k)} for k in ends))
+    texts = [k for k in columns if selection.is_text(frame, k)][:_MOST_TEXTS]
     words = [{*frame.texts(k)} for k in texts if len(texts) > 1]
     return any(
         1 < len(ones) < frame.length <= len(ones | others) ** 2 and _are_shared(ones, others)
@@ -120,24 +149,58 @@ def _columns(
         return None
     is_declared = len(ends) == 2
     if not is_declared and frame.names is None:
-        ends = _names(frame, [k for k in free if k not in chosen], coded)
+        unchosen = [k for k in free if k not in chosen]
+        ends = _names(frame, unchosen, coded)
+        is_declared = ends == _headed_as_ends(frame, unchosen)
     rest = [k for k in free if k not in ends and not frame.columns[k].aside]
     values = chosen or [k for k in rest if not selection.is_text(frame, k)]
     if len(ends) != 2 or not values:
         return None
     if not chosen and not is_declared and _is_square(frame, ends[0], ends[1], values):
         return None
-    heading = _SIMILARITY if options.similarities else _DISTANCE
-    named = [k for k in values if heading.search(frame.columns[k].name or "")]
-    return ends[0], ends[1], (named or values)[0]
+    return ends[0], ends[1], _value_column(frame, values, options)
+
+
+def _value_column(frame: Frame, columns: list[int], options: ReadOptions) -> int:
+    """Go by the headings. Failing that, take the first column whose values fit."""
+    for heading in (_SIMILARITY, _PROBABILITY) if options.similarities else (_DISTANCE,):
+        for k in columns:
+            if heading.search(frame.columns[k].name or ""):
+                return k
+    if options.similarities and len(columns) > 1:
+        columns = [k for k in columns if _may_be_similarities(frame.numbers(k))] or columns
+    # Programs that write no header, as Mash and BLAST, put their main score first.
+    if len(columns) > 1 and frame.columns[columns[0]].name:
+        warn(
+            f"took the values from {frame.title(columns[0])}, but {frame.title(columns[1])} could "
+            f"hold them too. Pass --columns {frame.number(columns[0])} to confirm that, or another."
+        )
+    return columns[0]
+
+
+def _may_be_similarities(values: Array) -> bool:
+    """Correlations may be negative, but are not given in percent."""
+    full = similarities.scale_of(values)
+    return full is not None and not (values < (-1 if full == 1 else 0)).any()
+
+
+def _headed_as_ends(frame: Frame, columns: list[int]) -> list[int]:
+    """Return two neighbours that are headed like "id_l" and "id_r", or else none."""
+    for pair in itertools.pairwise(columns):
+        headings = "\0".join(frame.columns[k].name or "" for k in pair)
+        if _ENDS.fullmatch(headings) and all(selection.are_whole(frame, k) for k in pair):
+            return [*pair]
+    return []
 
 
 def _names(frame: Frame, free: list[int], coded: Callable[[int], Coded]) -> list[int]:
-    """Take the first two columns, or two of text; of those, two that share their names."""
+    """Take two columns headed so, the first two, or two of text: those that share their names."""
     texts = [k for k in free if selection.is_text(frame, k)][:_MOST_TEXTS]
     candidates = [[*pair] for pair in itertools.combinations(texts, 2)]
     if free[:2] not in candidates and all(selection.are_whole(frame, k) for k in free[:2]):
         candidates.insert(0, free[:2])
+    if (headed := _headed_as_ends(frame, free)) and headed not in candidates:
+        candidates.insert(0, headed)
     for one, other in candidates if len(candidates) > 1 else ():
         if {*coded(one).words} & {*coded(other).words} - {""}:
             return [one, other]

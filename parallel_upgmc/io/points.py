@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.definitions.metrics import METRICS, own_name
-from parallel_upgmc.io import doubts, limits
+from parallel_upgmc.definitions.metrics import METRICS, ON_GLOBE, own_name
+from parallel_upgmc.io import doubts, gaps, limits
 from parallel_upgmc.io.formats.arrays import from_array
+from parallel_upgmc.io.formats.geojson import PLACE
 from parallel_upgmc.io.frame import Frame, ReadOptions
-from parallel_upgmc.io.gathering import Dataset, gather, require_finite
+from parallel_upgmc.io.gathering import Dataset, first_gap, gather
 from parallel_upgmc.io.scaling import scale
-from parallel_upgmc.system.arrays import Array
 
-_ON_THE_GLOBE = ("great_circle", "haversine")
 _LONGITUDE_FIRST = re.compile(r"(.*[^a-z])?(lon|long|lng|longitude)\0(.*[^a-z])?lat(itude)?", re.I)
 # The options that need every cell.
 _DENSE_OPTIONS = (
@@ -22,7 +21,7 @@ _DENSE_OPTIONS = (
 
 
 def points_of(content: Any, options: ReadOptions) -> Dataset:
-    """Choose the columns, and then transpose, drop, standardize and normalize as asked."""
+    """Choose the columns, and then fill, transpose, drop, standardize and normalize as asked."""
     if hasattr(content, "toarray"):
         needs_cells = any(getattr(options, name) for name in _DENSE_OPTIONS)
         if not needs_cells and np.isfinite(content.data).all():
@@ -38,33 +37,37 @@ def points_of(content: Any, options: ReadOptions) -> Dataset:
     dataset, selection = gather(content, options)
     metric = own_name(options.metric)
     allows_gaps = options.metric is None or (metric is not None and METRICS[metric].allows_gaps)
-    require_finite(content, selection, dataset.values, options.drop_missing or allows_gaps)
-    doubts.warn_of_table(content, selection.features, dataset, options)
+    may_be_missing = allows_gaps or options.drop_missing or options.fill_missing is not None
+    if gap := first_gap(content, selection, dataset.values, may_be_missing):
+        points = dataset.values.T if options.transpose else dataset.values
+        raise ValueError(f"{gap}: missing value. {gaps.advice(points, options)}")
+    if not options.drop_missing and not options.columns:
+        gaps.warn_if_triangle(dataset.values)
+    if options.fill_missing is not None:
+        gaps.fill(dataset, options.fill_missing)
+    doubts.warn_of_table(content, selection, dataset, options)
     if options.transpose:
         has_header = any(content.columns[k].name for k in selection.features)
         rows = [*map(str, dataset.names or ())]
         dataset.values, dataset.names = dataset.values.T, dataset.features if has_header else None
         dataset.features = rows
-    if metric in _ON_THE_GLOBE and _LONGITUDE_FIRST.fullmatch("\0".join(dataset.features[:3])):
+    if metric in ON_GLOBE and _LONGITUDE_FIRST.fullmatch("\0".join(dataset.features[:3])):
         dataset.values, dataset.features = dataset.values[:, ::-1], dataset.features[::-1]
+    if content.in_degrees and {*dataset.features} == {*PLACE}:
+        _from_degrees(dataset, options)
     if options.drop_missing:
-        _drop_missing(dataset)
+        gaps.drop(dataset, options)
     scale(dataset, options)
     return dataset
 
 
-def _drop_missing(dataset: Dataset) -> None:
-    missing: Array = np.asarray(np.isnan(dataset.values).any(axis=1))
-    if dataset.weights is not None:
-        missing |= np.isnan(dataset.weights)
-        dataset.weights = dataset.weights[~missing]
-    if missing.all():
-        raise ValueError("every row has a missing value. Choose fuller columns with --columns.")
-    if missing.any():
-        names = dataset.names or range(len(missing))
-        dataset.values = dataset.values[~missing]
-        dataset.rows = np.flatnonzero(~missing)
-        dataset.names = [names[row] for row in dataset.rows.tolist()]
+def _from_degrees(dataset: Dataset, options: ReadOptions) -> None:
+    metric = own_name(options.metric)
+    if metric == "haversine":
+        dataset.values = np.radians(dataset.values)
+        dataset.notes.append("turned the degrees into radians, which haversine takes")
+    elif metric == "euclidean" and not (np.abs(dataset.values) > (90, 360)).any():
         dataset.notes.append(
-            f"dropped {missing.sum():,} of {len(missing):,} rows for missing values"
+            "degrees are being clustered as if the Earth were flat; for kilometres, pass "
+            f"--metric great_circle{options.method_advice}"
         )

@@ -28,20 +28,35 @@ def reconciled(listing: Listing, options: ReadOptions) -> PairList:
         distances[reverses - 1] = forth / 2 + back / 2
     elif (differ := ~np.isclose(forth, back, squares.TOLERANCE, noise)).any():
         k = differ.argmax()
-        pair = _names(listing, rows[reverses[k] - 1])
+        pair = listing.ends(rows[reverses[k] - 1])
         raise squares.pair_error(*pair, forth[k], back[k], is_usable=True)
     ones, others = firsts[rows := rows[~is_reverse]], seconds[rows]
     distances = without_noise(distances[~is_reverse], precision)
     return PairList(n, np.minimum(ones, others), np.maximum(ones, others), distances)
 
 
+def best_lines(listing: Listing, options: ReadOptions) -> Listing:
+    """Keep each pair's closest line; for ``--symmetrize``, that of each of its directions."""
+    n, firsts, seconds, values, names, place, notes = listing
+    ends = firsts, seconds
+    if not options.symmetrize:
+        ends = np.minimum(*ends), np.maximum(*ends)
+    keys = ends[0] * np.int64(n) + ends[1]
+    order = np.argsort(values * (-1.0 if options.similarities else 1.0), kind="stable")  # NaN last
+    rows = np.sort(order[np.unique(keys[order], return_index=True)[1]])
+    notes.append(f"kept the best line of each pair: {len(rows):,} of {len(values):,}")
+    return Listing(
+        n, firsts[rows], seconds[rows], values[rows], names, lambda k: place(int(rows[k])), notes
+    )
+
+
 def _check_values(listing: Listing, noise: float, signed: bool) -> None:
     values, is_self = listing.values, listing.firsts == listing.seconds
     if (row := PairList(*listing[:4]).far_from_itself(noise, signed)) is not None:
-        raise squares.diagonal_error(_names(listing, row)[0], values[row])
+        raise squares.diagonal_error(listing.ends(row)[0], values[row])
     if (faults := ~is_self & (np.isinf(values) | ((values < -noise) & (not signed)))).any():
         row = int(faults.argmax())
-        raise squares.pair_error(*_names(listing, row), values[row], np.nan, is_usable=False)
+        raise squares.pair_error(*listing.ends(row), values[row], np.nan, is_usable=False)
 
 
 def _by_pair(listing: Listing) -> tuple[Integers, Array]:
@@ -55,10 +70,10 @@ def _by_pair(listing: Listing) -> tuple[Integers, Array]:
     repeats = 1 + np.flatnonzero(keys[1:] == keys[:-1])
     if len(clashes := repeats[values[rows[repeats]] != values[rows[repeats - 1]]]):
         early, late = sorted(rows[clashes[0] - 1 : clashes[0] + 1].tolist())
-        one, other = _names(listing, early)
+        one, other = listing.ends(early)
         raise ValueError(
             f'{listing.place(early)} gives "{one}" and "{other}" the distance {values[early]:g}, '
-            f"but a later one gives them {values[late]:g}. Keep one of the two."
+            f"but a later one gives them {values[late]:g}. To use the closest, pass --keep-best."
         )
     if len(repeats):
         rows, keys = np.delete(rows, repeats), np.delete(keys, repeats)
@@ -66,8 +81,3 @@ def _by_pair(listing: Listing) -> tuple[Integers, Array]:
     is_reverse = np.zeros(len(rows), bool)
     is_reverse[1:] = keys[1:] == keys[:-1]
     return rows, is_reverse
-
-
-def _names(listing: Listing, row: int) -> tuple[str, str]:
-    one, other = listing.firsts[row], listing.seconds[row]
-    return (listing.names[one], listing.names[other]) if listing.names else (str(one), str(other))

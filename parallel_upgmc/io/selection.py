@@ -1,5 +1,6 @@
 """Choosing which columns of a table are names, weights and coordinates."""
 
+import itertools
 import math
 import re
 from collections.abc import Collection
@@ -13,6 +14,8 @@ from parallel_upgmc.io.table.first_row import ID_HEADING
 
 _UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1")  # as R, pandas and readr head an index
 _RANGE = re.compile(r"(\d+)-(\d*)")
+_NAME_HEADING = re.compile(rf"{ID_HEADING.pattern}|(?i:(.*[ _.-])?names?|sample|title)|.*[a-z]Name")
+_MOST_CANDIDATES = 6  # for the names: each costs a pass over the file
 _GLANCE = 64  # cells that usually settle a question about a column
 
 
@@ -34,15 +37,13 @@ def select_columns(frame: Frame, options: ReadOptions) -> Selection:
         names: int | None = _find(frame, options.id_column, "--id-column")[0]
     else:
         names = _detect_names(frame, options, taken={*chosen, *excluded, weights})
+    # An empty column may be the end of a triangle, or about to be filled.
+    keeps_empty = options.distances or options.fill_missing is not None
     left_out = {
         k: reason
         for k in range(len(frame.columns))
         if k not in (names, weights)
-        and (
-            reason := "--exclude"
-            if k in excluded
-            else _why_not(frame, k, chosen, options.distances)
-        )
+        and (reason := "--exclude" if k in excluded else _why_not(frame, k, chosen, keeps_empty))
     }
     if len(left_out) + len({names, weights} - {None}) == len(frame.columns):
         left_out = {k: reason for k, reason in left_out.items() if reason != FLAGS}
@@ -58,7 +59,10 @@ def select_columns(frame: Frame, options: ReadOptions) -> Selection:
 
 
 def _find(frame: Frame, word: str, option: str) -> list[int]:
-    """Return the column with a name, or else with a number counted from 1. Lists are many."""
+    """Return the column with a name, or a number from 1, or that name in another case.
+
+    A column of lists is many.
+    """
     columns = frame.columns
     matches = [k for k, column in enumerate(columns) if column.name == word]
     if len(matches) > 1:
@@ -68,6 +72,9 @@ def _find(frame: Frame, word: str, option: str) -> list[int]:
         matches = [k for k in range(len(columns)) if frame.number(k) == int(word)]
     if matches:
         return matches
+    headings = {heading for column in columns if (heading := column.vector or column.name)}
+    if len(alike := [name for name in headings if name.casefold() == word.casefold()]) == 1:
+        return _find(frame, alike[0], option)
     known = [*dict.fromkeys(f'"{c.vector or c.name}"' for c in columns if c.name)]
     listed = ", ".join(known[:12]) + ", ..." * (len(known) > 12)
     raise ValueError(
@@ -107,11 +114,29 @@ def _detect_names(frame: Frame, options: ReadOptions, taken: set[int | None]) ->
         is_one_too_many = options.distances and len(free) == frame.length + 1 > 2
         if is_one_too_many and not is_text(frame, free[-1]):
             return first
-        if column.fault and is_word(column.fault.cell):
+        if column.fault and is_word(column.fault.cell) and not is_text(frame, first):
             texts = frame.texts(first)
             if sum(map(is_word, texts)) > sum(map(is_amount, texts)):
                 return first
-    return next((k for k in free if is_text(frame, k) and not _are_flags(frame, k)), None)
+    texts_only = [k for k in free if is_text(frame, k)]
+    if options.distances:  # whose headings repeat the first names
+        return next((k for k in texts_only if not _are_flags(frame, k)), None)
+    return _best_names(frame, texts_only)
+
+
+def _best_names(frame: Frame, columns: list[int]) -> int | None:
+    """Prefer a heading like "name"; then cells that all differ; then no gaps; then the first."""
+    headed = [k for k in columns if _NAME_HEADING.fullmatch(frame.columns[k].name or "")]
+    ordered = (k for k in dict.fromkeys(headed + columns) if not _are_flags(frame, k))
+    has_gaps = {}
+    for k in itertools.islice(ordered, _MOST_CANDIDATES):
+        names = {*frame.texts(k)}
+        has_gaps[k] = "" in names
+        count = len(names) - has_gaps[k]
+        # A heading like "group_id" may stand over a few categories.
+        if count == frame.length or (k in headed and 2 * count > frame.length):
+            return k
+    return min(has_gaps, key=lambda k: (has_gaps[k], k), default=None)
 
 
 def is_index(frame: Frame, k: int) -> bool:
@@ -155,13 +180,13 @@ def is_empty(frame: Frame, k: int) -> bool:
     return column.numbers is not None and column.fault is None and _has_no_numbers(frame, k)
 
 
-def _why_not(frame: Frame, k: int, chosen: Collection[int], is_square: bool) -> str | None:
+def _why_not(frame: Frame, k: int, chosen: Collection[int], keeps_empty: bool) -> str | None:
     if chosen:
         return None if k in chosen else "not in --columns"
     if aside := frame.columns[k].aside:
         return aside
-    if is_square and frame.columns[k].name and is_empty(frame, k):
-        return None  # the end of a triangle
+    if keeps_empty and frame.columns[k].name and is_empty(frame, k):
+        return None
     return "text" if is_text(frame, k) else "empty" if is_empty(frame, k) else None
 
 

@@ -162,6 +162,7 @@ def test_row_numbers_are_reported_whatever_the_format(load, content):
 
 
 @pytest.mark.parametrize("content", [*in_all_formats(NUMBERED.assign(k=0.03))])
+@pytest.mark.filterwarnings("ignore:the names in")
 def test_constant_columns_are_reported_if_they_change_the_metric(load, content):
     with pytest.warns(UserWarning, match='same value in column ("k"|1|2), .* braycurtis'):
         load(content, metric="braycurtis")

@@ -206,6 +206,7 @@ def test_a_column_that_counts_rows_is_not_clustered_without_a_word(load):
     assert load("k,x\n1,.5\n2,.1\n3,.7\n", columns="k,x").values.shape == (3, 2)
 
 
+@pytest.mark.filterwarnings("ignore:the names in")
 def test_numbers_as_labels(load):
     years = pd.DataFrame(VALUES, columns=[2020, 2019, 2018])
     for content in (

@@ -83,6 +83,7 @@ def test_the_compiled_parsers_change_nothing(body, delimiter, end, has_header, c
         (",", 'b,"1,234",2', "could have a decimal mark"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the names in")
 def test_a_late_row_is_read_as_an_early_one(load, filler, delimiter, last, values):
     text = "name,x,y\n".replace(",", delimiter) + "a,5,6\n".replace(",", delimiter) * filler + last
     if isinstance(values, str):

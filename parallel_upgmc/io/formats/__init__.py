@@ -28,12 +28,13 @@ from parallel_upgmc.io.formats import (
     workbook,
 )
 from parallel_upgmc.io.frame import Content, ReadOptions
-from parallel_upgmc.io.table import read_table, text
+from parallel_upgmc.io.table import read_table, text, triangle
 from parallel_upgmc.system import memory
 
 STANDARD_STREAM = "-"
 _BINARY = (refused.refuse, arrays.read_npy, arrow.read, workbook.read, arrays.read_npz)
 _TEXT = (
+    refused.refuse_text,
     matrix_market.read,
     fingerprints.read,
     arff.read,
@@ -43,7 +44,7 @@ _TEXT = (
     genomics.read_feature_counts,
 )
 # These have only their layout for a signature, so options that describe a plain table overrule it.
-_BY_LAYOUT = (json_lines.read, phylip.read, word_vectors.read)
+_BY_LAYOUT = (json_lines.read, phylip.read, word_vectors.read, fingerprints.read_bare)
 
 
 # What the libraries raise for bad bytes. RuntimeError is for an encrypted or unknown kind of zip.
@@ -93,4 +94,5 @@ def _from_bytes(data: bytes, options: ReadOptions) -> Content:
         if (content := read(data, options)) is not None:
             return content
     delimiter, skip = text.detect_delimiter(data, options.delimiter, options.skip_rows)
-    return read_table(data, delimiter, dataclasses.replace(options, skip_rows=skip))
+    options = dataclasses.replace(options, skip_rows=skip)
+    return read_table(data, delimiter, options, triangle.heading_of(data, delimiter, options))

@@ -45,6 +45,7 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
         texts=lambda k: ["" if value is None else str(value) for value in sources[k]],
         place=places.__getitem__,
         is_array=[*fields] == [None],
+        in_degrees=is_map,
         names=min(ids, key=lambda k: columns[k].name != "id", default=None),
         notes=skipped([number for number, _ in comments], "as comment"),
     )

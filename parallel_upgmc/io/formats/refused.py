@@ -28,10 +28,27 @@ _KNOWN = [
     (rb"\d+ \d+\n[^\n ]+ .{0,400}[\0-\x08]", "a binary word2vec model", "Save it in text format."),
     (rb"(?i:\s*<(\?xml|!doctype|html))", "XML or a web page, not a table", _EXPORT),
 ]
+_DISTANCES = "Save its distances as a PHYLIP table, or as a square table in CSV."
+_KNOWN_TEXTS = [
+    (rb"(?i:\s*#nexus\s)", "a NEXUS file", _DISTANCES),
+    (rb"(?i:\s*#mega\s*[\r\n])", "a MEGA file", _DISTANCES),
+    (rb"\s*Distance Matrix\s+-{15}\s", "the output of EMBOSS distmat", _DISTANCES),
+    (rb"NAME ?:.*\nEDGE_WEIGHT_SECTION", "a TSPLIB file", _DISTANCES),
+]
 
 
 def refuse(data: bytes, options: ReadOptions) -> None:
     """Raise if the file is of such a format, and say how to convert it."""
-    for signature, name, advice in _KNOWN:
+    _refuse(data, _KNOWN)
+
+
+def refuse_text(data: bytes, options: ReadOptions) -> None:
+    """Do so for decoded text, unless ``--skip-rows`` leads to a plain table inside it."""
+    if not options.skip_rows:
+        _refuse(data, _KNOWN_TEXTS)
+
+
+def _refuse(data: bytes, formats: list[tuple[bytes, str, str]]) -> None:
+    for signature, name, advice in formats:
         if re.match(signature, data[:4096], re.S):
             raise ValueError(f"this is {name}. {advice}")

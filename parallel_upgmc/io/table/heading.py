@@ -31,7 +31,7 @@ class Shape(NamedTuple):
     def is_data(self, row: Row) -> bool:
         """Tell whether a row is plainly part of the data."""
         amounts, words = self.tally(row)
-        fits = self.numeric[-1] < len(row.cells) and len(_trimmed(row)) <= self.width
+        fits = self.numeric[-1] < len(row.cells) and len(trimmed(row)) <= self.width
         return fits and amounts >= words and 2 * amounts >= len(self.numeric)
 
     def is_comment(self, row: Row) -> bool:
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
         if not _is_marked(row):
             return False
         amounts, words = self.tally(Row(0, ["", *row.cells[1:]]) if self.has_names else row)
-        fits = len(_trimmed(row)) <= self.width <= len(row.cells) + self.ends_empty
+        fits = len(trimmed(row)) <= self.width <= len(row.cells) + self.ends_empty
         return not (fits and amounts and not words)
 
     def is_header(self, row: Row) -> bool:
@@ -47,7 +47,7 @@ class Shape(NamedTuple):
         amounts, words = self.tally(row)
         # R leaves out the heading of its row names, which shifts the others by one.
         shifted = len(row.cells) == self.width - 1 and all(map(is_word, row.cells))
-        filled = len(_trimmed(row))
+        filled = len(trimmed(row))
         return (shifted or words > amounts) and self.numeric[-1] <= filled <= self.width
 
 
@@ -186,7 +186,7 @@ def _shape(rows: list[Row]) -> Shape:
     counts = [*map(tally, columns)]
     numeric = [k for k, (amounts, words) in enumerate(counts) if amounts >= max(1, words)]
     numeric = numeric or [k for k, (amounts, _) in enumerate(counts) if amounts]
-    ends_empty = all(len(_trimmed(row)) < width for row in with_numbers)
+    ends_empty = all(len(trimmed(row)) < width for row in with_numbers)
     return Shape(width, numeric, ends_empty, any(is_word(row.cells[0]) for row in with_numbers[1:]))
 
 
@@ -198,12 +198,12 @@ def _choose_header(
     if candidates := [row for row in rows[:start] if shape.is_header(row)]:
         return max(candidates, key=lambda row: len({*itertools.filterfalse(is_blank, row.cells)}))
     for row in rows[:start]:
-        if len(_trimmed(row)) > shape.width > 1 and shape.tally(row)[1] and delimiter != " ":
+        if len(trimmed(row)) > shape.width > 1 and shape.tally(row)[1] and delimiter != " ":
             raise ValueError(
-                f"line {row.line} has {len(_trimmed(row))} cells, but the rows below have "
+                f"line {row.line} has {len(trimmed(row))} cells, but the rows below have "
                 f"{shape.width}. Complete the rows, or if it is a title, pass --skip-rows."
             )
-    if start and len(rows[start - 1].cells) == shape.width - 1 == len(_trimmed(rows[start - 1])):
+    if start and len(rows[start - 1].cells) == shape.width - 1 == len(trimmed(rows[start - 1])):
         # R's short header again, of numbers this time.
         is_numbers = all(map(is_amount, rows[start - 1].cells))
         if is_numbers and shape.width == 2 and not options.header:
@@ -255,7 +255,8 @@ def _names(cells: list[str], shape: Shape) -> list[str]:
     return (names + [""] * shape.width)[: shape.width]
 
 
-def _trimmed(row: Row) -> list[str]:
+def trimmed(row: Row) -> list[str]:
+    """Return a row's cells, without the blank ones at its end."""
     cells = list(row.cells)
     while cells and is_blank(cells[-1]):
         cells.pop()

@@ -1,0 +1,40 @@
+"""A lower triangle with named rows. Its first rows, which are the shortest, show no layout."""
+
+import itertools
+from collections.abc import Iterator
+
+from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.io.table import text
+from parallel_upgmc.io.table.cells import is_word
+from parallel_upgmc.io.table.heading import Heading, declared, trimmed
+
+_LEAST, _SAMPLE = 3, 8  # rows
+
+
+def heading_of(data: bytes, delimiter: str, options: ReadOptions) -> Heading | None:
+    """Return the heading of a table in which each row has a name and one more value."""
+
+    def rows() -> Iterator[text.Row]:
+        split = text.split_rows(data, delimiter, options.skip_rows)
+        return (text.Row(row.line, cells) for row in split if (cells := trimmed(row)))
+
+    if len(sample := [*itertools.islice(rows(), _SAMPLE)]) < _LEAST:
+        return None
+    header, body = [cell.strip() for cell in sample[0].cells], sample[1:]
+    names = [row.cells[0].strip() for row in body]
+    # Without a diagonal, the last point needs no column.
+    if options.header is not False and _are_steps(body) and {*names[:-1]} <= {*header}:
+        lacks_corner = header[0] == names[0]
+        return declared([""] * lacks_corner + header, body[0].line, [])
+    if not options.header and _are_steps(sample) and all(map(is_word, [header[0], *names])):
+        width = max(len(row.cells) for row in rows())
+        return declared(width, sample[0].line, [f"no header: line {sample[0].line} is data"])
+    return None
+
+
+def _are_steps(rows: list[text.Row]) -> bool:
+    lengths = [len(row.cells) for row in rows]
+    if len(rows) < _LEAST or lengths[0] > 2:
+        return False
+    has_words = any(is_word(cell) for row in rows for cell in row.cells[1:])
+    return not has_words and lengths == [*range(lengths[0], lengths[0] + len(rows))]
