@@ -25,8 +25,10 @@ if TYPE_CHECKING:
         ward,
         weighted,
     )
+    from parallel_upgmc.assigning import assign
     from parallel_upgmc.engine.pool import shutdown
     from parallel_upgmc.estimator import UPGMC, AgglomerativeClustering, FeatureAgglomeration
+    from parallel_upgmc.io.runs import load_run
     from parallel_upgmc.pipeline.compile import precompile
     from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
     from parallel_upgmc.slot_table import SlotTable
@@ -34,7 +36,9 @@ if TYPE_CHECKING:
     from parallel_upgmc.tree.cutting import cut
     from parallel_upgmc.tree.describing import describe
     from parallel_upgmc.tree.newick import to_newick
+    from parallel_upgmc.tree.numbering import renumber
     from parallel_upgmc.tree.ordering import optimal_leaf_ordering
+    from parallel_upgmc.tree.profiling import profiles
     from parallel_upgmc.tree.shape import inversions, leaf_order, monotone
     from parallel_upgmc.verification import verify
 
@@ -44,6 +48,7 @@ __all__ = [
     "AgglomerativeClustering",
     "FeatureAgglomeration",
     "SlotTable",
+    "assign",
     "average",
     "centroid",
     "complete",
@@ -52,6 +57,7 @@ __all__ = [
     "inversions",
     "leaf_order",
     "linkage",
+    "load_run",
     "median",
     "monotone",
     "optimal_leaf_ordering",
@@ -59,6 +65,8 @@ __all__ = [
     "plot_heatmap",
     "plot_scatter",
     "precompile",
+    "profiles",
+    "renumber",
     "representatives",
     "shutdown",
     "single",
@@ -72,8 +80,10 @@ __all__ = [
 # optional dependency is loaded unasked.
 _MODULES = {
     "api": ("linkage", "average", "centroid", "complete", "median", "single", "ward", "weighted"),
+    "assigning": ("assign",),
     "engine.pool": ("shutdown",),
     "estimator": ("UPGMC", "AgglomerativeClustering", "FeatureAgglomeration"),
+    "io.runs": ("load_run",),
     "pipeline.compile": ("precompile",),
     "plotting": ("plot_dendrogram", "plot_heatmap", "plot_scatter"),
     "slot_table": ("SlotTable",),
@@ -81,7 +91,9 @@ _MODULES = {
     "tree.cutting": ("cut",),
     "tree.describing": ("describe",),
     "tree.newick": ("to_newick",),
+    "tree.numbering": ("renumber",),
     "tree.ordering": ("optimal_leaf_ordering",),
+    "tree.profiling": ("profiles",),
     "tree.shape": ("inversions", "leaf_order", "monotone"),
     "verification": ("verify",),
 }

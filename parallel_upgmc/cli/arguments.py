@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from parallel_upgmc import __version__
+from parallel_upgmc.cli.cuts import CUT_OPTIONS
 from parallel_upgmc.cli.messages import PROGRAM, say
 from parallel_upgmc.cli.reading import add_reading, positive
 from parallel_upgmc.definitions.algorithms import CHOICES
 from parallel_upgmc.definitions.methods import METHODS
+from parallel_upgmc.system.imports import load
 
 _EXAMPLES = {
     "demo": ["demo", "demo --samples"],
@@ -18,11 +20,13 @@ _EXAMPLES = {
         "cluster cities.csv -k 5 --standardize --plot tree.png --linkage tree.npy",
         "cluster voices.npy --method average --metric cosine --height 0.6 --labels speakers.csv",
         "cluster roads.csv --distances --newick roads.nwk",
+        "cluster cities.csv -k 3,5 --standardize --save run.npz --table clusters.csv",
     ],
-    "cut": ["cut tree.npy -k 8 --data cities.csv"],
+    "cut": ["cut tree.npy -k 8 --data cities.csv", "cut run.npz --min-cluster-size 3"],
+    "assign": ["assign run.npz towns.csv"],
     "describe": ["describe tree.npy", "describe tree.npy --data cities.csv --standardize"],
     "plot": ["plot tree.npy tree.png -k 8"],
-    "verify": ["verify cities.csv tree.npy --standardize"],
+    "verify": ["verify cities.csv tree.npy --standardize", "verify run.npz"],
     "compile": ["compile"],
 }
 
@@ -54,6 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
         "data", metavar="FILE", help="points or distances, in many formats; - is stdin"
     )
     cluster.add_argument("--linkage", metavar="OUT", help="save the tree, as .npy or else as CSV")
+    cluster.add_argument("--save", metavar="OUT", help="save the whole run, as .npz")
     cut = command("cut", "cut a saved linkage into clusters", _saved, _cut, _outputs, add_reading)
     plot = command("plot", "draw a saved linkage", _saved, _cut, add_reading)
     plot.add_argument("plot", metavar="OUT", help="the dendrogram: .png, .svg, .pdf, ...")
@@ -65,11 +70,11 @@ def build_parser() -> argparse.ArgumentParser:
         "--last", type=positive, metavar="N", help="instead, list the last N merges"
     )
     verify = command("verify", "check that a saved linkage is exact", _method, add_reading)
-    verify.add_argument(
-        "data", metavar="FILE", help="the data, read with the same options as before"
-    )
-    verify.add_argument("tree", metavar="LINKAGE", help="the saved linkage")
+    verify.add_argument("data", metavar="FILE", help="a saved run; or the data, read as before")
+    # With nargs="?", an option between the two would leave this one empty.
+    verify.add_argument("tree", metavar="LINKAGE", help="the data's linkage").required = False
     verify.add_argument("--sample", type=positive, metavar="N", help="search only N of the steps")
+    command("assign", "place new rows in the clusters of a saved run", _assigning)
     demo = command("demo", "cluster built-in data on several processes, and verify the tree")
     demo.add_argument("--plot", metavar="OUT", help="the dendrogram (demo-dendrogram.png)")
     demo.add_argument(
@@ -77,9 +82,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     command("compile", "compile everything now, so that no later run has to wait")
     for sub in (cut, plot):
-        sub.set_defaults(linkage=None)
+        sub.set_defaults(linkage=None, save=None)
     plot.set_defaults(labels=None, representatives=None, order=None, newick=None)
-    plot.set_defaults(half_heights=False)
+    plot.set_defaults(table=None, profiles=None, half_heights=False)
     return parser
 
 
@@ -93,19 +98,43 @@ def _help(description: str, examples: list[str]) -> dict[str, Any]:
 
 
 def _saved(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("tree", metavar="LINKAGE", help="a linkage saved as .npy or CSV")
+    parser.add_argument("tree", metavar="LINKAGE", help="a saved run, or a linkage as .npy or CSV")
     parser.add_argument("--data", metavar="FILE", help="the file that was clustered")
     _metric(parser, default=None)
+
+
+def _assigning(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("tree", metavar="RUN", help="a run that cluster --save wrote")
+    add("data", metavar="FILE", help="the new rows, which are read as the run's were")
+    add("--max-height", type=float, metavar="H", help="label -1 above it (default: the cut's)")
+    add("--labels", metavar="OUT", help="each row's name and cluster, as CSV (default: stdout)")
+    add("--table", metavar="OUT", help="the new rows' table, with their clusters added")
+    add("--jobs", type=int, metavar="N", help="threads (default: one for each core)")
+    parser.set_defaults(**dict.fromkeys(CUT_OPTIONS))
+
+
+def _several(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    def parse_all(text: str) -> list[Any]:
+        return [*dict.fromkeys(parse(part.strip()) for part in text.split(","))]
+
+    parse_all.__name__ = parse.__name__  # which argparse names in its errors
+    return parse_all
 
 
 def _cut(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the cut")
     either = group.add_mutually_exclusive_group().add_argument
-    either("-k", dest="n_clusters", type=positive, metavar="K", help="make exactly K clusters")
-    either("--height", type=float, metavar="H", help="keep subtrees with no merge above H")
+    counts, heights = _several(positive), _several(float)
+    either("-k", dest="n_clusters", type=counts, metavar="K,...", help="make exactly K clusters")
+    either("--height", type=heights, metavar="H,...", help="keep subtrees with no merge above H")
     group.add_argument(
-        "--min-cluster-size", type=positive, metavar="N", help="label smaller clusters -1"
+        "--min-cluster-size",
+        type=positive,
+        metavar="N",
+        help="label smaller clusters -1; alone, choose clusters at any height",
     )
+    group.add_argument("--previous", metavar="FILE", help="keep the numbers of a run or labels")
     group.add_argument(
         "--large-only", action="store_true", help="count only clusters of that size toward -k"
     )
@@ -114,7 +143,9 @@ def _cut(parser: argparse.ArgumentParser) -> None:
 def _outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("outputs (- is stdout)").add_argument
     add("--labels", metavar="OUT", help="each row's name and cluster, as CSV (default: stdout)")
-    add("--representatives", metavar="OUT", help="the same for each cluster's most central row")
+    add("--table", metavar="OUT", help="the input table, with the clusters added")
+    add("--profiles", metavar="OUT", help="each cluster's size, centre, silhouette and means")
+    add("--representatives", metavar="OUT", help="each cluster's most central row")
     add("--order", metavar="OUT", help="the rows' names and numbers in leaf order, as CSV")
     add("--newick", metavar="OUT", help="the tree in Newick format")
     add("--half-heights", action="store_true", help="halve its branches, as scikit-bio does")
@@ -126,12 +157,28 @@ def _pictures(add: Callable[..., Any]) -> None:
     add("--optimal-ordering", action="store_true", help="put close leaves side by side")
     add("--max-leaves", type=positive, metavar="N", help="of the dendrogram (default: 60)")
     add("--heatmap", metavar="OUT", help="the rows in leaf order, beside the dendrogram")
+    add("--z-score", action="store_true", help="show its rows with mean 0 and deviation 1")
+    add("--cluster-columns", action="store_true", help="order its columns by their own tree")
+    add("--annotate", metavar="LIST", help="columns of the data, as strips beside its rows")
+    add("--row-annotations", metavar="FILE", help="the same, from a table of the rows' names")
+    add("--column-annotations", metavar="FILE", help="strips above its columns, by their names")
     add("--scatter", metavar="OUT", help="the points, coloured by cluster")
 
 
 def _method(parser: Any) -> None:
-    parser.add_argument("--method", choices=METHODS, default="centroid", help="default: centroid")
+    look = {"choices": METHODS, "default": "centroid", "help": "default: centroid"}
+    parser.add_argument("--method", type=_method_name, **look)
     _metric(parser, default="euclidean")
+
+
+def _method_name(text: str) -> str:
+    """Explain an unknown name as the library does, which knows R's names."""
+    if text not in METHODS:
+        try:
+            load("parallel_upgmc.inputs.validation").check_method(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
+    return text
 
 
 def _metric(parser: Any, default: str | None) -> None:

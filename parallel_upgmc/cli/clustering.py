@@ -25,8 +25,7 @@ def cluster(options: Namespace) -> None:
         dataset = load_data(options)
         data = check_input(dataset.values, options.metric, options.metric_params)
         if delivery:
-            delivery.check_size(data.n)
-            delivery.check_data(dataset, data)
+            delivery.check(data.n, dataset, data)
     tell(summary.of_data(dataset, data.n), options)
     request = Request(
         data,

@@ -3,66 +3,58 @@
 from argparse import Namespace
 
 from parallel_upgmc import verification
-from parallel_upgmc.cli import messages, summary
+from parallel_upgmc.cli import messages, saved, summary
+from parallel_upgmc.cli.assigning import assign as assign
 from parallel_upgmc.cli.clustering import cluster as cluster
-from parallel_upgmc.cli.delivery import Delivery
+from parallel_upgmc.cli.delivery import USING_DISTANCES, Delivery
 from parallel_upgmc.cli.demo import run_demo
-from parallel_upgmc.cli.loading import load_data
 from parallel_upgmc.cli.messages import tell
 from parallel_upgmc.cli.samples import write_samples
 from parallel_upgmc.compiler import cache
-from parallel_upgmc.inputs import check_input
-from parallel_upgmc.inputs.base import Input
-from parallel_upgmc.io.dataset import Dataset
-from parallel_upgmc.io.linkages import read_linkage
+from parallel_upgmc.io import runs
 from parallel_upgmc.pipeline.compile import precompile
 from parallel_upgmc.tree import describing
 from parallel_upgmc.tree.shape import merge_count
 
 
 def cut(options: Namespace) -> None:
-    """Cut or draw a saved linkage."""
-    delivery = Delivery(options, [options.tree, *filter(None, [options.data])])
-    matrix = read_linkage(options.tree)
-    delivery.check_size(len(matrix) + 1)
-    dataset, data = _clustered(options, len(matrix) + 1)
-    if dataset and data:
-        delivery.check_data(dataset, data)
-    delivery.deliver(matrix, dataset, data)
+    """Cut or draw a saved linkage or run."""
+    tree = saved.open_saved(options.tree, options)
+    delivery = Delivery(options, [options.tree, *filter(None, [options.data])], tree.run)
+    dataset, data = saved.clustered(tree, options)
+    delivery.check(len(tree.matrix) + 1, dataset, data)
+    if options.data and dataset and data and any(getattr(options, o) for o in USING_DISTANCES):
+        saved.warn_unless_fitting(tree.matrix, dataset, data, options.data)
+    delivery.deliver(tree.matrix, dataset, data)
 
 
 plot = cut
 
 
 def describe(options: Namespace) -> None:
-    """List the cuts of a saved linkage, or its last merges."""
-    matrix = read_linkage(options.tree)
+    """List the cuts of a saved linkage or run, or its last merges."""
+    tree = saved.open_saved(options.tree, options)
     if options.last:
-        print(*summary.of_last_merges(matrix, options.last), sep="\n", flush=True)
+        print(*summary.of_last_merges(tree.matrix, options.last), sep="\n", flush=True)
     else:
-        cuts = describing.describe(matrix, _clustered(options, len(matrix) + 1)[1])
+        dataset, data = saved.clustered(tree, options)
+        if options.data and dataset and data:
+            saved.warn_unless_fitting(tree.matrix, dataset, data, options.data)
+        cuts = describing.describe(tree.matrix, data)
         print(cuts, flush=True)
         tell(summary.of_cuts(cuts), options)
-    tell(summary.of_inversions(matrix), options)
-
-
-def _clustered(options: Namespace, n: int) -> tuple[Dataset | None, Input | None]:
-    """Read the file that a saved linkage was made from, if it is given."""
-    if not options.data:
-        return None, None
-    dataset = load_data(options)
-    data = check_input(dataset.values, options.metric or "euclidean", options.metric_params)
-    if data.n != n:
-        raise ValueError(
-            f"{options.data} gives {data.n} points, but the tree has {n}. Read it with the options "
-            "that it was clustered with."
-        )
-    return dataset, data
+    tell(summary.of_inversions(tree.matrix), options)
 
 
 def verify(options: Namespace) -> None:
-    """Check a saved linkage against its data."""
-    matrix, dataset = read_linkage(options.tree), load_data(options)
+    """Check a saved linkage against its data, or a run against its own rows."""
+    if options.tree is None:
+        if not runs.is_run(options.data):
+            raise ValueError(f"{options.data} is not a saved run. Name the linkage after it.")
+        options.tree, options.data = options.data, None
+    tree = saved.open_saved(options.tree, options)
+    matrix, dataset = tree.matrix, saved.clustered(tree, options)[0]
+    assert dataset
     verification.verify(
         dataset.values,
         matrix,

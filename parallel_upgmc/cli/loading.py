@@ -11,8 +11,17 @@ from parallel_upgmc.io.frame import ReadOptions
 
 def load_data(options: Namespace) -> Dataset:
     """Read ``options.data``."""
+    return load_dataset(options.data, read_options(options))
+
+
+def read_options(options: Namespace) -> ReadOptions:
+    """Return those of a command's options that say how to read."""
+    wants_table = any(getattr(options, name, None) for name in ("table", "profiles", "annotate"))
+    options.keeps_table = wants_table and not (
+        options.transpose or options.distances or options.squared
+    )
     # ``cut`` and ``plot`` know no method or metric, and take whatever ``cluster`` may have taken.
     options.signed = not METHODS[getattr(options, "method", "single")].on_squares
     names = [field.name for field in dataclasses.fields(ReadOptions)]
     reading: dict[str, Any] = {name: getattr(options, name, None) for name in names}
-    return load_dataset(options.data, ReadOptions(**reading))
+    return ReadOptions(**reading)

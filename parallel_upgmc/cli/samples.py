@@ -34,6 +34,7 @@ _CITIES = {
 }
 _KILOMETRES_A_DEGREE = 111, 73  # of latitude, and of longitude in the middle of Europe
 _DETOUR = 1.25
+_TOWNS = "city,lat,lon,people\nLyon,45.8,4.8,0.5\nRiga,56.9,24.1,0.6\nReykjavik,64.1,-21.9,0.1\n"
 # Made-up distances of the genomes that are close.
 _PAIRS = """query reference distance
 A1 A2 0.011
@@ -49,7 +50,11 @@ A3 B1 0.21
 def write_samples() -> list[str]:
     """Write the files to the current folder, and return their names. No other file is replaced."""
     files = {"cities.csv": _cities(), "roads.csv": _roads(), "voices.npy": _voices()}
-    files |= {"genes.csv": _genes(), "pairs.tsv": _PAIRS.replace(" ", "\t").encode()}
+    files |= {
+        "towns.csv": _TOWNS.encode(),
+        "genes.csv": _genes(),
+        "pairs.tsv": _PAIRS.replace(" ", "\t").encode(),
+    }
     check_outputs([*files], [])
     for name, content in files.items():
         if Path(name).exists() and Path(name).read_bytes() != content:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from parallel_upgmc.cli.cuts import ONLY
 from parallel_upgmc.cli.messages import counted
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.metrics import own_name
@@ -45,12 +46,18 @@ def of_inversions(matrix: Floats, max_height: float | None = None) -> Iterator[s
         )
 
 
+def titled(lines: Iterable[str], title: str) -> Iterator[str]:
+    """Say which cut some lines are about, if there are several."""
+    return (line if title == ONLY else f"{title}: {line}" for line in lines)
+
+
 def of_clusters(matrix: Floats, labels: Integers, options: Namespace) -> Iterator[str]:
     """Yield the clusters' sizes, and advice if they are of little use."""
-    sizes, outside = np.bincount(labels[labels >= 0]), int((labels < 0).sum())
+    sizes, outside = np.unique(labels[labels >= 0], return_counts=True)[1], int((labels < 0).sum())
     order = "sizes" if len(sizes) <= _LISTED else "largest sizes"
     listing = _listed(sizes if len(sizes) <= _LISTED else np.sort(sizes)[::-1], _LISTED)
-    rest = f"; {counted(outside, 'row')} in smaller ones, labelled -1" * bool(outside)
+    where = "none" if options.n_clusters is None and options.height is None else "smaller ones"
+    rest = f"; {counted(outside, 'row')} in {where}, labelled -1" * bool(outside)
     yield counted(len(sizes), "cluster") + f", {order} {listing}" * bool(len(sizes)) + rest
     is_split = len(sizes) > 1 or (options.n_clusters or 1) > 1
     if is_split and sizes.max(initial=0) > _NEARLY_ALL * len(labels):

@@ -4,10 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from parallel_upgmc.api import linkage
+from parallel_upgmc.assigning import assign
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.estimator.base import Hierarchical
@@ -41,7 +41,7 @@ class UPGMC(Hierarchical):
     children_, distances_ : ndarray
         Its first two columns and its third, as in ``AgglomerativeClustering``.
     cluster_centers_ : ndarray of shape (n_clusters_, n_features)
-        The clusters' centres of mass. Only the plain Euclidean metric has them, and ``predict``.
+        The clusters' centres of mass. Only the plain Euclidean metric has them.
 
     Examples
     --------
@@ -82,8 +82,9 @@ class UPGMC(Hierarchical):
             )
         self._check_cut(int(counted.sum()))
         points, weights = (data, weights) if counted.all() else (data[counted], weights[counted])
+        rows = points if self._has_points() else condense(data, signed=self._is_signed())
         matrix = linkage(
-            points if self._has_points() else condense(data, signed=self._is_signed()),
+            rows,
             self.method,
             self.metric,
             metric_params=self.metric_params,
@@ -99,6 +100,8 @@ class UPGMC(Hierarchical):
         if self._has_centres():
             self.cluster_centers_ = _centres(points, weights, labels)
             self.labels_[~counted] = _nearest(data[~counted], self.cluster_centers_)
+        else:
+            self._fitted = rows, weights
         return self
 
     def _checks(self) -> dict[str, Any]:
@@ -112,11 +115,20 @@ class UPGMC(Hierarchical):
     def _is_signed(self) -> bool:
         return self.method in [name for name, method in METHODS.items() if not method.on_squares]
 
-    @available_if(_has_centres)
     def predict(self, X: ArrayLike) -> Integers:
-        """Return the cluster with the nearest centre; a fitted sample's need not be its own."""
+        """Return the cluster with the nearest centre; without centres, the one ``assign`` gives.
+
+        A fitted sample's need not be its own.
+        """
         check_is_fitted(self)
-        return _nearest(self._validated(X, dtype=np.float64, reset=False), self.cluster_centers_)
+        new = self._validated(X, **self._checks(), reset=False)
+        if self._has_centres():
+            return _nearest(new, self.cluster_centers_)
+        if not hasattr(self, "_fitted"):
+            raise ValueError("This model was stored without its rows. Fit it again to predict.")
+        rows, weights = self._fitted
+        options = {"metric_params": self.metric_params, "weights": weights, "n_jobs": self.n_jobs}
+        return assign(new, rows, self.labels_, self.method, self.metric, **options)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

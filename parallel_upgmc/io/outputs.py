@@ -1,6 +1,7 @@
 """Writing results: checked before the long work, and all or nothing."""
 
 import contextlib
+import itertools
 import os
 import re
 import shutil
@@ -10,12 +11,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from parallel_upgmc.io.formats import STANDARD_STREAM
-from parallel_upgmc.system.arrays import Integers
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 # A spreadsheet may split a line at any of these, and so find a formula within a name.
 _NEEDS_QUOTES = re.compile(r'[,;\t\r\n"]')
-_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)*|[.,]\d+)([eE][-+]?\d+)?%?")
 
 
 def check_outputs(outputs: Sequence[str], inputs: Sequence[str]) -> None:
@@ -71,20 +71,22 @@ def writing(path: str) -> Iterator[BinaryIO]:
         temporary.unlink(missing_ok=True)
 
 
-def write_labels(
-    file: BinaryIO, names: Iterable[object], labels: Integers, title: str = "cluster"
-) -> None:
-    """Write each row's name and cluster, or another number, as CSV."""
-    rows = zip(map(_as_text, names), labels.tolist(), strict=True)
-    lines = [f"name,{title}\n", *(f"{name},{label}\n" for name, label in rows)]
-    file.write("".join(lines).encode())
+def write_columns(file: BinaryIO, columns: Sequence[tuple[str, Iterable[object]]]) -> None:
+    """Write some titles and their cells as CSV."""
+    texts = (map(_as_cell, itertools.chain([title], cells)) for title, cells in columns)
+    file.writelines((",".join(row) + "\n").encode() for row in zip(*texts, strict=True))
 
 
-def _as_text(name: object) -> str:
-    """Keep a spreadsheet from running a name as a formula, by its own mark for text."""
-    text = str(name)
-    if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
-        text = "'" + text
+def guarded(cell: object) -> str:
+    """Keep a spreadsheet from running a cell as a formula, by its own mark for text."""
+    text = str(cell)
+    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def _as_cell(cell: object) -> str:
+    if type(cell) is int:
+        return str(cell)
+    text = guarded(cell)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 

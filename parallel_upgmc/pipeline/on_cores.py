@@ -39,7 +39,7 @@ class Cores(Site):
     """This process, and as many workers as ``n_jobs`` asks for or the job repays."""
 
     def __init__(self, n_jobs: int | None = None) -> None:
-        self._n_jobs, self._insisted = n_jobs, _requested_processes(n_jobs)
+        self._n_jobs, self._insisted = n_jobs, requested_processes(n_jobs)
 
     def shortcut(self, task: Task) -> Floats | None:
         job, is_alone = task.job, self._insisted in (None, 1) and not task.n_slots
@@ -125,7 +125,7 @@ class Cores(Site):
             return plain.run(job, source, watch, compile.may_be_cached(job))
 
 
-def _requested_processes(n_jobs: Any) -> int | None:
+def requested_processes(n_jobs: Any) -> int | None:
     """Return the number of processes that the caller insists on, if any."""
     if n_jobs is None and "joblib" in sys.modules:  # or nothing can have been configured
         with contextlib.suppress(RuntimeError):  # another thread's import of it has failed

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from parallel_upgmc.plotting import style
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.tree import shape
-from parallel_upgmc.tree.checking import check_linkage
+from parallel_upgmc.tree.checking import check_labels, check_linkage
 from parallel_upgmc.tree.cutting import cut, kept_merges
 
 _MARGIN = 0.05  # of the span of the heights
@@ -30,22 +30,26 @@ class View(NamedTuple):
 class Branches:
     """A tree and its cut."""
 
-    def __init__(self, Z: ArrayLike, **cutting: Any) -> None:
+    def __init__(self, Z: ArrayLike, labels: ArrayLike | None = None, **cutting: Any) -> None:
         self.matrix, self._children = matrix, children = check_linkage(Z)
         self.n = n = len(matrix) + 1
         self.starts, self.sizes = shape.leftmost_places(matrix, children), shape.node_sizes(matrix)
         self.heights = shape.node_heights(matrix)
         self.remaining = shape.remaining_clusters(matrix, children)
         self._merges = n + np.arange(shape.merge_count(matrix))
-        self.is_cut = any(value is not None and value is not False for value in cutting.values())
-        self.labels = cut(matrix, **cutting) if self.is_cut else np.zeros(n, np.int64)
-        self.cut_height = self._cut_height(cutting) if self.is_cut else None
+        has_cut = any(value is not None and value is not False for value in cutting.values())
+        self.is_cut = has_cut or labels is not None
+        if labels is None:
+            labels = cut(matrix, **cutting) if has_cut else np.zeros(n, np.int64)
+        self.labels = np.maximum(check_labels(labels, n), -1)
+        self.cut_height = self._cut_height(cutting) if has_cut else None
         #: The points from left to right.
         self.order = np.argsort(self.starts[:n])
+        self._changes = np.cumsum(np.diff(self.labels[self.order], prepend=0) != 0)
 
     def _cut_height(self, cutting: dict[str, Any]) -> float | None:
         """Return a height that parts the kept merges from the undone ones, if there is one."""
-        if cutting["height"] is not None:
+        if cutting["height"] is not None or cutting["n_clusters"] is None:
             return cutting["height"]
         kept, heights = len(kept_merges(self.matrix, self._children, **cutting)), self.matrix[:, 2]
         below, above = (
@@ -55,10 +59,10 @@ class Branches:
         return (below + above) / 2 if below < above < np.inf else None
 
     def clusters_of(self, nodes: Integers) -> Integers:
-        """Return the label that all of a node's points share, as its first and last tell, or -1."""
-        first = self.labels[self.order[self.starts[nodes]]]
-        last = self.labels[self.order[self.starts[nodes] + self.sizes[nodes] - 1]]
-        return np.where(first == last, first, -1)
+        """Return the label that all of a node's points share, or -1."""
+        first, last = self.starts[nodes], self.starts[nodes] + self.sizes[nodes] - 1
+        is_shared = self._changes[first] == self._changes[last]
+        return np.where(is_shared, self.labels[self.order[first]], -1)
 
     def larger_than(self, size: int) -> View:
         """Show every point, but fold the subtrees of up to this size."""

@@ -25,6 +25,7 @@ def plot_dendrogram(
     height: float | None = None,
     min_cluster_size: int | None = None,
     large_only: bool = False,
+    labels: ArrayLike | None = None,
     names: Iterable[Any] | None = None,
     max_leaves: int = LEAVES,
     ax: Any = None,
@@ -37,6 +38,8 @@ def plot_dendrogram(
         A linkage matrix.
     n_clusters, height, min_cluster_size, large_only
         A cut to colour and number by, as for ``cut``. A dashed line shows it, if one height can.
+    labels : array_like, optional
+        The clusters to show, from any cut, in place of that one's.
     names : sequence, optional
         The points' names.
     max_leaves : int
@@ -47,6 +50,7 @@ def plot_dendrogram(
     """
     tree = Branches(
         Z,
+        labels,
         n_clusters=n_clusters,
         height=height,
         min_cluster_size=min_cluster_size,
@@ -68,7 +72,7 @@ def plot_dendrogram(
     clusters = tree.clusters_of(view.tips)
     if tree.is_cut:
         _number_clusters(ax, clusters, font["fontsize"])
-    style.add_legend(ax, tree.labels[np.isin(tree.labels, [-1, *clusters]) & tree.is_cut], marks)
+    style.add_legend(ax, tree.labels[: n * tree.is_cut], marks)
     ax.set_xticks(range(len(ticks)), ticks, rotation=90, **font)
     ax.set(xlim=(-1, len(ticks)), ylim=(view.floor, view.ceiling), ylabel="height")
     ax.set_xlabel(_caption(tree, view))

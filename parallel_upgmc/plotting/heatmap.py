@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from parallel_upgmc.inputs import check_input, validation
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.plotting import style
+from parallel_upgmc.plotting.annotations import Strip, draw_legend, draw_strips, strips_of
 from parallel_upgmc.plotting.branches import Branches
 from parallel_upgmc.plotting.names import legible, own_names
 from parallel_upgmc.system.arrays import Array, Floats, Integers
@@ -28,9 +29,12 @@ def plot_heatmap(
     height: float | None = None,
     min_cluster_size: int | None = None,
     large_only: bool = False,
+    labels: ArrayLike | None = None,
     names: Iterable[Any] | None = None,
     columns: Iterable[Any] | None = None,
     column_linkage: ArrayLike | None = None,
+    annotations: Any = None,
+    column_annotations: Any = None,
     z_score: bool = False,
     cmap: Any = None,
     limits: tuple[float, float] | None = None,
@@ -46,11 +50,15 @@ def plot_heatmap(
         Their linkage matrix.
     n_clusters, height, min_cluster_size, large_only
         A cut, as for ``cut``. Its clusters are shown as a strip beside the rows.
+    labels : array_like, optional
+        The clusters to show, from any cut, in place of that one's.
     names, columns : sequence, optional
         The names of the rows and of the columns. They are shown if they fit. A DataFrame
         supplies them.
     column_linkage : array_like, optional
         A tree of the columns, such as ``average(X.T)``. It orders them, and is drawn above them.
+    annotations, column_annotations : dict or DataFrame, optional
+        By title, a value for each row, or for each column. Each is drawn as a strip, with a legend.
     z_score : bool
         Show each row with mean 0 and sample deviation 1. The trees stay as they are.
     cmap : str or matplotlib.colors.Colormap, optional
@@ -64,6 +72,7 @@ def plot_heatmap(
     data = check_input(X, argument="X")
     tree = Branches(
         Z,
+        labels,
         n_clusters=n_clusters,
         height=height,
         min_cluster_size=min_cluster_size,
@@ -77,18 +86,30 @@ def plot_heatmap(
         headings = np.array(check_names(columns, data.d, "columns"), object)[across].tolist()
         cells = _means(data.values, tree.order, across, z_score)
     else:
-        cells = _square(data, tree.order)
+        across, cells = tree.order, _square(data, tree.order)
+    beside = strips_of(annotations, tree.n, "annotations")
+    above = strips_of(column_annotations, len(across), "column_annotations", len(beside))
     frame = ax or style.new_axes(style.TALL)
     frame.set_axis_off()
-    top = 0.84 if column_tree else 0.9
-    ax = frame.inset_axes((0.23, 0, 0.77, top))
+    roof = 0.84 if column_tree else 0.9
+    left, top = 0.23 + _room(beside), roof - _room(above)
+    width = (0.72 if beside or above else 1) - left
+    ax = frame.inset_axes((left, 0, width, top))
+    if beside:
+        room = frame.inset_axes((0.23, 0, _room(beside) - 0.005, top))
+        draw_strips(room, beside, tree.order[_edges(tree.n)[:-1]], is_upright=True)
+    if above:
+        room = frame.inset_axes((left, top + 0.005, width, _room(above) - 0.005))
+        draw_strips(room, above, across[_edges(len(across))[:-1]], is_upright=False)
+    if beside or above:
+        draw_legend(frame.inset_axes((0.87, 0, 0.13, 1)), [*beside, *above])
     look = {"aspect": "auto", "interpolation": "nearest", "extent": (0, len(headings), tree.n, 0)}
     image = ax.imshow(cells, **look, **_colour_scale(cells, cmap, limits))
     _draw_tree(frame.inset_axes((0, 0, 0.2, top)), tree, is_upright=False)
     if tree.is_cut:
         _draw_clusters(frame.inset_axes((0.205, 0, 0.02, top)), tree)
     if column_tree:
-        _draw_tree(frame.inset_axes((0.23, top + 0.005, 0.77, 0.995 - top)), column_tree, True)
+        _draw_tree(frame.inset_axes((left, roof + 0.005, width, 0.995 - roof)), column_tree, True)
     key = frame.inset_axes((0, 0.97, 0.17, 0.02))
     frame.figure.colorbar(image, cax=key, orientation="horizontal", extend="both")
     key.set_title("row z-score" * z_score, fontsize=8)
@@ -110,6 +131,11 @@ def _check(
         )
     if limits is not None and not (np.shape(limits) == (2,) and limits[0] < limits[1]):
         raise ValueError(f"limits must be two numbers, the lower one first, not {limits!r}.")
+
+
+def _room(strips: list[Strip]) -> float:
+    """Return their share of the picture's side."""
+    return min(0.25, 0.025 * len(strips))
 
 
 def _edges(count: int) -> Integers:

@@ -47,9 +47,9 @@ def check_names(names: Iterable[Any] | None, n: int, of: str = "points") -> list
     return texts
 
 
-def check_labels(labels: Any, n: int) -> Integers:
+def check_labels(labels: Any, n: int, argument: str = "labels") -> Integers:
     """Return the points' clusters as an array."""
     clusters = np.asarray(labels)
     if clusters.shape != (n,) or clusters.dtype.kind not in "iu":
-        raise ValueError(f"labels must be {n} integers, one for each point.")
+        raise ValueError(f"{argument} must be {n} integers, one for each point.")
     return clusters.astype(np.int64)

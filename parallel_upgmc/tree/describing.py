@@ -7,14 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs import check_input
-from parallel_upgmc.inputs.base import Input
-from parallel_upgmc.system.arrays import Floats, Integers, slices
-from parallel_upgmc.tree import geometry, shape
+from parallel_upgmc.system.arrays import Integers
+from parallel_upgmc.tree import shape, silhouettes
 from parallel_upgmc.tree.checking import check_linkage
-
-# The silhouette's sample has as many points as about this many simple operations allow.
-_FEWEST, _MOST, _WORK = 200, 2000, 1e9
-_BLAS_GAIN = 50
 
 
 class Cut(NamedTuple):
@@ -82,7 +77,7 @@ def describe(
         data = check_input(X, metric, metric_params, missing_distance, "X")
         if data.n != n:
             raise ValueError(f"Z is a tree of {n} points, but X has {data.n}.")
-        scores = _silhouettes(data, np.argsort(starts[:n]), edges)
+        scores = silhouettes.of_cuts(data, np.argsort(starts[:n]), edges)
     heights = np.maximum.accumulate(shape.node_heights(matrix)[n - 1 :])
     return Cuts(
         Cut(k, heights[n - k].item(), *_spread(np.diff(stretches)), score)
@@ -98,32 +93,3 @@ def _counts(remaining: int, n: int) -> list[int]:
 
 def _spread(sizes: Integers) -> tuple[float, float, int]:
     return float(sizes.max() / sizes.sum()), float(np.median(sizes)), int((sizes == 1).sum())
-
-
-def _silhouettes(data: Input, order: Integers, cuts: list[Integers]) -> list[float]:
-    n, terms = data.n, getattr(data.values, "nnz", data.n * data.d)
-    rough = geometry.rough_distances(data, order) if geometry.is_geometric(data) else None
-    work = 8 * (n + sum(map(len, cuts))) + terms / (_BLAS_GAIN if rough else 1)
-    count = min(n, int(np.clip(_WORK / work, _FEWEST, _MOST)))
-    sample, totals = np.random.default_rng(0).choice(n, count, replace=False), np.zeros(len(cuts))
-    # The cuts are nested, so each one's sums of distances follow from those of the next finer one.
-    nested = itertools.pairwise([*cuts, np.arange(n + 1)])
-    firsts = [finer.searchsorted(edges[:-1]) for edges, finer in nested]
-    for start, stop in slices(0, count, n):
-        places = sample[start:stop]
-        sums = rough(places) if rough else data.between(order[places], order)
-        for k in reversed(range(len(cuts))):
-            sums = np.add.reduceat(sums, firsts[k], axis=1)
-            totals[k] += _silhouette(sums, places, cuts[k]).sum()
-    return (totals / count).tolist()
-
-
-def _silhouette(sums: Floats, places: Integers, edges: Integers) -> Floats:
-    """Return it for some points, from their summed distances to each cluster; 0 if alone."""
-    sizes, own = np.diff(edges), (np.arange(len(places)), edges.searchsorted(places, "right") - 1)
-    with np.errstate(all="ignore"):
-        within, means = sums[own] / (sizes[own[1]] - 1), sums / sizes
-        means[own] = np.inf
-        nearest = means.min(axis=1)
-        scores = np.where(within < nearest, 1 - within / nearest, nearest / within - 1)
-    return np.nan_to_num(scores, posinf=0, neginf=0)

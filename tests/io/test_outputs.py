@@ -6,13 +6,13 @@ import io
 import numpy as np
 import pytest
 
-from parallel_upgmc.io.outputs import write_labels
+from parallel_upgmc.io.outputs import write_columns
 
 
 @pytest.mark.parametrize("delimiter", ",;\t")
 def test_no_name_becomes_a_formula(delimiter):
     names = ["b;=3+3", "c\r=1+1", "d\n@x", "e\t+A1", 'f",=2', "=4", "-5", "plain"]
-    write_labels(file := io.BytesIO(), names, np.arange(len(names)))
+    write_columns(file := io.BytesIO(), [("name", names), ("cluster", range(len(names)))])
     rows = [*csv.reader(io.StringIO(file.getvalue().decode(), newline=""), delimiter=delimiter)]
     assert len(rows) == 1 + len(names)
     assert not [cell for row in rows for cell in row if cell.startswith(("=", "+", "@"))]

@@ -1,0 +1,52 @@
+"""Old and new rows as one input, in the metric that the old rows alone define."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from parallel_upgmc.definitions.metrics import own_name
+from parallel_upgmc.inputs import check_input
+from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.system.imports import load
+
+
+def joined(X: Any, new: Any, metric: Any, metric_params: Any) -> Input:
+    """Return the rows of X, and then the new ones. Each part is checked under its own name."""
+    if len(np.shape(X)) != 2:
+        raise ValueError(
+            'X holds distances. Pass metric="precomputed", and as new the distances from each new '
+            "point to the old ones."
+        )
+    if np.shape(new)[1:] != (d := np.shape(X)[1],):
+        raise ValueError(f"new must be rows of {d} columns, not of shape {np.shape(new)}.")
+    old = _checked(X, metric, metric_params, "X")
+    given = {key: value for key, value in (metric_params or {}).items() if value is not None}
+    parameters = given or _learnt(old, own_name(metric))
+    if np.shape(new)[0]:
+        _checked(new, metric, parameters, "new")
+    if hasattr(X, "tocsr") or hasattr(new, "tocsr"):
+        sparse = load("scipy.sparse")
+        rows = sparse.vstack([sparse.csr_array(X), sparse.csr_array(new)], format="csr")
+    else:
+        rows = np.concatenate([X, new])
+    with warnings.catch_warnings():  # the parts have had theirs
+        warnings.simplefilter("ignore")
+        return check_input(rows, metric, parameters)
+
+
+def _checked(rows: Any, metric: Any, parameters: Any, argument: str) -> Input:
+    data = check_input(rows, metric, parameters, argument=argument)
+    data.prepare(data.job("single"), data.scan(0, len(data.flat()), is_plain=True))
+    return data
+
+
+def _learnt(old: Input, metric: str | None) -> dict[str, Any]:
+    """Return the parameters that a metric takes from its rows."""
+    if metric == "seuclidean":
+        return {"V": np.var(old.values, axis=0, ddof=1, dtype=np.float64)}
+    if metric == "mahalanobis":
+        covariance = np.atleast_2d(np.cov(old.values.T))
+        deviations = np.outer(*[np.sqrt(covariance.diagonal())] * 2)
+        return {"VI": np.linalg.inv(covariance / deviations) / deviations}
+    return {}

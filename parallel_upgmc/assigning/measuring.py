@@ -1,0 +1,47 @@
+"""Distances to some fixed rows, for any thread: by a ruler where that repays loading one."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from parallel_upgmc.definitions.job import COMPUTED
+from parallel_upgmc.definitions.metrics import METRICS
+from parallel_upgmc.inputs.base import Input, undefined
+from parallel_upgmc.system.arrays import Floats, Integers, slices
+from parallel_upgmc.system.imports import load
+
+#: The terms that NumPy sums in the time that a ruler takes to load.
+PLAIN_TERMS = 3e8
+# The columns of one call stay in a core's own cache.
+_CACHED_BYTES = 1 << 18
+
+
+def measurer(data: Input, columns: Integers, count: int) -> Callable[[Integers], Floats]:
+    """Return a function that measures from some rows to the columns, for so many rows in all."""
+    if data.kind == COMPUTED or count * len(columns) * (data.d + 16) < PLAIN_TERMS:
+        return lambda rows: data.between(rows, columns)
+    rulers, calling = (load(f"parallel_upgmc.algorithms.rulers{part}") for part in ("", ".calling"))
+    job, prepared = data.prepare(data.job("single"), data.scan(0, len(data.flat()), True))
+    arrays = {name: np.empty(*form) for name, form in prepared.layout(job).items()}
+    prepared.hand_over(job, None, arrays, slices)
+    facts, ids = METRICS[job.metric], columns.astype(np.int32)
+    width = max(64, min(2048, _CACHED_BYTES * job.n // arrays["points"].nbytes))
+    rulers.function_for(job)  # compiled once, and not by every thread
+
+    def measure(rows: Integers) -> Floats:
+        ruler, ones = rulers.new_ruler(job, arrays), rows.astype(np.int32)
+        out, block = (
+            np.empty((len(rows), len(ids))),
+            np.empty((len(rows), width + calling.OVERHANG)),
+        )
+        for start in range(0, len(ids), width):
+            calling.measure_block(ruler, ones, part := ids[start : start + width], block)
+            out[:, start : start + width] = block[:, : len(part)]
+        if (pair := ruler.rows["undefined"][0])[0] < np.inf:
+            raise undefined(job.metric, int(pair[0]), int(pair[1]), facts.undefined_if)
+        out *= facts.factor
+        for _ in range(facts.degree or 0):
+            out /= job.scale
+        return out
+
+    return measure

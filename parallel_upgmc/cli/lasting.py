@@ -1,0 +1,86 @@
+"""The option ``--previous``: the numbers of an earlier run, matched by the rows' names."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from parallel_upgmc.cli.messages import counted
+from parallel_upgmc.io import runs
+from parallel_upgmc.io.formats import errors_naming
+from parallel_upgmc.io.outputs import guarded
+from parallel_upgmc.system.arrays import Integers
+from parallel_upgmc.system.audience import warn
+from parallel_upgmc.tree.numbering import Changes, changes, renumber
+
+_LISTED = 8
+
+
+class Previous:
+    """The labels of an earlier run, for the cuts of this one."""
+
+    def __init__(self, path: str, titles: Sequence[str]) -> None:
+        if runs.is_run(path):
+            run = runs.load_run(path)
+            names = [*map(guarded, run.names or range(len(run.linkage) + 1))]
+            labels, first_new = run.labels, run.first_new
+        else:
+            with errors_naming(path):
+                names, labels = _read_labels(path)
+            first_new = {title: int(cut.max(initial=-1)) + 1 for title, cut in labels.items()}
+        theirs = [*labels] if len(titles) == len(labels) == 1 else titles
+        if lacking := [title for title in theirs if title not in labels]:
+            has = ", ".join(labels) or "none"
+            raise ValueError(f"{path} has no cut {lacking[0]}; it has {has}. Cut in the same way.")
+        self._path, self._places = path, _places(names, path)
+        self._labels = {ours: labels[title] for ours, title in zip(titles, theirs, strict=True)}
+        #: By cut: the lowest number that was never used.
+        self.first_new = {ours: first_new[t] for ours, t in zip(titles, theirs, strict=True)}
+
+    def match(self, names: Iterable[object]) -> None:
+        """Put the labels in the order of the rows that there are now."""
+        ours = _places([*map(guarded, names)], "the data")
+        places = np.array([self._places.get(name, -1) for name in ours])
+        if places.max() < 0:
+            warn(f"no row has the name of one in {self._path}, so every cluster is new.")
+        self._labels = {title: np.append(cut, -1)[places] for title, cut in self._labels.items()}
+
+    def renumbered(self, title: str, labels: Integers) -> tuple[Integers, str]:
+        """Return a cut with lasting numbers, and a line on what has changed."""
+        lasting = renumber(labels, self._labels[title], first_new=self.first_new[title])
+        found = "; ".join(_described(changes(lasting, self._labels[title])))
+        return lasting, f"since {self._path}: {found or 'no cluster has changed'}"
+
+
+def _read_labels(path: str) -> tuple[list[str], dict[str, Integers]]:
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        try:
+            heading, *lines = filter(None, csv.reader(file))
+            names, *cuts = zip(*lines, strict=True)
+            labels = dict(zip(heading[1:], np.array(cuts, np.int64), strict=True))
+        except (ValueError, csv.Error):
+            labels = {}
+    if not labels:
+        raise ValueError("neither a saved run, nor names and clusters as --labels writes them.")
+    return [*map(guarded, names)], labels
+
+
+def _places(names: list[str], where: str) -> dict[str, int]:
+    if len(places := {name: k for k, name in enumerate(names)}) < len(names):
+        twice = Counter(names).most_common(1)[0][0]
+        raise ValueError(
+            f'--previous matches rows by name, but "{twice}" names several in {where}. Choose a '
+            "column of unique names with --id-column."
+        )
+    return places
+
+
+def _described(found: Changes) -> Iterator[str]:
+    merged = [f"{' + '.join(map(str, olds))} as {new}" for new, olds in found.merged.items()]
+    split = [f"{old} into {' + '.join(map(str, news))}" for old, news in found.split.items()]
+    kinds = {"merged": merged, "split": split, "grew": found.grew, "appeared": found.appeared}
+    for verb, items in kinds.items():
+        if items:
+            listing = ", ".join(map(str, items[:_LISTED])) + ", ..." * (len(items) > _LISTED)
+            yield f"{counted(len(items), 'cluster')} {verb} ({listing})"

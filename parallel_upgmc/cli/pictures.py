@@ -1,0 +1,137 @@
+"""The pictures that a command draws."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parallel_upgmc.api import linkage
+from parallel_upgmc.cli.tables import Result, cells_of
+from parallel_upgmc.definitions.metrics import ON_GLOBE, own_name
+from parallel_upgmc.io.dataset import Dataset
+from parallel_upgmc.io.formats import errors_naming, read_file
+from parallel_upgmc.io.frame import Frame, ReadOptions
+from parallel_upgmc.io.outputs import writing
+from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
+from parallel_upgmc.plotting.dendrogram import LEAVES
+from parallel_upgmc.plotting.style import TALL, WIDE
+from parallel_upgmc.system import extras
+
+KINDS = ("plot", "heatmap", "scatter")
+#: The options that change only the heatmap.
+OF_HEATMAP = ("annotate", "row_annotations", "column_annotations", "z_score", "cluster_columns")
+
+
+class Pictures:
+    """They show the first cut."""
+
+    def __init__(self, options: Namespace, cut: dict[str, Any]) -> None:
+        self._options, self._cut = options, cut
+        self._strips: dict[str, Any] = {}
+
+    def read_annotations(self, dataset: Dataset) -> None:
+        """Find them before the long work."""
+        options, rows = self._options, _own_annotations(dataset, self._options.annotate)
+        rows |= _annotations(options.row_annotations, dataset.names, "row")
+        columns = _annotations(options.column_annotations, dataset.features, "column")
+        self._strips = {"annotations": rows, "column_annotations": columns}
+
+    def draw_all(self, paths: dict[str, str], result: Result) -> str:
+        """Draw every picture that can be drawn. Return what went wrong with the others."""
+        failures = []
+        for kind in (kind for kind in KINDS if kind in paths):
+            try:
+                with picture(paths[kind], TALL if kind == "heatmap" else WIDE) as axes:
+                    self._draw(kind, axes, result)
+            except BrokenPipeError:
+                raise
+            except Exception as error:  # matplotlib raises many kinds, and none may cost an output
+                cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+                failures.append(f"cannot draw {paths[kind]}: {cause.rstrip('.')}.")
+        return " ".join(failures)
+
+    def _draw(self, kind: str, axes: Any, result: Result) -> None:
+        options, dataset = self._options, result.dataset
+        shared = {"labels": result.first_cut, "names": dataset and dataset.names, "ax": axes}
+        if kind == "plot":
+            leaves = options.max_leaves or LEAVES
+            plot_dendrogram(result.matrix, **self._cut, **shared, max_leaves=leaves)
+            return
+        assert dataset
+        shared["columns"] = dataset.features or None
+        if kind == "heatmap":
+            shared |= {**self._strips, "z_score": options.z_score}
+            shared["column_linkage"] = _column_tree(dataset) if options.cluster_columns else None
+            plot_heatmap(dataset.values, result.matrix, **self._cut, **shared)
+            return
+        if own_name(options.metric) in ON_GLOBE:
+            shared["columns"] = "latitude", "longitude"
+        plot_scatter(dataset.values, **shared)
+
+
+def _column_tree(dataset: Dataset) -> Any:
+    points = dataset.values
+    has_gaps = isinstance(points, np.ndarray) and np.isnan(points).any()
+    return linkage(points.T, "average", "nan_euclidean" if has_gaps else "euclidean")
+
+
+def _own_annotations(dataset: Dataset, listed: str | None) -> dict[str, Any]:
+    if not listed:
+        return {}
+    headings = [column.name for column in dataset.frame.columns] if dataset.frame else []
+    if lacking := [name for name in listed.split(",") if name not in headings]:
+        raise ValueError(
+            f'--annotate needs a column "{lacking[0]}" in the file of the data. For annotations '
+            "in a file of their own, use --row-annotations."
+        )
+    return {name: cells_of(dataset, headings.index(name)) for name in listed.split(",")}
+
+
+def _annotations(path: str | None, names: Any, noun: str) -> dict[str, Any]:
+    """Read a table whose first column has some of the names."""
+    if not path:
+        return {}
+    with errors_naming(path):
+        frame = read_file(path, ReadOptions(header=True))
+        if not isinstance(frame, Frame) or len(frame.columns) < 2:
+            raise ValueError(f"annotations need a column of {noun} names, and then their own.")
+        places = {name: row for row, name in enumerate(frame.texts(0))}
+        rows = np.array([places.get(str(name), -1) for name in names or ()], np.int64)
+        if not (rows >= 0).any():
+            raise ValueError(f"its first column has the name of no {noun} of the data.")
+    table, strips = Dataset(None, frame=frame), {}
+    for k, column in enumerate(frame.columns[1:], start=1):
+        cells = cells_of(table, k)
+        strips[column.name or str(k)] = np.append(cells, "" if cells.dtype == object else np.nan)[
+            rows
+        ]
+    return strips
+
+
+@contextmanager
+def picture(path: str, size: tuple[int, int] = WIDE) -> Iterator[Any]:
+    """Yield axes to draw on, and save them. No window is opened."""
+    figure = _new_figure(size)
+    yield figure.subplots()
+    with writing(path) as file:
+        figure.savefig(file, format=suffix_of(path)[1:] or "png", dpi=130)
+
+
+def _new_figure(size: tuple[int, int] = WIDE) -> Any:
+    figures = extras.require("matplotlib.figure", "plot", "Plotting")
+    return figures.Figure(figsize=size, layout="constrained")
+
+
+def suffix_of(path: str) -> str:
+    """Return the ending of a file name, in lower case."""
+    return Path(path).suffix.lower()
+
+
+def check_picture(path: str) -> None:
+    """Refuse a picture that matplotlib cannot write."""
+    known = sorted(set(_new_figure().canvas.get_supported_filetypes()) - {"pgf"})  # that needs TeX
+    if (suffix_of(path)[1:] or "png") not in known:
+        raise ValueError(f"cannot draw {path}: its ending must be one of {', '.join(known)}.")

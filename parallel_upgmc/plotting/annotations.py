@@ -1,0 +1,82 @@
+"""Strips of annotations beside a heatmap, and their legend."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.plotting.names import legible
+from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.imports import load
+
+# The strips take turns with these, so that neighbours differ. The clusters have other colours.
+_PALETTES, _RAMPS = ("Dark2", "Set3", "Set1", "Pastel2"), ("Greens", "Purples", "Oranges")
+_MOST_CATEGORIES = 8
+_OTHER, _MISSING = (0.8, 0.8, 0.8, 1), (1, 1, 1, 1)
+
+
+class Strip(NamedTuple):
+    """One annotation."""
+
+    title: str
+    colours: Floats  # RGBA, by row or column
+    key: dict[str, Any]  # the legend's colours, by their texts
+
+
+def strips_of(annotations: Any, count: int, argument: str, first: int = 0) -> list[Strip]:
+    """Colour a mapping or a DataFrame. ``first`` strips have been coloured before."""
+    if annotations is not None and not hasattr(annotations, "items"):
+        raise TypeError(f"{argument} must map each strip's title to its values, as a dict does.")
+    strips = []
+    for k, (title, given) in enumerate(() if annotations is None else annotations.items(), first):
+        if (values := np.asarray(given)).shape != (count,):
+            raise ValueError(f"{argument}[{title!r}] must have {count} values, not {values.size}.")
+        is_amount = values.dtype.kind in "iuf" and len(np.unique(values)) > _MOST_CATEGORIES
+        strips.append(Strip(str(title), *(_amounts if is_amount else _categories)(values, k)))
+    return strips
+
+
+def _amounts(values: Any, turn: int) -> tuple[Floats, dict[str, Any]]:
+    ramp, is_known = load("matplotlib").colormaps[_RAMPS[turn % len(_RAMPS)]], np.isfinite(values)
+    low, high = float(values[is_known].min()), float(values[is_known].max())
+    colours = ramp(np.interp(values, (low, high), (0.15, 1)))
+    colours[~is_known] = _MISSING
+    return colours, {f"{low:.4g}": ramp(0.15), f"{high:.4g}": ramp(1.0)}
+
+
+def _categories(values: Any, turn: int) -> tuple[Floats, dict[str, Any]]:
+    """The rarest share a grey."""
+    texts = [f"{v:g}" if isinstance(v, float) else str(v) for v in values.tolist()]
+    counts = Counter(text for text in texts if text not in ("", "nan", "None", "<NA>"))
+    palette = load("matplotlib").colormaps[_PALETTES[turn % len(_PALETTES)]]
+    shown = {text for text, _ in counts.most_common(_MOST_CATEGORIES)}
+    key = {text: palette(k) for k, text in enumerate(text for text in counts if text in shown)}
+    colours = np.array([key.get(text, _OTHER if text in counts else _MISSING) for text in texts])
+    return colours, key | ({"(others)": _OTHER} if len(counts) > len(key) else {})
+
+
+def draw_strips(ax: Any, strips: list[Strip], shown: Integers, is_upright: bool) -> None:
+    """Draw them side by side, for some rows or columns."""
+    cells = np.array([strip.colours[shown] for strip in strips])
+    ax.imshow(cells.swapaxes(0, 1) if is_upright else cells, aspect="auto", interpolation="nearest")
+    (titles,), font = legible([strip.title for strip in strips])
+    ax.set(xticks=[], yticks=[])
+    if is_upright:
+        ax.set_xticks(range(len(strips)), titles, rotation=90, **font)
+    else:
+        ax.set_yticks(range(len(strips)), titles, **font)
+        ax.yaxis.tick_right()
+    ax.spines[:].set_visible(False)
+
+
+def draw_legend(ax: Any, strips: list[Strip]) -> None:
+    """List each strip's colours under its title."""
+    ax.set_axis_off()
+    entries = [pair for strip in strips for pair in [(strip.title, None), *strip.key.items()]]
+    (texts,), font = legible([text for text, _ in entries])
+    patch = load("matplotlib.patches").Patch
+    handles = [patch(color="none" if colour is None else colour) for _, colour in entries]
+    look = {"loc": "upper left", "frameon": False, "fontsize": 8, "borderaxespad": 0}
+    legend = ax.legend(handles, [" "] * len(handles), **look)
+    for label, text, (_, colour) in zip(legend.get_texts(), texts, entries, strict=True):
+        label.set(text=text, fontweight="bold" if colour is None else "normal", **font)

@@ -1,0 +1,31 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import pdist
+from sklearn.metrics import silhouette_samples
+
+from parallel_upgmc import profiles, representatives
+from tests.support import gaussian
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock"])
+def test_against_scikit_learn_and_pandas(metric):
+    table, labels = pd.DataFrame(gaussian(150, 2), columns=["x", "y"]), np.arange(150) % 4 * 2 - 1
+    found, is_in = profiles(table, labels, metric=metric), labels >= 0
+    table["score"] = 0.0
+    table.loc[is_in, "score"] = silhouette_samples(
+        table[["x", "y"]][is_in], labels[is_in], metric=metric
+    )
+    means = table[is_in].groupby(labels[is_in]).mean()
+    assert [(p.cluster, p.size) for p in found] == [(1, 38), (3, 37), (5, 37)]
+    np.testing.assert_allclose([[*p.typical.values(), p.silhouette] for p in found], means)
+    central = representatives(table[["x", "y"]], labels, metric=metric)
+    assert [p.central for p in found] == central.tolist()
+
+
+def test_gaps_distances_and_no_clusters():
+    (only,) = profiles([[1, np.nan], [3, 4]], [0, 0], metric="nan_euclidean")
+    assert only.typical == {0: 2, 1: 4}
+    assert np.isnan(only.silhouette)
+    assert profiles(pdist(gaussian(4, 2)), [0, 0, 1, 1])[0].typical == {}
+    assert profiles(gaussian(3, 2), [-1, -1, -1]) == []
