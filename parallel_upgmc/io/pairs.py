@@ -24,6 +24,7 @@ _ENDS = re.compile(
     r"|(?:source|from|query|left)([ _.-]?(?:id|node)|)\0(?:target|to|ref|reference|right)\2",
     re.I,
 )
+_MOST_HEADINGS = 32  # among which those are sought
 _MOST_TEXTS = 5  # columns of text among which the names are sought
 
 
@@ -185,8 +186,8 @@ def _may_be_similarities(values: Array) -> bool:
 
 
 def _headed_as_ends(frame: Frame, columns: list[int]) -> list[int]:
-    """Return two neighbours that are headed like "id_l" and "id_r", or else none."""
-    for pair in itertools.pairwise(columns):
+    """Return two columns that are headed like "id_l" and "id_r", or else none."""
+    for pair in itertools.permutations(columns[:_MOST_HEADINGS], 2):
         headings = "\0".join(frame.columns[k].name or "" for k in pair)
         if _ENDS.fullmatch(headings) and all(selection.are_whole(frame, k) for k in pair):
             return [*pair]

@@ -66,6 +66,13 @@ def test_a_lower_triangle(load, n, is_padded, layout):
     assert (dataset.names, dataset.values.tolist()) == (names, distances.tolist())
 
 
+def test_a_triangle_with_other_headings_or_a_bad_cell(load):
+    content = ",A,B,C,D\na\nb,1.5\nc,2,4\nd,3,5,6\n"
+    assert load(content, distances=True).values.tolist() == [1.5, 2, 3, 4, 5, 6]
+    with pytest.raises(ValueError, match='line 4, column "B": "oops" is not a number'):
+        load(content.replace("4", "oops"), distances=True)
+
+
 def test_an_upper_triangle_without_its_empty_row_and_column(load):
     dataset = load(",b,c,d\na,1.5,2,3\nb,,4,5\nc,,,6\n", distances=True)
     assert (dataset.names, dataset.values.tolist()) == ([*"abcd"], [1.5, 2, 3, 4, 5, 6])
@@ -91,11 +98,22 @@ def test_a_point_may_be_nearly_identical_to_itself(load, content):
 
 
 @pytest.mark.parametrize(
-    "header", ["weight,match_probability,unique_id_l,unique_id_r", "weight,p,source,target"]
+    "header",
+    [
+        "weight,match_probability,unique_id_l,unique_id_r",
+        "weight,p,source,target",
+        "weight,p,id2,id1",
+    ],
 )
 def test_numbered_pairs_with_several_scores(load, header):
     dataset = load(f"{header}\n7,0.75,11,12\n-3,0.25,11,13\n1,0.5,12,13\n", similarities=True)
-    assert (dataset.names, dataset.values.tolist()) == (["11", "12", "13"], [0.25, 0.75, 0.5])
+    order = np.argsort(dataset.names)
+    assert sorted(dataset.names) == ["11", "12", "13"]
+    assert squareform(squareform(dataset.values)[np.ix_(order, order)]).tolist() == [
+        0.25,
+        0.75,
+        0.5,
+    ]
 
 
 def test_keeping_the_best_line(load):

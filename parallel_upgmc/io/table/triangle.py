@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from parallel_upgmc.io.frame import ReadOptions
 from parallel_upgmc.io.table import text
-from parallel_upgmc.io.table.cells import is_word
+from parallel_upgmc.io.table.cells import is_word, tally
 from parallel_upgmc.io.table.heading import Heading, declared, trimmed
 
 _LEAST, _SAMPLE = 3, 8  # rows
@@ -22,10 +22,13 @@ def heading_of(data: bytes, delimiter: str, options: ReadOptions) -> Heading | N
         return None
     header, body = [cell.strip() for cell in sample[0].cells], sample[1:]
     names = [row.cells[0].strip() for row in body]
-    # Without a diagonal, the last point needs no column.
-    if options.header is not False and _are_steps(body) and {*names[:-1]} <= {*header}:
-        lacks_corner = header[0] == names[0]
-        return declared([""] * lacks_corner + header, body[0].line, [])
+    if options.header is not False and _are_steps(body):
+        # Without a diagonal, the last point needs no column.
+        repeats_names = {*names[:-1]} <= {*header}
+        is_worded = all(map(is_word, header[1:] + names))
+        if repeats_names or (is_worded and len(header) == sum(1 for _ in rows())):
+            lacks_corner = header[0] == names[0]
+            return declared([""] * lacks_corner + header, body[0].line, [])
     if not options.header and _are_steps(sample) and all(map(is_word, [header[0], *names])):
         width = max(len(row.cells) for row in rows())
         return declared(width, sample[0].line, [f"no header: line {sample[0].line} is data"])
@@ -36,5 +39,5 @@ def _are_steps(rows: list[text.Row]) -> bool:
     lengths = [len(row.cells) for row in rows]
     if len(rows) < _LEAST or lengths[0] > 2:
         return False
-    has_words = any(is_word(cell) for row in rows for cell in row.cells[1:])
-    return not has_words and lengths == [*range(lengths[0], lengths[0] + len(rows))]
+    amounts, words = tally([cell for row in rows for cell in row.cells[1:]])
+    return amounts > words and lengths == [*range(lengths[0], lengths[0] + len(rows))]
