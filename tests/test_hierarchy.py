@@ -267,3 +267,11 @@ def test_fastclusters_names_for_the_input(method):
     assert pickle.loads(pickle.dumps(function)) is function
     with pytest.raises(TypeError, match="only one"):
         function(distances, D=distances)
+
+
+@pytest.mark.parametrize(
+    ("in_r", "here"), [("ward.D2", "ward"), ("ward.D", "ward"), ("mcquitty", "weighted")]
+)
+def test_rs_names_for_methods_lead_to_ours(in_r, here):
+    with pytest.raises(ValueError, match=f"R's method '{in_r}' .*\"{here}\""):
+        ours.linkage(POINTS, in_r)

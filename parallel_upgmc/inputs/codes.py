@@ -48,7 +48,7 @@ def _may_be_rounded(cells: Any) -> bool:
     except ValueError:  # they are ragged, which is reported later
         return False
     if array.dtype.kind not in "iuf" or not array.size:
-        return array.dtype == object
+        return array.dtype == object and array.ndim > 0  # NumPy wraps a sparse matrix whole
     was_float = array.dtype.kind == "f" and hasattr(cells, "dtype")
     highest, lowest = (float(end.reduce(array, axis=None)) for end in (np.fmax, np.fmin))
     return not was_float and _EXACT <= max(highest, -lowest) < np.inf

@@ -14,9 +14,19 @@ from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import Array, Floats
 from parallel_upgmc.system.audience import advise, row_name
 
+# What to use for the methods that R's hclust calls otherwise.
+_METHODS_OF_R = {
+    "ward.d2": 'is called "ward" here.',
+    "mcquitty": 'is called "weighted" here.',
+    "ward.d": 'is "ward" on the square roots of the distances, with its heights squared. For '
+    'Ward\'s own criterion, R\'s "ward.D2", use "ward".',
+}
+
 
 def check_method(method: Any) -> Method:
     """Return the facts about a method."""
+    if isinstance(method, str) and method.lower() in _METHODS_OF_R:
+        raise ValueError(f"R's method {method!r} {_METHODS_OF_R[method.lower()]}")
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
     return METHODS[method]
@@ -29,7 +39,7 @@ def check_metric(metric: Any, method: str) -> None:
         raise ValueError(
             f'With the method "{method}", {advise("metric", "--metric")} must be "euclidean", not '
             f"{metric!r}: centres exist only there. For cosine, scale the rows to unit length"
-            f"{advise('', ' with --normalize')}; or use one of {others}."
+            f"{advise('', ' with --normalize --metric euclidean')}; or use one of {others}."
         )
 
 

@@ -94,6 +94,17 @@ CASES = {
     ),
     "no fingerprints": ("0100\ta\n0200\tb\n0900\tc\n0950\td\n", "", "--no-header"),
     "degrees": (f"[{PLACES}]", "", "--metric great_circle --method average"),
+    "degrees as radians": (
+        "lat,lon\n5.5,179\n5.5,-179\n5.5,100\n5.5,101\n",
+        "--metric haversine --method average",
+        "--metric great_circle",
+    ),
+    "centres by cosine": (
+        "1,0.1\n50,1\n0.1,1\n1,50\n",
+        "--metric cosine",
+        "--normalize --metric euclidean",
+    ),
+    "centres of some pairs": ("a,b,1\nb,c,8\nc,d,2\n", "--distances", "--missing-distance| 7"),
     "a bad cell": (POINTS.replace("1.25", "oops"), "", "--exclude| x"),
     "row numbers": ("x,id\n1.5,10\n1,900\n8,20\n9,910\n", "", "--id-column 2"),
     "a constant": (
@@ -137,6 +148,13 @@ def test_following_the_advice(cluster, case):
 def test_dropping_rows_is_advised_with_its_cost(cluster):
     assert "--drop-missing, which keeps 4 of 5 rows" in cluster(GAP, "")[1]
     assert cluster(GAP, "--drop-missing")[0] == "0011"
+
+
+def test_large_clusters_beside_an_outlier(cluster):
+    content = "".join(f"{x}\n" for x in [0.5, 1, 1.5] * 4 + [8, 8.5, 9] * 4 + [99])
+    advice = "--large-only --min-cluster-size 2"
+    assert advice in cluster(content, "")[1]
+    assert cluster(content, advice)[0].startswith("0" * 12 + "1" * 12)
 
 
 def test_a_zero_diagonal_is_no_similarity(cluster):
