@@ -14,6 +14,7 @@ from pathlib import Path
 import fastcluster
 import numpy as np
 import workloads
+from benchmark_answers import cuts, new_rows
 from benchmark_cliffs import cliffs
 from benchmark_large import large, largest, million, sparse
 from benchmark_methods import methods, metrics, ordering
@@ -135,7 +136,7 @@ def tools(options: Options) -> Iterator[Record]:
 _SIDE_BY_SIDE = (peers, methods, metrics, stopping, pairs, small, cliffs, load, start, ordering)
 SECTIONS = {
     section.__name__: section
-    for section in (*_SIDE_BY_SIDE, tools, large, sparse, largest, million)
+    for section in (*_SIDE_BY_SIDE, tools, cuts, new_rows, large, sparse, largest, million)
 }
 
 

@@ -11,7 +11,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from parallel_upgmc import __version__, describe, linkage
-from parallel_upgmc.cli import clustering, delivery
+from parallel_upgmc.cli import clustering, pictures
 from parallel_upgmc.io import outputs
 from tests.support import gaussian
 
@@ -93,7 +93,7 @@ def test_distances_and_newick(command):
         ("cluster t.csv -k 5", "5 clusters of 4"),
         ("cluster t.csv -k 0", "at least 1"),
         ("cluster t.csv -k 2 --height 1", "not allowed"),
-        ("cluster t.csv --labels l.csv", "-k or --height"),
+        ("cluster t.csv --labels l.csv", "-k, --height or"),
         ("cluster t.csv --linkage ./t.csv", "is an input"),
         ("cluster t.csv --linkage link.csv", "is an input"),
         ("cluster t.csv --linkage a --newick a", "two outputs"),
@@ -112,7 +112,7 @@ def test_distances_and_newick(command):
         ("plot z.npy p.png --heatmap h.png", "--data"),
         ("cut t.csv -k 2", "t.csv"),
         ("cut z.npy -k 2 --representatives r.csv", "--data"),
-        ("cluster t.csv --representatives r.csv", "-k or --height"),
+        ("cluster t.csv --representatives r.csv", "-k, --height or"),
         ("cluster t.csv -k 2 --optimal-ordering", "Add --order"),
         ("cluster t.csv --metric-params p", "like p=3"),
         ("cluster t.csv --metric-params q=3", "has 'q'"),
@@ -220,7 +220,7 @@ def test_no_cut_is_advised_that_the_tree_lacks(command):
 
 def test_describe_spans_the_tree(command):
     np.save("p.npy", points := gaussian(400, 8))
-    np.save("z.npy", Z := linkage(points))
+    np.save("z.npy", Z := linkage(points, "single", "cosine"))
     status, table, advice = command("describe", "z.npy", "--data", "p.npy", "--metric", "cosine")
     assert (status, table) == (0, f"{describe(Z, points, metric='cosine')}\n")
     assert ("--method ward" in advice, "silhouette" in advice) == (True, True)
@@ -319,9 +319,9 @@ def test_rows_with_gaps_are_drawn(command, metric, columns):
 
 @pytest.mark.parametrize("broken", ["dendrogram", "heatmap", "scatter"])
 def test_a_picture_that_fails_costs_no_other_output(command, monkeypatch, broken):
-    monkeypatch.setattr(delivery, f"plot_{broken}", lambda *_, **__: 1 / 0)
-    pictures = "--plot", "dendrogram.png", "--heatmap", "heatmap.png", "--scatter", "scatter.png"
-    status, labels, message = command("cluster", "t.csv", "-k", 2, "--order", "o.csv", *pictures)
+    monkeypatch.setattr(pictures, f"plot_{broken}", lambda *_, **__: 1 / 0)
+    drawn = "--plot", "dendrogram.png", "--heatmap", "heatmap.png", "--scatter", "scatter.png"
+    status, labels, message = command("cluster", "t.csv", "-k", 2, "--order", "o.csv", *drawn)
     assert (status, labels) == (1, LABELS)
     assert message.endswith(f"error: cannot draw {broken}.png: division by zero.\n")
     assert set(os.listdir()) == {"t.csv", "o.csv", *pictures[1::2]} - {f"{broken}.png"}

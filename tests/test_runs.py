@@ -19,7 +19,7 @@ def table(command):
 
 
 def line(**places):
-    Path("l.csv").write_text("id,x\n" + "".join(f"{k},{x}\n" for k, x in places.items()))
+    Path("l.csv").write_text("id,x\n" + "".join(f"{k},{x + 0.5}\n" for k, x in places.items()))
     return "l.csv"
 
 
@@ -29,9 +29,9 @@ def test_the_table_keeps_every_row_and_cell(command):
         "A,0,0,'=1+1,0,0",
         "B,0,150,'=1+1,0,0",
         "gap,,1,b,,",
-        "C,9,900,c,1,1",
-        "D,9,-7e2,c,0,2",
-        "E,8,950,d,1,1",
+        "C,9,900,c,0,1",
+        "D,9,-7e2,c,1,2",
+        "E,8,950,d,0,1",
     ]
 
 
@@ -51,6 +51,11 @@ def test_a_run_needs_nothing_repeated(command):
     command("cluster", *READING, "--method", "ward", "--linkage", "z.npy")
     _, cuts, message = command("describe", "z.npy", "--data", *READING)
     assert (command("describe", "r.npz")[1], "warning" in message) == (cuts, False)
+
+
+@pytest.mark.filterwarnings("default")
+def test_data_that_does_not_fit_a_linkage_gets_a_warning(command):
+    command("cluster", *READING, "--linkage", "z.npy")
     assert "does not fit the tree" in command("describe", "z.npy", "--data", *READING[:2])[2]
 
 

@@ -63,7 +63,7 @@ def assign(
         search = heights.from_distances(new, old, groups, method)
     else:
         search = heights.from_rows(joined(X, new, metric, metric_params), groups, method)
-    found = np.full(search.count, -1)
+    found = np.full(search.length, -1)
 
     def place(rows: Integers) -> None:
         block = search.heights(rows)
@@ -73,6 +73,6 @@ def assign(
 
     if len(groups.labels):
         size = int(np.clip(_BLOCK // search.width, _FEWEST_ROWS, _MOST_ROWS))
-        blocks = np.split(np.arange(search.count), range(size, search.count, size))
+        blocks = np.split(np.arange(search.length), range(size, search.length, size))
         in_threads(min(threads, len(blocks)), place, blocks, lambda: None)
     return found

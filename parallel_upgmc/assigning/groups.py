@@ -33,5 +33,5 @@ def groups_of(labels: Any, weights: Any, n: int) -> Groups:
     clusters, (masses, unit) = check_labels(labels, n), check_weights(weights, n)
     rows = np.argsort(clusters, kind="stable")[(clusters < 0).sum() :]
     present, starts, owners = np.unique(clusters[rows], return_index=True, return_inverse=True)
-    totals = np.bincount(owners, masses[rows])
+    totals = np.bincount(owners, masses[rows]).astype(np.float64)
     return Groups(n, rows, masses[rows] / totals[owners], present, starts, totals * (unit or 1))

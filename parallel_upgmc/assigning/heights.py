@@ -20,7 +20,7 @@ from parallel_upgmc.tree import geometry
 class Search(NamedTuple):
     """``heights`` takes the numbers of some new rows, and has a column for each cluster."""
 
-    count: int  # of the new rows
+    length: int  # the new rows
     width: int  # the distances that each of them needs
     heights: Callable[[Integers], Floats]
 

@@ -12,6 +12,7 @@ from parallel_upgmc.cli.messages import tell
 from parallel_upgmc.cli.samples import write_samples
 from parallel_upgmc.compiler import cache
 from parallel_upgmc.io import runs
+from parallel_upgmc.io.linkages import read_linkage
 from parallel_upgmc.pipeline.compile import precompile
 from parallel_upgmc.tree import describing
 from parallel_upgmc.tree.shape import merge_count
@@ -19,8 +20,9 @@ from parallel_upgmc.tree.shape import merge_count
 
 def cut(options: Namespace) -> None:
     """Cut or draw a saved linkage or run."""
-    tree = saved.open_saved(options.tree, options)
-    delivery = Delivery(options, [options.tree, *filter(None, [options.data])], tree.run)
+    run = saved.open_run(options.tree, options)
+    delivery = Delivery(options, [options.tree, *filter(None, [options.data])], run)
+    tree = saved.Saved(run.linkage if run else read_linkage(options.tree), run)
     dataset, data = saved.clustered(tree, options)
     delivery.check(len(tree.matrix) + 1, dataset, data)
     if options.data and dataset and data and any(getattr(options, o) for o in USING_DISTANCES):

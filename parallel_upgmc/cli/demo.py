@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from parallel_upgmc.cli.pictures import check_picture, picture
 from parallel_upgmc.cli.messages import announcing_compilation
+from parallel_upgmc.cli.pictures import check_picture, picture
 from parallel_upgmc.io.outputs import check_outputs
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.on_cores import Cores

@@ -1,6 +1,5 @@
 """The option ``--previous``: the numbers of an earlier run, matched by the rows' names."""
 
-import csv
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -9,6 +8,7 @@ import numpy as np
 from parallel_upgmc.cli.messages import counted
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.formats import errors_naming
+from parallel_upgmc.io.lookups import read_lookup
 from parallel_upgmc.io.outputs import guarded
 from parallel_upgmc.system.arrays import Integers
 from parallel_upgmc.system.audience import warn
@@ -54,16 +54,11 @@ class Previous:
 
 
 def _read_labels(path: str) -> tuple[list[str], dict[str, Integers]]:
-    with open(path, encoding="utf-8-sig", newline="") as file:
-        try:
-            heading, *lines = filter(None, csv.reader(file))
-            names, *cuts = zip(*lines, strict=True)
-            labels = dict(zip(heading[1:], np.array(cuts, np.int64), strict=True))
-        except (ValueError, csv.Error):
-            labels = {}
-    if not labels:
-        raise ValueError("neither a saved run, nor names and clusters as --labels writes them.")
-    return [*map(guarded, names)], labels
+    try:
+        names, cuts = read_lookup(path)
+        return [*map(guarded, names)], {k: np.array(cut, np.int64) for k, cut in cuts.items()}
+    except ValueError:
+        raise ValueError("neither a saved run, nor a file that --labels wrote.") from None
 
 
 def _places(names: list[str], where: str) -> dict[str, int]:
@@ -79,8 +74,8 @@ def _places(names: list[str], where: str) -> dict[str, int]:
 def _described(found: Changes) -> Iterator[str]:
     merged = [f"{' + '.join(map(str, olds))} as {new}" for new, olds in found.merged.items()]
     split = [f"{old} into {' + '.join(map(str, news))}" for old, news in found.split.items()]
-    kinds = {"merged": merged, "split": split, "grew": found.grew, "appeared": found.appeared}
-    for verb, items in kinds.items():
+    kinds: list[Sequence[object]] = [merged, split, found.grew, found.appeared]
+    for verb, items in zip(found._fields, kinds, strict=True):
         if items:
             listing = ", ".join(map(str, items[:_LISTED])) + ", ..." * (len(items) > _LISTED)
             yield f"{counted(len(items), 'cluster')} {verb} ({listing})"

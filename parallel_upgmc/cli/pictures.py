@@ -12,8 +12,8 @@ from parallel_upgmc.api import linkage
 from parallel_upgmc.cli.tables import Result, cells_of
 from parallel_upgmc.definitions.metrics import ON_GLOBE, own_name
 from parallel_upgmc.io.dataset import Dataset
-from parallel_upgmc.io.formats import errors_naming, read_file
-from parallel_upgmc.io.frame import Frame, ReadOptions
+from parallel_upgmc.io.formats import errors_naming
+from parallel_upgmc.io.lookups import read_lookup
 from parallel_upgmc.io.outputs import writing
 from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
 from parallel_upgmc.plotting.dendrogram import LEAVES
@@ -95,20 +95,20 @@ def _annotations(path: str | None, names: Any, noun: str) -> dict[str, Any]:
     if not path:
         return {}
     with errors_naming(path):
-        frame = read_file(path, ReadOptions(header=True))
-        if not isinstance(frame, Frame) or len(frame.columns) < 2:
-            raise ValueError(f"annotations need a column of {noun} names, and then their own.")
-        places = {name: row for row, name in enumerate(frame.texts(0))}
+        theirs, columns = read_lookup(path)
+        places = {name: row for row, name in enumerate(theirs)}
         rows = np.array([places.get(str(name), -1) for name in names or ()], np.int64)
         if not (rows >= 0).any():
             raise ValueError(f"its first column has the name of no {noun} of the data.")
-    table, strips = Dataset(None, frame=frame), {}
-    for k, column in enumerate(frame.columns[1:], start=1):
-        cells = cells_of(table, k)
-        strips[column.name or str(k)] = np.append(cells, "" if cells.dtype == object else np.nan)[
-            rows
-        ]
-    return strips
+    return {title: _typed([*cells, ""])[rows] for title, cells in columns.items()}
+
+
+def _typed(cells: list[str]) -> Any:
+    """Return numbers, if all cells that are not missing hold one."""
+    try:
+        return np.array(["nan" if cell in ("", "NA") else cell for cell in cells], np.float64)
+    except ValueError:
+        return np.array(cells, object)
 
 
 @contextmanager

@@ -31,12 +31,18 @@ class Saved(NamedTuple):
 
 
 def open_saved(path: str, options: Namespace) -> Saved:
-    """Read a linkage or a run. A run's options become the command's."""
+    """Read a linkage or a run."""
+    run = open_run(path, options)
+    return Saved(run.linkage if run else read_linkage(path), run)
+
+
+def open_run(path: str, options: Namespace) -> runs.Run | None:
+    """Read a file if it is a run. Its options become the command's."""
     if not runs.is_run(path):
-        return Saved(read_linkage(path), None)
+        return None
     run = runs.load_run(path)
     vars(options).update({name: run.options[name] for name in _KEPT if name in run.options})
-    return Saved(run.linkage, run)
+    return run
 
 
 def adopt_cut(run: runs.Run, options: Namespace) -> bool:

@@ -101,7 +101,8 @@ def _unused(title: str, taken: Sequence[str]) -> str:
 
 
 def _profiles(result: Result) -> Columns:
-    assert result.dataset and result.data
+    assert result.dataset
+    assert result.data
     cells, names = _own_columns(result.dataset, result.data), result.names
     found = profiles_of(result.data, result.first_cut, cells)
     columns: Columns = [

@@ -127,8 +127,8 @@ class UPGMC(Hierarchical):
         if not hasattr(self, "_fitted"):
             raise ValueError("This model was stored without its rows. Fit it again to predict.")
         rows, weights = self._fitted
-        options = {"metric_params": self.metric_params, "weights": weights, "n_jobs": self.n_jobs}
-        return assign(new, rows, self.labels_, self.method, self.metric, **options)
+        options: dict[str, Any] = {"metric_params": self.metric_params, "n_jobs": self.n_jobs}
+        return assign(new, rows, self.labels_, self.method, self.metric, weights=weights, **options)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -109,6 +109,7 @@ def _run_of(header: dict[str, Any], arrays: dict[str, Array]) -> Run:
 
 
 def _as_arrays(rows: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    form: dict[str, Any]
     if isinstance(rows, Pairs):
         form, rows = {"kind": "pairs", "missing": rows.missing}, rows.values
     elif hasattr(rows, "tocsr"):

@@ -49,8 +49,9 @@ def _categories(values: Any, turn: int) -> tuple[Floats, dict[str, Any]]:
     texts = [f"{v:g}" if isinstance(v, float) else str(v) for v in values.tolist()]
     counts = Counter(text for text in texts if text not in ("", "nan", "None", "<NA>"))
     palette = load("matplotlib").colormaps[_PALETTES[turn % len(_PALETTES)]]
-    shown = {text for text, _ in counts.most_common(_MOST_CATEGORIES)}
-    key = {text: palette(k) for k, text in enumerate(text for text in counts if text in shown)}
+    shown = [text for text, _ in counts.most_common(_MOST_CATEGORIES)]
+    shown.sort(key=float if values.dtype.kind in "iuf" else str)
+    key = {text: palette(k) for k, text in enumerate(shown)}
     colours = np.array([key.get(text, _OTHER if text in counts else _MISSING) for text in texts])
     return colours, key | ({"(others)": _OTHER} if len(counts) > len(key) else {})
 

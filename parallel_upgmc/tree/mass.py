@@ -23,7 +23,7 @@ def merges_by_mass(matrix: Floats, children: Integers, least_size: int) -> Integ
     owners = shape.nearest_above(is_start, parents)
     nodes = np.flatnonzero(is_large)
     rises = densities[nodes] - densities[parents[nodes]]
-    masses = np.bincount(owners[nodes], sizes[nodes] * rises, len(sizes))
+    masses = np.bincount(owners[nodes], sizes[nodes] * rises, len(sizes)).astype(np.float64)
     is_chosen = _outweighs_below(np.flatnonzero(is_start), owners[parents], masses)
     return np.flatnonzero(is_chosen[shape.nearest_above(is_chosen, parents)][n:])
 

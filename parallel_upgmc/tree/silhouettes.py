@@ -23,7 +23,7 @@ def of_cuts(data: Input, order: Integers, cuts: list[Integers]) -> list[float]:
     firsts = [finer.searchsorted(edges[:-1]) for edges, finer in nested]
     for places, sums in _distances(data, order, sample):
         for k in reversed(range(len(cuts))):
-            sums = np.add.reduceat(sums, firsts[k], axis=1)  # noqa: PLW2901
+            sums = np.add.reduceat(sums, firsts[k], axis=1)
             totals[k] += _silhouette(sums, places, cuts[k]).sum()
     return (totals / count).tolist()
 

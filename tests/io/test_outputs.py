@@ -3,7 +3,6 @@
 import csv
 import io
 
-import numpy as np
 import pytest
 
 from parallel_upgmc.io.outputs import write_columns
