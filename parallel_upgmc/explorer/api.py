@@ -1,0 +1,88 @@
+"""From a tree, and what is known of its rows, to a page."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_upgmc.explorer.annotations import encode_annotations, encode_labels
+from parallel_upgmc.explorer.central import central_rows
+from parallel_upgmc.explorer.page import Page, assemble
+from parallel_upgmc.inputs import check_input
+from parallel_upgmc.plotting.names import own_names
+from parallel_upgmc.plotting.style import COLOURS
+from parallel_upgmc.tree.checking import check_linkage, check_names
+
+#: The browser holds the whole tree, and passes over all of it for each cut.
+MOST_ROWS = 2_000_000
+
+
+def explore(
+    Z: ArrayLike,
+    X: Any = None,
+    *,
+    names: Any = None,
+    labels: ArrayLike | None = None,
+    annotations: Any = None,
+    metric: Any = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    missing_distance: float | None = None,
+    title: str = "Cluster tree",
+    command: str | None = None,
+) -> Page:
+    """Return a page on which to browse, search and cut a tree.
+
+    It shows itself in a notebook, and its ``save(path)`` writes one file that works offline.
+
+    Parameters
+    ----------
+    Z : array_like
+        A linkage matrix, of up to two million rows.
+    X, metric, metric_params, missing_distance : optional
+        What was clustered, as for ``linkage``. It serves to find each branch's central rows, and
+        is not put in the page.
+    names : sequence, optional
+        The rows' names. By default, the index of a DataFrame ``X``, or else their numbers.
+    labels : array_like, optional
+        Each row's cluster, or -1 for none. The page opens with these instead of a cut of its own.
+    annotations : mapping or DataFrame, optional
+        Columns with a value for each row, to list beside the names and to colour by.
+    title : str
+        The page's heading.
+    command : str, optional
+        A command line that cuts this tree, such as ``"parallel-upgmc cut tree.npy"``. The page
+        shows it with the options of the current cut. Without it, the page shows a call of ``cut``.
+
+    Examples
+    --------
+    >>> explore([[0, 1, 1.0, 2], [2, 3, 4.0, 3]], names=["ant", "bee", "cat"])
+    <Page of 3 rows: show it in a notebook, or save(path)>
+    """
+    matrix, children = check_linkage(Z)
+    n = len(matrix) + 1
+    check_size(n)
+    names = own_names(X, names, None)[0]
+    contents = {
+        "title": str(title),
+        "command": None if command is None else str(command),
+        "colours": COLOURS,
+        "names": None if names is None else check_names(names, n),
+        "labels": None if labels is None else encode_labels(labels, n),
+        "annotations": [] if annotations is None else encode_annotations(annotations, n),
+    }
+    arrays = {"children": children.astype("<i4"), "heights": matrix[:, 2].astype("<f8")}
+    if X is not None:
+        data = check_input(X, metric, metric_params, missing_distance, "X")
+        if data.n != n:
+            raise ValueError(f"X has {data.n:,} rows, but the tree has {n:,}.")
+        arrays["centres"] = np.asarray(central_rows(matrix, children, data), "<i4")
+    return Page(assemble(contents, arrays), n)
+
+
+def check_size(n: int) -> None:
+    """Refuse a tree that is too large for a page, which can be done before there is a tree."""
+    if n > MOST_ROWS:
+        raise ValueError(
+            f"A page holds at most {MOST_ROWS:,} rows, and this tree has {n:,}. "
+            "Cluster a sample, or the rows of one cluster, and explore that tree."
+        )
