@@ -41,5 +41,5 @@ export function newMixer({ codes, count }) {
 
 export function describeShare(colouring, { code, share }) {
   const percent = share < 1 ? Math.min(99, Math.round(100 * share)) : 100;
-  return `${percent || "<1"}% ${colouring.nameOf(code)}`;
+  return `${colouring.nameOf(code)} (${percent || "<1"}%)`;
 }

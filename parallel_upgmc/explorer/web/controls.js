@@ -16,7 +16,8 @@ export function drawHeading({ tree, data }) {
   const stopped = tree.remaining > 1 ? `, stopped at ${counted(tree.remaining, "cluster")}` : "";
   byId("summary").textContent =
     `${counted(tree.n, "row")}${stopped}. Click a branch to open it. Drag across the tree to cut it.`;
-  byId("caption").textContent = tree.centres ? "central rows" : "some rows";
+  const examples = tree.centres ? "central rows" : "some of them";
+  byId("caption").textContent = data.names ? examples : `${examples}, by number`;
   const titles = ["cluster", ...data.annotations.map((column) => column.title)];
   byId("colouring").append(...titles.map((title) => element("option", {}, shortened(title))));
 }

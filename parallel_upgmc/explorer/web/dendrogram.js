@@ -70,8 +70,8 @@ export function drawDendrogram({ tree, cutHeight }, opened, { tips, forks }, col
 }
 
 function drawAxis(axis, cutHeight) {
-  const tick = (share) => element("span", {}, formatHeight(axis.heightAt(share)));
-  byId("ticks").replaceChildren(...[0, 0.5, 1].map(tick));
+  const texts = [formatHeight(axis.heightAt(0)), "height", formatHeight(axis.heightAt(1))];
+  byId("ticks").replaceChildren(...texts.map((text) => element("span", {}, text)));
   const slider = byId("slider");
   const hasHeight = !Number.isNaN(cutHeight);
   slider.value = hasHeight ? slider.max * Math.min(1, Math.max(0, axis.shareOf(cutHeight))) : 0;

@@ -64,7 +64,8 @@ function newActions(state) {
     byId("branches").children[Math.max(0, index)].focus();
   };
   const visit = (trail, chosen, focused) => {
-    const isNew = trail.length !== state.trail.length || !holds(trail.at(-1), state.trail.at(-1));
+    const [from, to] = [state.trail.at(-1), trail.at(-1)];
+    const isNew = from.start !== to.start || from.stop !== to.stop;
     history[isNew ? "pushState" : "replaceState"](
       { trail, chosen, load: performance.timeOrigin },
       "",
