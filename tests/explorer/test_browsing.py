@@ -98,7 +98,7 @@ def test_rows_are_listed_copied_and_downloaded_with_annotations(show):
         (NAMES[row], "" if row % 2 else "even") for row in largest
     ]
     tab.click("text=Show more")
-    assert listed(tab, 1) == [row["name"] for row in rows[:100]]
+    assert listed(tab, 1) == [row["name"] for row in rows[:50]]
     tab.context.grant_permissions(["clipboard-read", "clipboard-write"])
     tab.click("#copy-rows")
     tab.wait_for_selector("text=Copied")

@@ -22,6 +22,7 @@ TREES = {
     "stopped": random_tree(np.where(_RISING < 0.9, _RISING, np.inf)),
     "extreme": random_tree((2 * _RISING - 1) * 1.7e308),
     "tiny": random_tree(_RISING * 1e-320),
+    "signed zeros": random_tree(np.where(_RISING < 0.3, -0.0, _RISING)),
     "flat": random_tree(np.zeros(199)),
     "unjoined": chain(np.full(199, np.inf)),
 }

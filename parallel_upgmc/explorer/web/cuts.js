@@ -18,21 +18,24 @@ export function refusalOf(tree, { kind, value }) {
   return tree.remaining > 1 ? `${range}: the tree stops early.` : `${range}.`;
 }
 
-function keptTest(tree, { kind, value }) {
-  if (kind === "k") return (node) => node < 2 * tree.n - value;
-  if (kind === "height") return (node) => tree.level[node] <= value;
-  const isKept = keptByMass(tree, value);
-  return (node) => isKept[node];
+/** Tell for each merge whether the cut keeps it. */
+function keptMerges(tree, { kind, value }) {
+  if (kind === "size") return keptByMass(tree, value);
+  const { n, root, level } = tree;
+  const isKept = new Uint8Array(root + 1);
+  if (kind === "k") return isKept.fill(1, n, 2 * n - value);
+  for (let node = n; node <= root; node++) isKept[node] = level[node] <= value ? 1 : 0;
+  return isKept;
 }
 
 /** Number the clusters in order of first appearance. The rows of small ones get -1. */
 function labelsOf(tree, cut) {
   const { n, root, parent, size } = tree;
-  const isKept = keptTest(tree, cut);
+  const isKept = keptMerges(tree, cut);
   const leastSize = cut.kind === "size" ? cut.value : 1;
   const top = new Int32Array(root + 1).fill(root);
   for (let node = root - 1; node >= 0; node--)
-    top[node] = isKept(parent[node]) ? top[parent[node]] : node;
+    top[node] = isKept[parent[node]] ? top[parent[node]] : node;
   const labelOfTop = new Int32Array(root + 1).fill(-1);
   const codes = new Int32Array(n);
   let count = 0;

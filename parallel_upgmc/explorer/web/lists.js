@@ -6,7 +6,7 @@ import { rowsOf } from "./layout.js";
 import { centreOf, nodeOver } from "./tree.js";
 
 export const TABS = ["clusters", "rows", "matches"];
-export const PAGE_LENGTH = 50;
+export const PAGE_LENGTH = 25;
 
 /** Return what is known of a row, as columns: its name and cluster, and then the rest. */
 export function columnsOf({ data, clusters }) {

@@ -54,8 +54,8 @@ function newActions(state) {
   const search = newSearch(data, tree.n);
   const update = (changes) => {
     Object.assign(state, { shown: PAGE_LENGTH }, changes);
-    drawAll(state, actions);
     if (!changes.shown) byId("list").scrollTop = 0;
+    drawAll(state, actions);
   };
   /** Drawing replaces the branches, so the focus goes to the one that holds some part. */
   const show = ({ trail, chosen }, focused) => {

@@ -1,19 +1,22 @@
 // Excess of mass. This is tree/mass.py, with its order of arithmetic, so the labels are the same.
+// The least size is 2 or more, so single rows are never large, and the loops leave them out.
 
-function densitiesOf({ level, floor, peak, root }) {
+function densitiesOf({ n, root, level, floor, peak }) {
   const top = peak[root] / 2 - floor / 2 || 1;
-  return level.map((height) => top / (height / 2 - floor / 2));
+  const density = new Float64Array(root + 1);
+  for (let node = n; node <= root; node++) density[node] = top / (level[node] / 2 - floor / 2);
+  return density;
 }
 
-/** Return, for every node, whether it is large, and the node that starts its candidate. */
-function findCandidates({ root, parent, heavy, light, size }, density, leastSize) {
+/** Return, for every merge, whether it is large, and the node that starts its candidate. */
+function findCandidates({ n, root, parent, heavy, light, size }, density, leastSize) {
   const isLarge = new Uint8Array(root + 1);
-  for (let node = 0; node <= root; node++) {
-    isLarge[node] =
-      size[node] >= leastSize && density[parent[node]] < Infinity && density[node] > 0;
+  for (let node = n; node <= root; node++) {
+    if (size[node] >= leastSize && density[parent[node]] < Infinity && density[node] > 0)
+      isLarge[node] = 1;
   }
   const owner = new Int32Array(root + 1).fill(root);
-  for (let node = root - 1; node >= 0; node--) {
+  for (let node = root - 1; node >= n; node--) {
     const above = parent[node];
     const isSplit = isLarge[heavy[above]] && isLarge[light[above]];
     owner[node] = isSplit || (isLarge[node] && density[above] === 0) ? node : owner[above];
@@ -21,22 +24,22 @@ function findCandidates({ root, parent, heavy, light, size }, density, leastSize
   return { isLarge, owner };
 }
 
-/** Tell for each node whether it lies in a candidate that outweighs the best choice below it. */
+/** Tell for each merge whether it lies in a candidate that outweighs the best choice below it. */
 export function keptByMass(tree, leastSize) {
-  const { root, parent, size } = tree;
+  const { n, root, parent, size } = tree;
   const density = densitiesOf(tree);
   const { isLarge, owner } = findCandidates(tree, density, leastSize);
   const mass = new Float64Array(root + 1);
-  for (let node = 0; node <= root; node++) {
+  for (let node = n; node <= root; node++) {
     if (isLarge[node]) mass[owner[node]] += size[node] * (density[node] - density[parent[node]]);
   }
   const below = new Float64Array(root + 1);
   const isKept = new Uint8Array(root + 1);
-  for (let node = 0; node < root; node++) {
+  for (let node = n; node < root; node++) {
     if (owner[node] !== node) continue;
-    isKept[node] = mass[node] >= below[node];
+    if (mass[node] >= below[node]) isKept[node] = 1;
     below[owner[parent[node]]] += Math.max(mass[node], below[node]);
   }
-  for (let node = root - 1; node >= 0; node--) isKept[node] |= isKept[parent[node]];
+  for (let node = root - 1; node >= n; node--) isKept[node] |= isKept[parent[node]];
   return isKept;
 }

@@ -17,8 +17,9 @@ import { examplesOf, layOut, rowsOf } from "./layout.js";
 
 const MOST_EXAMPLES = 8;
 const MOST_SHARES = 12;
-// The first line takes names until it has this many characters, and the second takes the rest.
-const FIRST_LINE = 30;
+// A branch's two lines take names until they have this many characters.
+const FIRST_LINE = 24;
+const SECOND_LINE = 90;
 
 export function drawPicture(state, actions) {
   const { tree, trail, colouring } = state;
@@ -93,19 +94,21 @@ function mixtureBar(colouring, mixture) {
   return element("span", { className: "mixture" }, ...inOrder(colouring, mixture).map(piece));
 }
 
+/** Move texts from a queue into a line, until it is full. */
+function takeLine(queue, length, className) {
+  const line = element("span", { className });
+  while (queue.length && line.textContent.length < length) {
+    if (line.hasChildNodes()) line.append(" · ");
+    line.append(isolated(queue.shift()));
+  }
+  return line;
+}
+
 function branchNames({ tree, data, colouring, annotation }, tip, mixture) {
-  const names = examplesOf(tree, tip, MOST_EXAMPLES).map(data.nameOf);
-  const first = [names.shift()];
-  while (names.length && first.join("").length + names[0].length < FIRST_LINE)
-    first.push(names.shift());
-  if (annotation) names.unshift(describeShare(colouring, mixture[0]));
-  if (tip.bottom !== null) names.unshift("several small branches");
-  const line = (className, texts) =>
-    element("span", { className }, ...texts.flatMap((text) => [" · ", isolated(text)]).slice(1));
-  return element(
-    "span",
-    { className: "names" },
-    line("clipped", first),
-    line("clipped muted", names),
-  );
+  const texts = examplesOf(tree, tip, MOST_EXAMPLES).map(data.nameOf);
+  const first = takeLine(texts, FIRST_LINE, "clipped");
+  if (annotation) texts.unshift(describeShare(colouring, mixture[0]));
+  if (tip.bottom !== null) texts.unshift("several small branches");
+  const second = takeLine(texts, SECOND_LINE, "clipped muted");
+  return element("span", { className: "names" }, first, second);
 }
