@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from parallel_upgmc.assigning import assign
     from parallel_upgmc.engine.pool import shutdown
     from parallel_upgmc.estimator import UPGMC, AgglomerativeClustering, FeatureAgglomeration
+    from parallel_upgmc.explorer import explore
     from parallel_upgmc.io.runs import load_run
     from parallel_upgmc.pipeline.compile import precompile
     from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
@@ -54,6 +55,7 @@ __all__ = [
     "complete",
     "cut",
     "describe",
+    "explore",
     "inversions",
     "leaf_order",
     "linkage",
@@ -83,6 +85,7 @@ _MODULES = {
     "assigning": ("assign",),
     "engine.pool": ("shutdown",),
     "estimator": ("UPGMC", "AgglomerativeClustering", "FeatureAgglomeration"),
+    "explorer": ("explore",),
     "io.runs": ("load_run",),
     "pipeline.compile": ("precompile",),
     "plotting": ("plot_dendrogram", "plot_heatmap", "plot_scatter"),

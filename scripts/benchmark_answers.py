@@ -40,7 +40,7 @@ def cuts(options: Options) -> Iterator[Record]:
 
 
 def new_rows(options: Options) -> Iterator[Record]:
-    """``assign`` beside a float32 product of the same rows. The clusters are 1,000 nearest seeds."""
+    """``assign`` beside a float32 product of the same rows. Clusters form around 1,000 old rows."""
     title, rows = workload(options, "sentences", 110_000)
     if rows is None:
         title, rows = workload(options, "speakers", 110_000)

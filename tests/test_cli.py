@@ -324,4 +324,4 @@ def test_a_picture_that_fails_costs_no_other_output(command, monkeypatch, broken
     status, labels, message = command("cluster", "t.csv", "-k", 2, "--order", "o.csv", *drawn)
     assert (status, labels) == (1, LABELS)
     assert message.endswith(f"error: cannot draw {broken}.png: division by zero.\n")
-    assert set(os.listdir()) == {"t.csv", "o.csv", *pictures[1::2]} - {f"{broken}.png"}
+    assert set(os.listdir()) == {"t.csv", "o.csv", *drawn[1::2]} - {f"{broken}.png"}

@@ -7,7 +7,14 @@ from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from parallel_upgmc import UPGMC, AgglomerativeClustering, FeatureAgglomeration, cut, linkage
+from parallel_upgmc import (
+    UPGMC,
+    AgglomerativeClustering,
+    FeatureAgglomeration,
+    assign,
+    cut,
+    linkage,
+)
 from tests.support import gaussian
 
 POINTS = gaussian(60, 3) + 9 * (np.arange(60) % 3)[:, None]
@@ -31,7 +38,10 @@ def test_attributes():
 def test_threshold_and_precomputed():
     model = UPGMC(None, distance_threshold=2.0, metric="precomputed").fit(squareform(pdist(POINTS)))
     np.testing.assert_array_equal(model.labels_, cut(linkage(POINTS), height=2.0))
-    assert not hasattr(model, "predict")
+    on_points = UPGMC(None, distance_threshold=2.0).fit(POINTS)
+    np.testing.assert_array_equal(
+        model.predict(squareform(pdist(POINTS))), on_points.predict(POINTS)
+    )
 
 
 def test_a_sample_without_weight_joins_the_nearest_centre():
@@ -154,7 +164,8 @@ def test_every_kind_of_metric(X, metric, parameters):
     options = {"metric": metric, "metric_params": parameters}
     model = UPGMC(method="complete", **options).fit(X)
     np.testing.assert_array_equal(model.linkage_, expected)
-    assert not hasattr(model, "predict")
+    placed = assign(X, X, model.labels_, "complete", metric, metric_params=parameters)
+    np.testing.assert_array_equal(model.predict(X), placed)
     model = AgglomerativeClustering(linkage="complete", **options).fit(X)
     np.testing.assert_array_equal(model.linkage_, expected)
     heights = model.set_params(linkage="single").fit(X).linkage_[:, 2]

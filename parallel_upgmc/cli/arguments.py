@@ -162,6 +162,7 @@ def _pictures(add: Callable[..., Any]) -> None:
     add("--annotate", metavar="LIST", help="columns of the data, as strips beside its rows")
     add("--row-annotations", metavar="FILE", help="the same, from a table of the rows' names")
     add("--column-annotations", metavar="FILE", help="strips above its columns, by their names")
+    add("--html", metavar="OUT", help="a page on which to browse, search and cut the tree")
     add("--scatter", metavar="OUT", help="the points, coloured by cluster")
 
 

@@ -15,11 +15,12 @@ from parallel_upgmc.io.outputs import check_outputs, writing
 from parallel_upgmc.io.runs import Run, write_run
 from parallel_upgmc.plotting.scatter import check_points
 from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree import ordering
 from parallel_upgmc.tree.cutting import check_cut, cut
 from parallel_upgmc.tree.newick import to_newick
 
-_OF_WHOLE_TREE = ("linkage", "save", "order", "newick", "plot", "heatmap")
+_OF_WHOLE_TREE = ("linkage", "save", "order", "newick", "plot", "heatmap", "html")
 _OF_CLUSTERS = ("labels", "representatives", "table", "profiles")
 _KINDS = (*_OF_WHOLE_TREE, *_OF_CLUSTERS, "scatter")
 #: The options whose results depend on the distances being those that were clustered.
@@ -57,6 +58,8 @@ class Delivery:
         """Refuse a cut or an output that the data will not allow."""
         for arguments in self._cuts.values():
             check_cut(n, **arguments)
+        if "html" in self._paths:
+            load("parallel_upgmc.explorer").check_size(n)
         if self._previous:
             self._previous.match((dataset and dataset.names) or range(n))
         if dataset and data:
@@ -127,12 +130,12 @@ def _check_combination(
         raise ValueError("say where to cut the tree, with -k, --height or --min-cluster-size.")
     if "scatter" in paths and (not has_data or options.distances or options.squared):
         raise ValueError("--scatter needs the points: a file of coordinates, not of distances.")
-    for name in ("heatmap", "table", *USING_DISTANCES):
+    for name in ("heatmap", "table", "annotate", "row_annotations", *USING_DISTANCES):
         if getattr(options, name) and not (options.data if name == "table" else has_data):
             raise ValueError(f"{_flag(name)} needs the file that was clustered, as --data.")
-    for name in pictures.OF_HEATMAP:
-        if getattr(options, name) and "heatmap" not in paths:
-            raise ValueError(f"{_flag(name)} applies to --heatmap.")
+    for name, kinds in pictures.APPLY_TO.items():
+        if getattr(options, name) and not paths.keys() & kinds:
+            raise ValueError(f"{_flag(name)} applies to {' and '.join(map(_flag, kinds))}.")
     if options.optimal_ordering and is_cut and not paths.keys() & _OF_WHOLE_TREE:
         raise ValueError("--optimal-ordering changes no cluster. Add --order, or a picture.")
     if options.half_heights and "newick" not in paths:
@@ -147,11 +150,11 @@ def _flag(name: str) -> str:
 
 def _check_format(kind: str, path: str) -> None:
     suffix = pictures.suffix_of(path)
-    if kind in pictures.KINDS:
+    if kind in pictures.IMAGES:
         pictures.check_picture(path)
     elif kind == "save":
         if suffix != ".npz":
             raise ValueError(f"--save writes a file that ends in .npz, unlike {path}.")
     elif suffix in _NOT_TEXT and (kind, suffix) != ("linkage", ".npy"):
-        forms = {"linkage": ".npy or CSV", "newick": "plain text"}
+        forms = {"linkage": ".npy or CSV", "newick": "plain text", "html": "HTML"}
         raise ValueError(f"--{kind} writes {forms.get(kind, 'CSV')}, so {path} would be misnamed.")

@@ -1,5 +1,6 @@
 """The pictures that a command draws."""
 
+import shlex
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,20 +10,25 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.api import linkage
+from parallel_upgmc.cli.messages import PROGRAM
 from parallel_upgmc.cli.tables import Result, cells_of
 from parallel_upgmc.definitions.metrics import ON_GLOBE, own_name
 from parallel_upgmc.io.dataset import Dataset
-from parallel_upgmc.io.formats import errors_naming
+from parallel_upgmc.io.formats import STANDARD_STREAM, errors_naming
 from parallel_upgmc.io.lookups import read_lookup
 from parallel_upgmc.io.outputs import writing
 from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
 from parallel_upgmc.plotting.dendrogram import LEAVES
 from parallel_upgmc.plotting.style import TALL, WIDE
 from parallel_upgmc.system import extras
+from parallel_upgmc.system.imports import load
 
-KINDS = ("plot", "heatmap", "scatter")
-#: The options that change only the heatmap.
-OF_HEATMAP = ("annotate", "row_annotations", "column_annotations", "z_score", "cluster_columns")
+IMAGES = ("plot", "heatmap", "scatter")
+#: By option: the only outputs that it changes.
+APPLY_TO = {
+    **dict.fromkeys(("annotate", "row_annotations"), ("heatmap", "html")),
+    **dict.fromkeys(("column_annotations", "z_score", "cluster_columns"), ("heatmap",)),
+}
 
 
 class Pictures:
@@ -42,8 +48,11 @@ class Pictures:
     def draw_all(self, paths: dict[str, str], result: Result) -> str:
         """Draw every picture that can be drawn. Return what went wrong with the others."""
         failures = []
-        for kind in (kind for kind in KINDS if kind in paths):
+        for kind in (kind for kind in (*IMAGES, "html") if kind in paths):
             try:
+                if kind == "html":
+                    self._write_page(paths[kind], result)
+                    continue
                 with picture(paths[kind], TALL if kind == "heatmap" else WIDE) as axes:
                     self._draw(kind, axes, result)
             except BrokenPipeError:
@@ -52,6 +61,21 @@ class Pictures:
                 cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
                 failures.append(f"cannot draw {paths[kind]}: {cause.rstrip('.')}.")
         return " ".join(failures)
+
+    def _write_page(self, path: str, result: Result) -> None:
+        options = self._options
+        tree = getattr(options, "tree", None) or options.save or options.linkage
+        is_saved = tree and tree != STANDARD_STREAM
+        page = load("parallel_upgmc.explorer").explore(
+            result.matrix,
+            result.data,
+            names=(result.dataset and result.dataset.names) or None,
+            labels=result.first_cut,
+            annotations=self._strips.get("annotations"),
+            title=Path(options.data or tree).name,
+            command=shlex.join([PROGRAM, "cut", tree]) if is_saved else None,
+        )
+        page.save(path)
 
     def _draw(self, kind: str, axes: Any, result: Result) -> None:
         options, dataset = self._options, result.dataset

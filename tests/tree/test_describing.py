@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics import silhouette_samples, silhouette_score
 
 from parallel_upgmc import cut, describe, linkage, optimal_leaf_ordering, representatives
-from parallel_upgmc.tree import describing
+from parallel_upgmc.tree import silhouettes
 from tests.support import gaussian
 from tests.tree.test_unfinished import SMALL
 
@@ -35,7 +35,7 @@ def test_the_silhouette_is_scikit_learns(metric):
 
 def test_a_sample_is_compared_with_all_points(monkeypatch):
     """Within the sample alone, small clusters would seem to be singletons."""
-    monkeypatch.setattr(describing, "_MOST", 40)
+    monkeypatch.setattr(silhouettes, "_MOST", 40)
     Z = linkage(POINTS, "ward")
     for row in describe(Z, POINTS + 1e9):
         scores = silhouette_samples(POINTS, cut(Z, row.k))
