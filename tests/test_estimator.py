@@ -38,10 +38,8 @@ def test_attributes():
 def test_threshold_and_precomputed():
     model = UPGMC(None, distance_threshold=2.0, metric="precomputed").fit(squareform(pdist(POINTS)))
     np.testing.assert_array_equal(model.labels_, cut(linkage(POINTS), height=2.0))
-    on_points = UPGMC(None, distance_threshold=2.0).fit(POINTS)
-    np.testing.assert_array_equal(
-        model.predict(squareform(pdist(POINTS))), on_points.predict(POINTS)
-    )
+    nearest = UPGMC(None, distance_threshold=2.0).fit(POINTS).predict(POINTS)
+    np.testing.assert_array_equal(model.predict(squareform(pdist(POINTS))), nearest)
 
 
 def test_a_sample_without_weight_joins_the_nearest_centre():

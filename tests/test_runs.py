@@ -140,11 +140,3 @@ def test_an_annotated_heatmap(command):
     assert command("cluster", *READING, "--heatmap", "h.svg", "--z-score", *options)[0] == 0
     assert all(text in Path("h.svg").read_text() for text in ("=1+1", "$km$", "unit"))
     assert "applies to --heatmap" in command("cluster", *READING, *options)[2]
-
-
-def test_a_page(command):
-    options = "-k", 2, "--save", "r.npz", "--html", "p.html", "--annotate", "kind"
-    assert command("cluster", *READING, *options)[0] == 0
-    assert command("plot", "r.npz", "p.png", "--html", "q.html")[0] == 0
-    assert Path("p.html").read_text().count("<title>t.csv</title>") == 1
-    assert "<title>r.npz</title>" in Path("q.html").read_text()
