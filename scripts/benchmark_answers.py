@@ -56,5 +56,7 @@ def new_rows(options: Options) -> Iterator[Record]:
         "average": partial(assign, new, old, labels, "average", "cosine"),
         "ward": partial(assign, new, old, labels, "ward"),
         "complete": partial(assign, new, old, labels, "complete", "cosine"),
+        "single": partial(assign, new, old, labels, "single", "cosine"),
+        "average, Euclidean": partial(assign, new, old, labels, "average"),
     }
     yield from race(contenders, options, work=title)

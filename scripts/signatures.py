@@ -29,6 +29,8 @@ from parallel_upgmc.algorithms.members.pool import slide_down
 from parallel_upgmc.algorithms.rows import lists
 from parallel_upgmc.algorithms.slots.fill import Filling, complete_runs
 from parallel_upgmc.algorithms.store import Job, Merges, Source
+from parallel_upgmc.assigning import bounds
+from parallel_upgmc.assigning.groups import groups_of
 from parallel_upgmc.compiler.signatures import RECORD
 from parallel_upgmc.engine import board, ranks, stopwatch
 from parallel_upgmc.engine.protocol import merge_loop
@@ -102,6 +104,9 @@ def _run_rare() -> None:
     run("members", 1e9 * _WIDE[np.arange(600) % 4] + _WIDE, "average")
     rounds.Rounds.run = lambda state, _: setattr(state, "is_crowded", True)
     run("members", _FLAT[:40], "average")
+    bounds.Bounds(Points(_FLAT, "euclidean"), groups_of([0] * 9, None, 9), "single").of(
+        np.arange(1)
+    )
     for method in ("single", "average"):
         graph.edge_tree(method, 2, np.array([[0, 1]]), np.ones(1))
     link = ranks.MpiLink(np.empty(3), np.empty((2, 3)), np.zeros(3, np.int64), 0, 0, 0, 0, 0)

@@ -6,8 +6,11 @@ from scipy import sparse
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from parallel_upgmc import UPGMC, assign, cut, linkage
-from parallel_upgmc.assigning import measuring
+from parallel_upgmc.assigning import heights, measuring
+from parallel_upgmc.assigning.bounds import Bounds
+from parallel_upgmc.assigning.groups import groups_of
 from parallel_upgmc.definitions.methods import METHODS
+from parallel_upgmc.inputs import check_input
 from tests.support import gaussian
 
 X, NEW = gaussian(90, 12), gaussian(300, 12, 1)
@@ -105,6 +108,7 @@ def test_nothing_to_place_or_to_join():
         ((NEW[:, :3], X, LABELS, "ward"), "12 columns"),
         ((NEW[0], X, LABELS, "ward"), "12 columns"),
         (([[np.nan] * 12], X, LABELS, "ward"), r"new\[0, 0\].* is NaN"),
+        ((NEW, X * [np.nan], LABELS, "single"), r"X\[0, 0\].* is NaN"),
         ((NEW, X, LABELS[1:], "ward"), "90 integers"),
         ((NEW, X, LABELS, "ward", "cosine"), 'must be "euclidean"'),
         ((NEW, pdist(X), LABELS, "single"), "precomputed"),
@@ -123,3 +127,24 @@ def test_the_estimator_predicts_without_centres():
     np.testing.assert_array_equal(model.predict(NEW), wanted)
     model = UPGMC(5, method="average", metric="precomputed").fit(squareform(pdist(X, "cosine")))
     np.testing.assert_array_equal(model.predict(cdist(NEW, X, "cosine")), wanted)
+
+
+@pytest.mark.parametrize("method", ["single", "complete", "average"])
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "seuclidean", "great_circle"])
+def test_bounds_hold_and_change_nothing(method, metric, monkeypatch):
+    noise, labels = gaussian(700, 2 if metric == "great_circle" else 50), np.arange(500) % 61 - 1
+    inputs = [noise, noise.round(), 9 * noise[np.arange(700) % 3] + 1e-7 * noise]
+    inputs += [1e-120 * noise, 1e120 * noise**9] * (metric != "great_circle")
+    for rows in inputs:
+        data, groups = check_input(rows, metric), groups_of(labels, None, 500)
+        exact = heights.from_rows(data, groups, method).heights(np.arange(200))
+        if (method, metric) != ("average", "cosine"):
+            bounds = Bounds(data, groups, method).of(np.arange(500, 700))
+            assert (bounds <= exact).all()
+            assert rows is not noise or np.median(bounds / exact) > 0.9
+        for calls in (0, 10**9):
+            with monkeypatch.context() as patch:
+                patch.setattr(measuring, "PLAIN_TERMS", 0)
+                patch.setattr(heights, "_PAIRS_IN_A_CALL", calls)
+                found = heights.from_rows(data, groups, method).heights(np.arange(200))
+            np.testing.assert_allclose(found.min(axis=1), exact.min(axis=1), rtol=1e-12)

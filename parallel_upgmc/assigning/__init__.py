@@ -16,8 +16,10 @@ from parallel_upgmc.system.threads import in_threads
 
 # These methods weigh members by the shape of the tree, which labels do not tell.
 _COUNTS_AS = {"weighted": "average", "median": "centroid"}
-# A block of new rows has about so many distances.
-_BLOCK, _FEWEST_ROWS, _MOST_ROWS = 1 << 22, 8, 256
+# A block of new rows has about so many distances, and fills whole panels of the filter.
+_BLOCK, _PANEL, _MOST_PANELS = 1 << 22, 64, 8
+# In single linkage, bounds can rule out so many members of a cluster at a time.
+_PIECE = 32
 
 
 def assign(
@@ -59,6 +61,7 @@ def assign(
     old = check_input(X, metric, metric_params, argument="X")
     validation.check_metric(old.metric, method)
     groups = groups_of(labels, weights, old.n)
+    groups = groups.in_pieces(_PIECE) if method == "single" else groups
     if isinstance(metric, str) and metric == "precomputed":
         search = heights.from_distances(new, old, groups, method)
     else:
@@ -71,8 +74,8 @@ def assign(
         is_placed = (lowest <= limit) & (lowest < np.inf)
         found[rows[is_placed]] = groups.labels[block.argmin(axis=1)[is_placed]]
 
-    if len(groups.labels):
-        size = int(np.clip(_BLOCK // search.width, _FEWEST_ROWS, _MOST_ROWS))
+    if len(groups.labels) and search.length:
+        size = _PANEL * int(np.clip(_BLOCK // search.width // _PANEL, 1, _MOST_PANELS))
         blocks = np.split(np.arange(search.length), range(size, search.length, size))
         in_threads(min(threads, len(blocks)), place, blocks, lambda: None)
     return found

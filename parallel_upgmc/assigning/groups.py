@@ -19,9 +19,22 @@ class Groups(NamedTuple):
     starts: Integers
     masses: Floats
 
-    def stretches(self) -> list[slice]:
-        """Return them."""
-        return [*map(slice, self.starts.tolist(), [*self.starts[1:].tolist(), len(self.rows)])]
+    def sizes(self) -> Integers:
+        """Return the clusters' numbers of rows."""
+        return np.diff(self.starts, append=len(self.rows))
+
+    def in_pieces(self, size: int) -> "Groups":
+        """Return the clusters cut into pieces that keep their labels, for single linkage."""
+        starts = np.union1d(self.starts, np.arange(0, len(self.rows), size))
+        owners = self.starts.searchsorted(starts, "right") - 1
+        return self._replace(starts=starts, labels=self.labels[owners], masses=self.masses[owners])
+
+    def only(self, cluster: int) -> "Groups":
+        """Return one of the clusters."""
+        one = slice(cluster, cluster + 1)
+        part = slice(*[*self.starts[cluster : cluster + 2].tolist(), len(self.rows)][:2])
+        rows, shares = self.rows[part], self.shares[part]
+        return Groups(self.n, rows, shares, self.labels[one], np.arange(1), self.masses[one])
 
     def means(self, values: Floats) -> Floats:
         """Return each cluster's mean, of values that are in the order of ``rows``."""

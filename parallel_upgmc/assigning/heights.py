@@ -6,19 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.assigning.groups import Groups
-from parallel_upgmc.assigning.measuring import measurer
+from parallel_upgmc.assigning.measuring import is_plain, measurer
 from parallel_upgmc.definitions.job import POINTS
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.points import Points
 from parallel_upgmc.inputs.validation import real_array
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats, Integers
+from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree import geometry
+
+# A call from Python takes as long as so many distances. Bounds that need too many are given up.
+_PAIRS_IN_A_CALL, _FEW_ROWS = 500, 32
 
 
 class Search(NamedTuple):
-    """``heights`` takes the numbers of some new rows, and has a column for each cluster."""
+    """``heights`` takes the numbers of some new rows, and has a column for each cluster.
+
+    A height that is not its row's lowest may be given as infinite.
+    """
 
     length: int  # the new rows
     width: int  # the distances that each of them needs
@@ -33,10 +40,36 @@ def from_rows(data: Input, groups: Groups, method: str) -> Search:
     is_mean_of_squares = method == "average" and geometry.is_geometric(data)
     if METHODS[method].on_squares or (is_mean_of_squares and METRICS[data.metric].degree == 2):
         return Search(count, len(groups.labels), _by_centres(data, groups, method))
-    measure = measurer(data, groups.rows, count)
+    measure = measurer(data, pairs := count * len(groups.rows))
+
+    def exact(rows: Integers, some: Groups = groups) -> Floats:
+        return _reduced(measure(groups.n + rows, some.rows), some, method)
+
+    if is_plain(data, pairs) or not geometry.is_geometric(data):
+        return Search(count, len(groups.rows), exact)
+    bounds = load("parallel_upgmc.assigning.bounds").Bounds(data, groups, method)
     return Search(
-        count, len(groups.rows), lambda rows: _reduced(measure(groups.n + rows), groups, method)
+        count,
+        len(groups.labels),
+        lambda rows: _lowest(rows, bounds.of(groups.n + rows), exact, groups),
     )
+
+
+def _lowest(rows: Integers, bounds: Floats, exact: Callable[..., Floats], groups: Groups) -> Floats:
+    """Measure each row's cluster of the lowest bound, then those that its height leaves open."""
+    heights = np.full(bounds.shape, np.inf)
+
+    def settle(is_open: Array) -> None:
+        for cluster in np.flatnonzero(is_open.any(axis=0)).tolist():
+            places = np.flatnonzero(is_open[:, cluster])
+            heights[places, cluster] = exact(rows[places], groups.only(cluster))[:, 0]
+
+    settle(np.arange(bounds.shape[1]) == bounds.argmin(axis=1)[:, None])
+    is_open = (bounds <= heights.min(axis=1, keepdims=True)) & (heights == np.inf)
+    if is_open.any(axis=0).sum() * _PAIRS_IN_A_CALL > len(rows) * len(groups.rows):
+        return np.vstack([exact(rows[k : k + _FEW_ROWS]) for k in range(0, len(rows), _FEW_ROWS)])
+    settle(is_open)
+    return heights
 
 
 def from_distances(new: Any, old: Input, groups: Groups, method: str) -> Search:
@@ -59,8 +92,8 @@ def from_distances(new: Any, old: Input, groups: Groups, method: str) -> Search:
 
 def _spreads(old: Input, groups: Groups) -> Floats:
     """Return each cluster's mean squared distance from its centre, from those of its pairs."""
-    parts = ((groups.rows[part], groups.shares[part]) for part in groups.stretches())
-    return np.array([w @ old.between(rows, rows) ** 2 @ w / 2 for rows, w in parts])
+    each = map(groups.only, range(len(groups.labels)))
+    return np.array([g.shares @ old.between(g.rows, g.rows) ** 2 @ g.shares / 2 for g in each])
 
 
 def _reduced(distances: Floats, groups: Groups, method: str) -> Floats:
@@ -80,16 +113,16 @@ def _by_centres(data: Input, groups: Groups, method: str) -> Callable[[Integers]
     """A mean of squared distances is that to the centre, plus the members' own mean."""
     points, scale = geometry.coordinates(data)
     centres, spreads = np.empty((len(groups.labels), data.d)), np.empty(len(groups.labels))
-    for k, part in enumerate(groups.stretches()):
-        first, shares = points[groups.rows[part.start]], groups.shares[part]
-        members = points[groups.rows[part]] - first  # so that an offset costs no digits
+    for k, group in enumerate(map(groups.only, range(len(centres)))):
+        first, shares = points[group.rows[0]], group.shares
+        members = points[group.rows] - first  # so that an offset costs no digits
         members -= (mean := shares @ members)
         centres[k], spreads[k] = first + mean, shares @ np.einsum("ij,ij->i", members, members)
     both = Points(np.vstack([centres, points[groups.n :]]), "sqeuclidean")
-    measure = measurer(both, np.arange(len(centres)), data.n - groups.n)
+    measure = measurer(both, len(centres) * (data.n - groups.n))
 
     def heights(rows: Integers) -> Floats:
-        squares = measure(len(centres) + rows)
+        squares = measure(len(centres) + rows, np.arange(len(centres)))
         if method == "average":
             return (squares + spreads) * METRICS[data.metric].factor / scale / scale
         return _from_centres(squares, groups, method) / scale

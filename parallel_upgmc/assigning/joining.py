@@ -1,6 +1,5 @@
 """Old and new rows as one input, in the metric that the old rows alone define."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from parallel_upgmc.system.imports import load
 
 
 def joined(X: Any, new: Any, metric: Any, metric_params: Any) -> Input:
-    """Return the rows of X, and then the new ones. Each part is checked under its own name."""
+    """Return the rows of X, and then the new ones. Errors name a row within its own part."""
     if len(np.shape(X)) != 2:
         raise ValueError(
             'X holds distances. Pass metric="precomputed", and as new the distances from each new '
@@ -20,9 +19,8 @@ def joined(X: Any, new: Any, metric: Any, metric_params: Any) -> Input:
         )
     if np.shape(new)[1:] != (d := np.shape(X)[1],):
         raise ValueError(f"new must be rows of {d} columns, not of shape {np.shape(new)}.")
-    old = _checked(X, metric, metric_params, "X")
     given = {key: value for key, value in (metric_params or {}).items() if value is not None}
-    parameters = given or _learnt(old, own_name(metric))
+    parameters = given or _learnt(X, own_name(metric))
     if np.shape(new)[0]:
         _checked(new, metric, parameters, "new")
     if hasattr(X, "tocsr") or hasattr(new, "tocsr"):
@@ -30,9 +28,9 @@ def joined(X: Any, new: Any, metric: Any, metric_params: Any) -> Input:
         rows = sparse.vstack([sparse.csr_array(X), sparse.csr_array(new)], format="csr")
     else:
         rows = np.concatenate([X, new])
-    with warnings.catch_warnings():  # the parts have had theirs
-        warnings.simplefilter("ignore")
-        return check_input(rows, metric, parameters)
+    data = check_input(rows, metric, parameters, argument="X")
+    data.scan(0, len(data.flat()), is_plain=True)
+    return data
 
 
 def _checked(rows: Any, metric: Any, parameters: Any, argument: str) -> Input:
@@ -41,12 +39,13 @@ def _checked(rows: Any, metric: Any, parameters: Any, argument: str) -> Input:
     return data
 
 
-def _learnt(old: Input, metric: str | None) -> dict[str, Any]:
+def _learnt(X: Any, metric: str | None) -> dict[str, Any]:
     """Return the parameters that a metric takes from its rows."""
+    if metric not in ("seuclidean", "mahalanobis"):
+        return {}
+    rows = _checked(X, metric, None, "X").values
     if metric == "seuclidean":
-        return {"V": np.var(old.values, axis=0, ddof=1, dtype=np.float64)}
-    if metric == "mahalanobis":
-        covariance = np.atleast_2d(np.cov(old.values.T))
-        deviations = np.outer(*[np.sqrt(covariance.diagonal())] * 2)
-        return {"VI": np.linalg.inv(covariance / deviations) / deviations}
-    return {}
+        return {"V": np.var(rows, axis=0, ddof=1, dtype=np.float64)}
+    covariance = np.atleast_2d(np.cov(rows.T))
+    deviations = np.outer(*[np.sqrt(covariance.diagonal())] * 2)
+    return {"VI": np.linalg.inv(covariance / deviations) / deviations}

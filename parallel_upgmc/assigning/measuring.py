@@ -1,4 +1,4 @@
-"""Distances to some fixed rows, for any thread: by a ruler where that repays loading one."""
+"""Distances between rows, for any thread: by a ruler where that repays loading one."""
 
 from collections.abc import Callable
 
@@ -16,23 +16,29 @@ PLAIN_TERMS = 3e8
 _CACHED_BYTES = 1 << 18
 
 
-def measurer(data: Input, columns: Integers, count: int) -> Callable[[Integers], Floats]:
-    """Return a function that measures from some rows to the columns, for so many rows in all."""
-    if data.kind == COMPUTED or count * len(columns) * (data.d + 16) < PLAIN_TERMS:
-        return lambda rows: data.between(rows, columns)
+def is_plain(data: Input, pairs: int) -> bool:
+    """Tell whether so many distances are best computed without kernels."""
+    return data.kind == COMPUTED or pairs * (data.d + 16) < PLAIN_TERMS
+
+
+def measurer(data: Input, pairs: int) -> Callable[[Integers, Integers], Floats]:
+    """Return a function like ``data.between``, for about so many pairs in all."""
+    if is_plain(data, pairs):
+        return data.between
     rulers, calling = (load(f"parallel_upgmc.algorithms.rulers{part}") for part in ("", ".calling"))
     job, prepared = data.prepare(data.job("single"), data.scan(0, len(data.flat()), True))
     arrays = {name: np.empty(*form) for name, form in prepared.layout(job).items()}
     prepared.hand_over(job, None, arrays, slices)
-    facts, ids = METRICS[job.metric], columns.astype(np.int32)
+    facts = METRICS[job.metric]
     width = max(64, min(2048, _CACHED_BYTES * job.n // arrays["points"].nbytes))
     rulers.function_for(job)  # compiled once, and not by every thread
 
-    def measure(rows: Integers) -> Floats:
-        ruler, ones = rulers.new_ruler(job, arrays), rows.astype(np.int32)
+    def measure(rows: Integers, columns: Integers) -> Floats:
+        ruler = rulers.new_ruler(job, arrays)
+        ones, ids = rows.astype(np.int32), columns.astype(np.int32)
         out, block = (
             np.empty((len(rows), len(ids))),
-            np.empty((len(rows), width + calling.OVERHANG)),
+            np.empty((len(rows), min(width, len(ids)) + calling.OVERHANG)),
         )
         for start in range(0, len(ids), width):
             calling.measure_block(ruler, ones, part := ids[start : start + width], block)
