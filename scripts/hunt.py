@@ -39,7 +39,11 @@ _PATIENCE = {"slots": 1, "fastcluster": 2}
 _TURNS, _SMALL, _HANG_SECONDS = 3, 500, 120
 _STARS = (25_000, 50_000, 100_000, 200_000, 400_000)
 _WITHOUT_GAPS = {"nan_euclidean": "euclidean", "nan_hamming": "hamming"}
-_SCIPY_NAMES = {"great_circle": "euclidean", "haversine": "euclidean", **_WITHOUT_GAPS}
+_SCIPY_NAMES = {
+    **dict.fromkeys(ON_GLOBE, "euclidean"),
+    **dict.fromkeys(("spearman", "nan_correlation"), "correlation"),
+    **_WITHOUT_GAPS,
+}
 
 
 def seconds_within(call: Callable[[], Any], patience: float) -> float:

@@ -216,7 +216,9 @@ def _points(recipe: Recipe, n: int) -> np.ndarray:
 
 def _defined(metric: str, random: Random, points: np.ndarray) -> np.ndarray:
     """Change the points as little as it takes for all pairs to have a distance."""
-    if metric in ("cosine", "correlation"):
+    if metric == "nan_correlation":  # the first two columns get no gaps
+        return np.column_stack([np.full((len(points), 2), [1, 2]), np.arcsinh(points)])
+    if metric in ("cosine", "correlation", "spearman"):
         return np.column_stack([points, np.full((len(points), 2), [1, 2])])
     if metric == "jensenshannon":  # SciPy's rounding gives nearly equal rows no distance
         return np.round(np.abs(np.tanh(points)), 2) + (np.arange(points.shape[1]) == 0)
@@ -245,7 +247,7 @@ def _as_places(recipe: Recipe, random: Random, points: np.ndarray) -> tuple[Any,
 def _with_gaps(recipe: Recipe, random: Random, points: np.ndarray) -> tuple[Any, dict[str, Any]]:
     share, rows = random.choice([0.01, 0.3]), _defined(recipe.metric, random, points)
     is_gap = random.random(rows.shape) < share
-    is_gap[:, 0] = False
+    is_gap[:, : 1 + (recipe.metric == "nan_correlation")] = False
     return recipe.magnitude * np.where(is_gap, np.nan, rows), {}
 
 

@@ -1,6 +1,7 @@
 """Every metric with a kernel, on every kind of rows, against SciPy and scikit-learn."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from scipy.cluster import hierarchy
@@ -118,6 +119,33 @@ def test_gaps():
     np.testing.assert_array_equal(distances(y, "nan_hamming"), counts)
     assert_ruler_agrees(y, "nan_euclidean")
     assert_ruler_agrees(y, "nan_hamming")
+
+
+def test_ranks():
+    y = gaussian(40, 15).round()
+    expected = squareform(1 - pd.DataFrame(y.T).corr("spearman").to_numpy(), checks=False)
+    np.testing.assert_allclose(distances(y, "spearman"), expected, rtol=1e-12)
+    assert job_for(gaussian(5000, 30), "average", "spearman").algorithm == "rows"
+
+
+def test_correlation_with_gaps():
+    y = with_gaps(40, 30)
+    expected = squareform(1 - pd.DataFrame(y.T).corr().to_numpy(), checks=False)
+    for rows in (y, 1e200 * y, 1e-200 * y, y + 1e4):
+        np.testing.assert_allclose(distances(rows, "nan_correlation"), expected, rtol=1e-10)
+    assert_ruler_agrees(y, "nan_correlation")
+    for other in ([0.1, 0.1, 0.1, 7], [1, np.nan, np.nan, 2], [np.nan] * 4):
+        with pytest.raises(ValueError, match=r"row 0 and row 1.*fewer than two columns"):
+            linkage([[1, 2, 4, np.nan], other], "average", "nan_correlation")
+
+
+def test_text_and_nullable_columns():
+    calls = [["1", "INF-2", "a9f"], ["1", "2", "LNF"], ["3", None, "b07"]]
+    assert distances(pd.DataFrame(calls), "nan_hamming").tolist() == [0, 2, 1]
+    assert distances([["a", "b"], ["a", "c"], ["d", "e"]], "hamming").tolist() == [0.5, 1, 1]
+    frame = pd.DataFrame([[0, 0, 1], [1, None, 2], [5, 5, 9]])
+    nullable = distances(frame.astype("Int64"), "nan_euclidean")
+    np.testing.assert_array_equal(nullable, distances(frame, "nan_euclidean"))
 
 
 @pytest.mark.parametrize("metric", ["cosine", "euclidean", "jaccard"])

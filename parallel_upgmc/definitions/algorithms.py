@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from parallel_upgmc.definitions.job import COMPUTED, DISTANCES, PAIRS, POINTS, ROWS, Job
 from parallel_upgmc.definitions.methods import METHODS
-from parallel_upgmc.definitions.metrics import METRICS
+from parallel_upgmc.definitions.metrics import ANGULAR, METRICS
 
 
 class Algorithm(NamedTuple):
@@ -36,7 +36,7 @@ class Algorithm(NamedTuple):
         return job.kind in self.kinds and job.metric in metrics
 
 
-_SQUARED = ("sqeuclidean", "cosine", "correlation")
+_SQUARED = ("sqeuclidean", *ANGULAR)
 _ON_CENTRES = {
     "single": [name for name, metric in METRICS.items() if metric.is_geometric],
     "average": _SQUARED,

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# Of a sum of squares: the share below which a variance has too few digits left.
+_ROUNDING = 2.0**-40
+
 
 class Totals(NamedTuple):
     """What a finish is given, for some pairs of rows."""
@@ -66,6 +69,26 @@ def unknowns(total: Any, x: Any, y: Any, p: Any) -> Any:
     return np.where(np.isnan(x - y), total + 1, total)
 
 
+def known_firsts(total: Any, x: Any, y: Any, p: Any) -> Any:
+    return np.where(np.isnan(x - y), total, total + x)
+
+
+def known_seconds(total: Any, x: Any, y: Any, p: Any) -> Any:
+    return known_firsts(total, y, x, p)
+
+
+def known_first_squares(total: Any, x: Any, y: Any, p: Any) -> Any:
+    return known_firsts(total, x * x, y, p)
+
+
+def known_second_squares(total: Any, x: Any, y: Any, p: Any) -> Any:
+    return known_firsts(total, y * y, x, p)
+
+
+def known_products(total: Any, x: Any, y: Any, p: Any) -> Any:
+    return known_firsts(total, x * y, y, p)
+
+
 def common_bits(total: Any, x: Any, y: Any, p: Any) -> Any:
     return total + np.bitwise_count(x & y)
 
@@ -97,6 +120,16 @@ def root_scaled_up(t: Totals) -> Any:
 
 def count_if_any_known(t: Totals) -> Any:
     return np.where(t.sums[1] < t.d, t.sums[0], math.nan)
+
+
+def known_correlation(t: Totals) -> Any:
+    """A row that is constant where both are known leaves only rounding for its variance."""
+    x, y, xx, yy, xy, unknown = t.sums
+    count = t.d - unknown
+    one, other = count * xx - x * x, count * yy - y * y
+    distance = 1 - (count * xy - x * y) / np.sqrt(one * other)
+    varies = np.minimum(one - _ROUNDING * count * xx, other - _ROUNDING * count * yy) > 0
+    return np.where(varies, np.minimum(np.maximum(distance, 0), 2), math.nan)
 
 
 def arc(t: Totals) -> Any:

@@ -80,13 +80,20 @@ def _with_gaps(term: Any, finish: Any, **facts: Any) -> Metric:
     )
 
 
+_MOMENTS = (
+    *(f.known_firsts, f.known_seconds),
+    *(f.known_first_squares, f.known_second_squares, f.known_products),
+)
+#: The metrics that are half the squared distance of unit rows.
+ANGULAR = ("cosine", "correlation", "spearman")
 METRICS = {
     "euclidean": _euclidean("l2 euclid eu e"),
     "seuclidean": _euclidean("se s", transforms.standardized),
     "mahalanobis": _euclidean("mahal mah", transforms.whitened),
     "sqeuclidean": _squared("sqeuclid sqe"),
     "cosine": _squared("cos", transforms.unit_rows, 0.5),
-    "correlation": _squared("co", transforms.centred_unit_rows, 0.5),
+    "correlation": _squared("co pearson", transforms.centred_unit_rows, 0.5),
+    "spearman": _squared("", transforms.unit_ranks, 0.5),
     "cityblock": Metric(
         (f.magnitudes,),
         f.the_sum,
@@ -115,6 +122,15 @@ METRICS = {
     "great_circle": Metric((f.squares,), f.arc, (), transforms.on_globe_from_degrees, EARTH_RADIUS),
     "nan_euclidean": _with_gaps(f.known_squares, f.root_scaled_up, degree=1, order=2),
     "nan_hamming": _with_gaps(f.mismatches, f.count_if_any_known),
+    "nan_correlation": Metric(
+        (*_MOMENTS, f.unknowns),
+        f.known_correlation,
+        transform=transforms.centred_around_gaps,
+        allows_gaps=True,
+        separates=False,
+        ceiling=2.0,
+        undefined_if="They share fewer than two columns, or one is constant in those",
+    ),
     "jaccard": _on_bits(f.jaccard, "tanimoto", "jacc", "ja", "j", ceiling=1.0),
     "dice": _on_bits(f.dice, ceiling=1.0),
     "russellrao": _on_bits(f.russell_rao, separates=False, ceiling=1.0),

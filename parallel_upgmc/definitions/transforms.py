@@ -36,6 +36,29 @@ def centred_unit_rows(points: Array) -> Floats:
     return unit_rows(points, centred=True)
 
 
+def unit_ranks(points: Array) -> Floats:
+    """Like ``centred_unit_rows``, of the ranks within each row. Ties get their mean rank."""
+    ranks, d = np.empty(points.shape), points.shape[1]
+    for start, stop in slices(0, len(points), 256 * d):
+        order = np.argsort(points[start:stop], axis=1)
+        ordered = np.take_along_axis(points[start:stop], order, axis=1)
+        is_first = np.ones(order.shape, bool)
+        is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+        firsts = np.flatnonzero(is_first)
+        counts = np.diff(firsts, append=order.size)
+        means = (firsts % d + (counts - 1) / 2).repeat(counts)
+        np.put_along_axis(ranks[start:stop], order, means.reshape(order.shape), axis=1)
+    return centred_unit_rows(ranks)
+
+
+def centred_around_gaps(points: Array) -> Floats:
+    """Bring each row's known values to about -1 to 1, with a median of 0, so sums keep digits."""
+    rows = points.astype(np.float64)
+    np.ldexp(rows, -np.frexp(np.fmax.reduce(np.abs(rows), axis=1, keepdims=True))[1], out=rows)
+    middles = (~np.isnan(rows)).sum(axis=1, keepdims=True) // 2
+    return rows - np.take_along_axis(np.sort(rows, axis=1), middles, axis=1)
+
+
 def no_direction(row: int, centred: bool = False) -> ValueError:
     """Return the error for a row that cannot be scaled to length 1."""
     fault, name = ("constant", "correlation") if centred else ("all zeros", "cosine")

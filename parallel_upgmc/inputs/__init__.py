@@ -63,7 +63,7 @@ def _recognized(
         if name == "jaccard" and not is_binary(y.tocsr().data[:, None]):
             _warn_of_counts(name, "Each that is not 0 counts as 1", argument)
         return SparseRows(y, name)
-    values = real_array(codes.as_codes(y) if name in codes.CODE_METRICS else y, argument)
+    values = real_array(codes.as_codes(y, name) if name in codes.CODE_METRICS else y, argument)
     if values.ndim == 1:
         return Distances(values, argument)
     _check_shape(values, argument)

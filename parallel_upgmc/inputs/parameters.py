@@ -14,6 +14,8 @@ _OWN = {"minkowski": "p", "seuclidean": "V", "mahalanobis": "VI"}
 _WITHOUT_WEIGHTS = (
     "seuclidean",
     "mahalanobis",
+    "spearman",
+    "nan_correlation",
     "nan_euclidean",
     "nan_hamming",
     "haversine",

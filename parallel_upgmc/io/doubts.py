@@ -20,6 +20,7 @@ _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
 _CHANGED_BY_CONSTANTS = (
     "cosine", "correlation", "braycurtis", "jensenshannon", "hamming", "nan_euclidean",
     "jaccard", "dice", "russellrao", "rogerstanimoto", "sokalsneath", "yule",
+    "spearman", "nan_correlation",
 )  # fmt: skip
 _RUN = 8  # rows that do not rise, or count, by chance
 

@@ -22,6 +22,8 @@ def advice(points: Array, options: ReadOptions) -> str:
         ways.append(f"--drop-missing, which keeps {full:,} of {len(points):,} rows")
     if _all_overlap(known):
         metric = "nan_hamming" if own_name(options.metric) == "hamming" else "nan_euclidean"
+        if own_name(options.metric) == "correlation" and _all_correlate(known):
+            metric = "nan_correlation"
         ways.append(f"--metric {metric}{options.method_advice}, which skips the gaps")
     ways.append("--fill-missing 0, if a gap means 0")
     return f"{'Instead,' if options.drop_missing else 'Fill it in, or'} pass {'; or '.join(ways)}."
@@ -71,6 +73,11 @@ def _is_triangle(points: Array) -> bool:
     if rows < 3 or rows - columns not in (0, 1):  # an empty column has been left out
         return False
     return {*np.diff(np.isnan(points).sum(axis=1)).tolist()} in ({1}, {-1})
+
+
+def _all_correlate(known: Array) -> bool:
+    """Tell whether any two rows are sure to share three columns."""
+    return bool(2 * known.sum(axis=1).min() >= known.shape[1] + 3)
 
 
 def _all_overlap(known: Array) -> bool:

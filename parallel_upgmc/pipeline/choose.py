@@ -7,6 +7,7 @@ from parallel_upgmc.algorithms.common.crowding import is_concentrated, prefers_t
 from parallel_upgmc.definitions.algorithms import ALGORITHMS, CHOICES, algorithms_for
 from parallel_upgmc.definitions.job import DISTANCES, PAIRS, POINTS, ROWS, SPARSE, Job
 from parallel_upgmc.definitions.methods import METHODS
+from parallel_upgmc.definitions.metrics import ANGULAR
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.pairs import Pairs
@@ -16,7 +17,7 @@ from parallel_upgmc.system.audience import advise
 # Up to this many points, "auto" keeps the bits that it has always given. So it does not take
 # centres for further jobs, and makes sparse rows dense if they have no more cells than this.
 _FEW_POINTS, _FEW_CELLS = 3000, 1 << 28
-_FIRST_ON_CENTRES = ("euclidean", "sqeuclidean", "cosine", "correlation")
+_FIRST_ON_CENTRES = ("euclidean", "sqeuclidean", *ANGULAR)
 # The most points whose table fits in 2 GB.
 _TABLE_POINTS = 22_000
 # With more points than this, bounds from codes save more than "members" costs beside a table.

@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_upgmc.definitions.job import DISTANCES, PAIRS, POINTS
 from parallel_upgmc.definitions.methods import METHODS
-from parallel_upgmc.definitions.metrics import METRICS, ON_GLOBE
+from parallel_upgmc.definitions.metrics import ANGULAR, METRICS, ON_GLOBE
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.inputs.rounding import noise_level
@@ -101,7 +101,7 @@ def state_problem(
     exponent = math.frexp(job.scale)[1] - 1 - _HEADROOM
     problem = Problem(method, data, masses, unit=mass_unit**0.5 if method == "ward" else 1.0)
     # Other programs compute 1 - cos, and we a unit vector, to about 1e-16 and no better.
-    if data.metric in ("cosine", "correlation"):
+    if data.metric in ANGULAR:
         problem = problem._replace(noise=2e-15)
     elif data.metric in ON_GLOBE:
         radius = METRICS[data.metric].factor
