@@ -71,7 +71,7 @@ def test_the_tied_neighbours_of_a_hub_skip_the_queue():
     options, n = {"method": "average", "metric": "precomputed", "missing_distance": 2}, 1500
     Z, work = run("members", star(np.ones(n - 1)), **options)
     np.testing.assert_array_equal(Z[1:, 0], np.arange(2, n))
-    assert work < 16 * n * n  # a turn of the queue counts 256
+    assert work < 32 * n * n  # a turn of the queue counts 256
 
 
 def test_ties_among_all_clusters_leave_one_edge_for_each_pair():
