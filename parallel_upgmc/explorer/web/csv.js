@@ -4,14 +4,14 @@ import { element } from "./dom.js";
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: Python counts these as white space
 const FORMULA = /^([\s\x1c-\x1f\x85]*[=+\-@]|[\t\r])/;
-const PLAIN_NUMBER = /^[-+]?\d+(\.\d+)?$/;
+const NUMBER = /^[-+]?(\d+([.,]\d+)*|[.,]\d+)([eE][-+]?\d+)?%?$/;
 // A spreadsheet may split a line at any of these, and so find a formula within a name.
 const NEEDS_QUOTES = /[,;\t\r\n"]/;
 const DOWNLOAD_MILLISECONDS = 60_000;
 
 /** Keep a spreadsheet from running a cell as a formula, by its own mark for text. */
 function asCell(text) {
-  const marked = FORMULA.test(text) && !PLAIN_NUMBER.test(text) ? `'${text}` : text;
+  const marked = FORMULA.test(text) && !NUMBER.test(text) ? `'${text}` : text;
   return NEEDS_QUOTES.test(marked) ? `"${marked.replaceAll('"', '""')}"` : marked;
 }
 
