@@ -32,7 +32,8 @@ class Groups(NamedTuple):
     def only(self, cluster: int) -> "Groups":
         """Return one of the clusters."""
         one = slice(cluster, cluster + 1)
-        part = slice(*[*self.starts[cluster : cluster + 2].tolist(), len(self.rows)][:2])
+        stop = self.starts[cluster + 1] if cluster + 1 < len(self.starts) else len(self.rows)
+        part = slice(self.starts[cluster], stop)
         rows, shares = self.rows[part], self.shares[part]
         return Groups(self.n, rows, shares, self.labels[one], np.arange(1), self.masses[one])
 

@@ -7,6 +7,7 @@ import numpy as np
 from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.inputs.parameters import check_mapping
 from parallel_upgmc.system.imports import load
 
 
@@ -19,8 +20,7 @@ def joined(X: Any, new: Any, metric: Any, metric_params: Any) -> Input:
         )
     if np.shape(new)[1:] != (d := np.shape(X)[1],):
         raise ValueError(f"new must be rows of {d} columns, not of shape {np.shape(new)}.")
-    given = {key: value for key, value in (metric_params or {}).items() if value is not None}
-    parameters = given or _learnt(X, own_name(metric))
+    parameters = check_mapping(metric_params) or _learnt(X, own_name(metric))
     if np.shape(new)[0]:
         _checked(new, metric, parameters, "new")
     if hasattr(X, "tocsr") or hasattr(new, "tocsr"):

@@ -25,7 +25,7 @@ def cut(options: Namespace) -> None:
     tree = saved.Saved(run.linkage if run else read_linkage(options.tree), run)
     dataset, data = saved.clustered(tree, options)
     delivery.check(len(tree.matrix) + 1, dataset, data)
-    if options.data and dataset and data and any(getattr(options, o) for o in USING_DISTANCES):
+    if any(getattr(options, name) for name in USING_DISTANCES):
         saved.warn_unless_fitting(tree.matrix, dataset, data, options.data)
     delivery.deliver(tree.matrix, dataset, data)
 
@@ -40,8 +40,7 @@ def describe(options: Namespace) -> None:
         print(*summary.of_last_merges(tree.matrix, options.last), sep="\n", flush=True)
     else:
         dataset, data = saved.clustered(tree, options)
-        if options.data and dataset and data:
-            saved.warn_unless_fitting(tree.matrix, dataset, data, options.data)
+        saved.warn_unless_fitting(tree.matrix, dataset, data, options.data)
         cuts = describing.describe(tree.matrix, data)
         print(cuts, flush=True)
         tell(summary.of_cuts(cuts), options)

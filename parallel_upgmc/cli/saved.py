@@ -70,8 +70,12 @@ def clustered(saved: Saved, options: Namespace) -> tuple[Dataset | None, Input |
     return dataset, data
 
 
-def warn_unless_fitting(matrix: Floats, dataset: Dataset, data: Input, path: str) -> None:
+def warn_unless_fitting(
+    matrix: Floats, dataset: Dataset | None, data: Input | None, path: str | None
+) -> None:
     """Two points merge at their distance; only Ward's method with weights scales that."""
+    if not (path and dataset and data):  # a run's own rows always fit
+        return
     merges = matrix[(matrix[:, 3] == 2) & np.isfinite(matrix[:, 2])][-_COMPARED:]
     ones, others = merges[:, :2].astype(np.int64).T
     distances, heights = data.between(ones, others).diagonal(), merges[:, 2]
