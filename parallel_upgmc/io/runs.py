@@ -1,6 +1,5 @@
 """A saved run: an .npz of plain arrays, one of which holds the rest as JSON."""
 
-import contextlib
 import json
 import zipfile
 from dataclasses import dataclass
@@ -56,15 +55,16 @@ def write_run(file: BinaryIO, run: Run) -> None:
 
 def is_run(path: str) -> bool:
     """Tell whether a file is meant as a run. An .npz that cannot be opened may be a damaged one."""
-    with contextlib.suppress(OSError), open(path if Path(path).is_file() else "", "rb") as file:
-        try:
-            return (
-                file.read(len(_ZIP)) == _ZIP
-                and f"{_HEADER}.npy" in zipfile.ZipFile(file).namelist()
-            )
-        except zipfile.BadZipFile:
-            return path.lower().endswith(".npz")
-    return False
+    try:
+        if not Path(path).is_file():  # a look into a pipe would use up its first bytes
+            return False
+        with open(path, "rb") as file:
+            is_zip = file.read(len(_ZIP)) == _ZIP
+            return is_zip and f"{_HEADER}.npy" in zipfile.ZipFile(file).namelist()
+    except zipfile.BadZipFile:
+        return path.lower().endswith(".npz")
+    except OSError:  # which reading it will report
+        return False
 
 
 def load_run(path: str | Path) -> Run:
