@@ -42,13 +42,15 @@ def linkage(
         How the distance between two clusters is defined, as in SciPy. The last four accept
         negative distances.
     metric : str or callable
-        For points: anything that ``pdist`` takes, "haversine", "great_circle", "nan_euclidean" or
-        "nan_hamming". The first three methods need "euclidean". With "precomputed", ``y`` is a
-        square matrix of distances, dense or sparse. It is ignored for condensed distances.
+        For points: anything that ``pdist`` takes, "haversine", "great_circle", "spearman",
+        "nan_euclidean", "nan_correlation", "nan_hamming", or "gower" for a mixed table. The first
+        three methods need "euclidean". With "precomputed", ``y`` is a square matrix of distances,
+        dense or sparse. It is ignored for condensed distances.
     optimal_ordering : bool
         Swap children so that neighbouring leaves are close; see ``optimal_leaf_ordering``.
     metric_params : dict, optional
         The metric's own arguments, as ``pdist`` names them: ``p``, ``w``, ``V`` or ``VI``.
+        "gower" takes the columns' weights ``w``, their ``types`` and their ``ranges``.
     missing_distance : float, optional
         With "precomputed", the distance of the pairs that a sparse ``y`` leaves out. By default
         they are infinitely far apart.

@@ -18,6 +18,7 @@ from benchmark_answers import cuts, new_rows
 from benchmark_cliffs import cliffs
 from benchmark_large import large, largest, million, sparse
 from benchmark_methods import methods, metrics, ordering
+from benchmark_mixed import mixed
 from benchmark_start import start
 from benchmark_stopping import pairs, stopping
 from measuring import (
@@ -136,7 +137,7 @@ def tools(options: Options) -> Iterator[Record]:
 _SIDE_BY_SIDE = (peers, methods, metrics, stopping, pairs, small, cliffs, load, start, ordering)
 SECTIONS = {
     section.__name__: section
-    for section in (*_SIDE_BY_SIDE, tools, cuts, new_rows, large, sparse, largest, million)
+    for section in (*_SIDE_BY_SIDE, mixed, tools, cuts, new_rows, large, sparse, largest, million)
 }
 
 

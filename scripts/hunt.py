@@ -38,7 +38,7 @@ LIMITS, GRACE = {"half": 5, "slots": 2, "fastcluster": 1}, 0.2
 _PATIENCE = {"slots": 1, "fastcluster": 2}
 _TURNS, _SMALL, _HANG_SECONDS = 3, 500, 120
 _STARS = (25_000, 50_000, 100_000, 200_000, 400_000)
-_WITHOUT_GAPS = {"nan_euclidean": "euclidean", "nan_hamming": "hamming"}
+_WITHOUT_GAPS = {"nan_euclidean": "euclidean", "nan_hamming": "hamming", "gower": "cityblock"}
 _SCIPY_NAMES = {
     **dict.fromkeys(ON_GLOBE, "euclidean"),
     **dict.fromkeys(("spearman", "nan_correlation"), "correlation"),

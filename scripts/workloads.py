@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
@@ -72,6 +73,25 @@ def speakers(n: int, d: int = 256) -> np.ndarray:
     vectors += 0.4 * random.normal(size=(n, d))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     return vectors
+
+
+def records(n: int, d: int = 20) -> pd.DataFrame:
+    """``blobs`` as a mixed table with 3% gaps. Of ten columns, five hold numbers, three hold
+    categories, one ordered categories and one booleans."""
+    columns = {}
+    for k, column in enumerate(gappy(n, d).T):
+        if k % 10 < 5:
+            columns[k] = column
+        elif k % 10 < 9:
+            columns[k] = pd.cut(column, 6, labels=[*"abcdef"], ordered=k % 10 == 8)
+        else:
+            columns[k] = column > 0
+    return pd.DataFrame(columns).add_prefix("c")
+
+
+def gappy(n: int, d: int) -> np.ndarray:
+    """``blobs`` with 3% of the cells missing."""
+    return np.where(np.random.default_rng(1).random((n, d)) < 0.03, np.nan, blobs(n, d))
 
 
 def gaussian(n: int, d: int) -> np.ndarray:

@@ -86,10 +86,7 @@ class Bounds:
             heights = raws * (1 - rounding) * np.sqrt(self._frame.unscale)
         else:
             heights = self._facts.finish(Totals([raws * self._frame.unscale], 0, 0, 0, 2))
-        heights *= self._facts.factor * (1 - HEADS)
-        for _ in range(self._facts.degree or 0):
-            heights /= self._scale
-        return heights
+        return self._facts.unscaled(heights * (1 - HEADS), self._scale)
 
 
 @entry

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.definitions.metrics import own_name
-from parallel_upgmc.inputs import check_input
+from parallel_upgmc.inputs import check_input, mixed
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.parameters import check_mapping
 from parallel_upgmc.system.imports import load
@@ -13,6 +13,9 @@ from parallel_upgmc.system.imports import load
 
 def joined(X: Any, new: Any, metric: Any, metric_params: Any) -> Input:
     """Return the rows of X, and then the new ones. Errors name a row within its own part."""
+    name = own_name(metric)
+    if name == "gower":
+        X, new = (mixed.as_table(*part) or part[0] for part in ((X, "X"), (new, "new")))
     if len(np.shape(X)) != 2:
         raise ValueError(
             'X holds distances. Pass metric="precomputed", and as new the distances from each new '
@@ -20,7 +23,9 @@ def joined(X: Any, new: Any, metric: Any, metric_params: Any) -> Input:
         )
     if np.shape(new)[1:] != (d := np.shape(X)[1],):
         raise ValueError(f"new must be rows of {d} columns, not of shape {np.shape(new)}.")
-    parameters = check_mapping(metric_params) or _learnt(X, own_name(metric))
+    if name == "gower":
+        return _joined_tables(X, new, check_mapping(metric_params))
+    parameters = check_mapping(metric_params) or _learnt(X, name)
     if np.shape(new)[0]:
         _checked(new, metric, parameters, "new")
     if hasattr(X, "tocsr") or hasattr(new, "tocsr"):
@@ -31,6 +36,16 @@ def joined(X: Any, new: Any, metric: Any, metric_params: Any) -> Input:
     data = check_input(rows, metric, parameters, argument="X")
     data.scan(0, len(data.flat()), is_plain=True)
     return data
+
+
+def _joined_tables(old: mixed.Table, new: mixed.Table, given: dict[str, Any]) -> Input:
+    names = [[column.name for column in table.columns] for table in (old, new)]
+    if names[0] != names[1] and [*range(old.shape[1])] not in names:
+        raise ValueError(f"new must have the columns of X in their order: {names[0]!r:.200}.")
+    fitted = mixed.Mixed(old, given)
+    learnt = {key: fitted.parameters[key] for key in ("w", "ranges")} | {"types": fitted.types}
+    _checked(new, "gower", learnt, "new")
+    return _checked(mixed.stacked(old, new), "gower", learnt, "X")
 
 
 def _checked(rows: Any, metric: Any, parameters: Any, argument: str) -> Input:

@@ -45,9 +45,6 @@ def measurer(data: Input, pairs: int) -> Callable[[Integers, Integers], Floats]:
             out[:, start : start + width] = block[:, : len(part)]
         if (pair := ruler.rows["undefined"][0])[0] < np.inf:
             raise undefined(job.metric, int(pair[0]), int(pair[1]), facts.undefined_if)
-        out *= facts.factor
-        for _ in range(facts.degree or 0):
-            out /= job.scale
-        return out
+        return facts.unscaled(out, job.scale)
 
     return measure

@@ -199,10 +199,13 @@ def _metric(parser: Any, default: str | None) -> None:
 
 def _parameters(text: str) -> dict[str, Any]:
     """Parse ``p=3,w=[1,2]``, or the same as a JSON object."""
-    members = re.sub(r"(\w+)\s*=", r'"\1":', text.strip().removeprefix("{").removesuffix("}"))
-    members = re.sub(r"(?<![\d.])\.(?=\d)", "0.", re.sub(r"\binf\b", "Infinity", members))
+    pieces = re.split(r'("(?:[^"\\]|\\.)*")', text.strip())
+    for k in range(0, len(pieces), 2):  # those outside quotes
+        piece = re.sub(r"(\w+)\s*=", r'"\1"=', pieces[k]).replace("=", ":")
+        pieces[k] = re.sub(r"(?<![\d.])\.(?=\d)", "0.", re.sub(r"\binf\b", "Infinity", piece))
+    members = "".join(pieces)
     try:
-        return json.loads(f"{{{members}}}")
+        return json.loads(members if members.startswith("{") else f"{{{members}}}")
     except (ValueError, RecursionError):
         raise argparse.ArgumentTypeError(f"must be like p=3,w=[1,2,1], not {text!r}") from None
 

@@ -10,7 +10,7 @@ from parallel_upgmc.cli import messages, summary, tables
 from parallel_upgmc.cli.cuts import cuts_of
 from parallel_upgmc.cli.loading import load_data, read_options
 from parallel_upgmc.cli.messages import counted, tell
-from parallel_upgmc.cli.saved import adopt_cut, open_saved
+from parallel_upgmc.cli.saved import adopt_cut, dataset_of, open_saved
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM, errors_naming
 from parallel_upgmc.io.outputs import check_outputs
@@ -28,11 +28,12 @@ def assign(options: Namespace) -> None:
     dataset, labels = _read_like(run, options), {}
     tables.check_table(dataset, paths)
     tell(summary.of_data(dataset, dataset.values.shape[0]), options)
+    new, old = (part.for_metric(options.metric) for part in (dataset, dataset_of(run)))
     for title, cut in cuts_of(options).items():
         limit = cut["height"] if options.max_height is None else options.max_height
         with messages.announcing_compilation(options.quiet):
             labels[title] = assigning.assign(
-                *(dataset.values, run.rows, run.labels[title], options.method, options.metric),
+                *(new, old, run.labels[title], options.method, options.metric),
                 metric_params=options.metric_params,
                 weights=run.weights,
                 max_height=limit,
@@ -61,7 +62,8 @@ def _read_like(run: Run, options: Namespace) -> Dataset:
     unscaled = {"standardize": False, "normalize": False, "weights": None}
     masses = options.weights if (options.weights or "").isdecimal() else None
     exclude = ",".join(filter(None, [options.exclude, masses])) or None
-    dataset = load_data(Namespace(**{**vars(options), **unscaled, "exclude": exclude}))
+    changes = {**unscaled, "exclude": exclude, "earlier_words": run.words}
+    dataset = load_data(Namespace(**{**vars(options), **changes}))
     with errors_naming(options.data):
         dataset.values = _in_order(dataset, run)
         scale(dataset, read_options(options), like=run.unscaled)
@@ -74,9 +76,10 @@ def _in_order(dataset: Dataset, run: Run) -> Any:
     has_names = all(names and not "".join(names).isdecimal() for names in (ours, theirs))
     if has_names and ours != theirs:
         if lacking := [name for name in theirs if name not in ours]:
-            raise ValueError(f'it has no column "{lacking[0]}" of numbers, which the run has.')
+            raise ValueError(f'it has no column "{lacking[0]}" to cluster, which the run has.')
         dataset.features = theirs
         return np.ascontiguousarray(dataset.values[:, [*map(ours.index, theirs)]])
     if (d := dataset.values.shape[1]) != run.rows.shape[1]:
         raise ValueError(f"it has {d:,} columns, but the run has {run.rows.shape[1]:,}.")
+    dataset.features = theirs
     return dataset.values

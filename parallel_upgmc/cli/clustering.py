@@ -23,7 +23,9 @@ def cluster(options: Namespace) -> None:
     with site.together():
         delivery = Delivery(options, [options.data]) if site.rank == 0 else None
         dataset = load_data(options)
-        data = check_input(dataset.values, options.metric, options.metric_params)
+        data = check_input(
+            dataset.for_metric(options.metric), options.metric, options.metric_params
+        )
         if delivery:
             delivery.check(data.n, dataset, data)
     tell(summary.of_data(dataset, data.n), options)

@@ -57,7 +57,7 @@ def verify(options: Namespace) -> None:
     matrix, dataset = tree.matrix, saved.clustered(tree, options)[0]
     assert dataset
     verification.verify(
-        dataset.values,
+        dataset.for_metric(options.metric),
         matrix,
         options.method,
         metric=options.metric,

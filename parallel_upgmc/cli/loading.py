@@ -10,8 +10,12 @@ from parallel_upgmc.io.frame import ReadOptions
 
 
 def load_data(options: Namespace) -> Dataset:
-    """Read ``options.data``."""
-    return load_dataset(options.data, read_options(options))
+    """Read ``options.data``. Orders of categories that it declares join the metric's parameters."""
+    dataset = load_dataset(options.data, read_options(options))
+    parameters = options.metric_params or {}
+    if dataset.orders and isinstance(types := parameters.get("types", {}), dict):
+        options.metric_params = {**parameters, "types": {**dataset.orders, **types}}
+    return dataset
 
 
 def read_options(options: Namespace) -> ReadOptions:

@@ -13,10 +13,12 @@ from parallel_upgmc.api import linkage
 from parallel_upgmc.cli.messages import PROGRAM
 from parallel_upgmc.cli.tables import Result, cells_of
 from parallel_upgmc.definitions.metrics import ON_GLOBE, own_name
+from parallel_upgmc.inputs.mixed import Mixed
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM, errors_naming
 from parallel_upgmc.io.lookups import read_lookup
 from parallel_upgmc.io.outputs import writing
+from parallel_upgmc.io.words import for_drawing
 from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
 from parallel_upgmc.plotting.dendrogram import LEAVES
 from parallel_upgmc.plotting.style import TALL, WIDE
@@ -86,18 +88,20 @@ class Pictures:
             return
         assert dataset
         shared["columns"] = dataset.features or None
+        points = for_drawing(dataset.values, dataset.words)
+        if isinstance(result.data, Mixed):
+            points = result.data.as_shares()
         if kind == "heatmap":
             shared |= {**self._strips, "z_score": options.z_score}
-            shared["column_linkage"] = _column_tree(dataset) if options.cluster_columns else None
-            plot_heatmap(dataset.values, result.matrix, **self._cut, **shared)
+            shared["column_linkage"] = _column_tree(points) if options.cluster_columns else None
+            plot_heatmap(points, result.matrix, **self._cut, **shared)
             return
         if own_name(options.metric) in ON_GLOBE:
             shared["columns"] = "latitude", "longitude"
-        plot_scatter(dataset.values, **shared)
+        plot_scatter(points, **shared)
 
 
-def _column_tree(dataset: Dataset) -> Any:
-    points = dataset.values
+def _column_tree(points: Any) -> Any:
     has_gaps = isinstance(points, np.ndarray) and np.isnan(points).any()
     return linkage(points.T, "average", "nan_euclidean" if has_gaps else "euclidean")
 

@@ -53,6 +53,7 @@ def write_samples() -> list[str]:
     files |= {
         "towns.csv": _TOWNS.encode(),
         "genes.csv": _genes(),
+        "customers.csv": _customers(),
         "pairs.tsv": _PAIRS.replace(" ", "\t").encode(),
     }
     check_outputs([*files], [])
@@ -88,6 +89,19 @@ def _genes() -> bytes:
     levels = random.uniform(4, 9, (45, 1)) + 3 * peaks + 0.4 * random.normal(size=peaks.shape)
     names = (f"gene{k + 1}" for k in range(45))
     return _csv(["gene", *(f"hour{hour}" for hour in hours)], levels.round(2).tolist(), names)
+
+
+def _customers() -> bytes:
+    """Return a made-up table of three kinds of customer, with a few ages missing."""
+    random, rows = np.random.default_rng(0), []
+    kinds = [(24, 30, "basic", "app"), (45, 90, "plus", "web"), (66, 260, "premium", "shop")]
+    for k in range(60):
+        age, spending, plan, channel = kinds[k % 3]
+        known_age = "" if k % 17 == 5 else round(random.normal(age, 5))
+        channel = "web" if random.random() < 0.1 else channel
+        rows.append([known_age, round(spending * random.uniform(0.7, 1.3)), plan, channel])
+    names = (f"customer{k + 1}" for k in range(60))
+    return _csv(["name", "age", "spending", "plan", "channel"], rows, names)
 
 
 def _voices() -> bytes:

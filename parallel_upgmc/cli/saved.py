@@ -17,7 +17,11 @@ from parallel_upgmc.io.linkages import read_linkage
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.audience import warn
 
-_READING = [field.name for field in dataclasses.fields(ReadOptions) if field.name != "keeps_table"]
+_READING = [
+    f.name
+    for f in dataclasses.fields(ReadOptions)
+    if f.name not in ("keeps_table", "earlier_words")
+]
 _KEPT = ("method", "metric", "metric_params", *_READING)
 # How many merges of two points are compared with the data, and how closely.
 _COMPARED, _TOLERANCE = 50, 1e-4
@@ -53,15 +57,22 @@ def adopt_cut(run: runs.Run, options: Namespace) -> bool:
     return True
 
 
+def dataset_of(run: runs.Run) -> Dataset:
+    """Return the rows that a run was made from."""
+    rows = run.rows, run.names, run.weights, run.columns
+    return Dataset(*rows, unscaled=run.unscaled, words=run.words)
+
+
 def clustered(saved: Saved, options: Namespace) -> tuple[Dataset | None, Input | None]:
     """Return what a tree was made from: the file ``--data``, or else a run's own rows."""
     if options.data:
         dataset = load_data(options)
     elif run := saved.run:
-        dataset = Dataset(run.rows, run.names, run.weights, run.columns, unscaled=run.unscaled)
+        dataset = dataset_of(run)
     else:
         return None, None
-    data = check_input(dataset.values, options.metric or "euclidean", options.metric_params)
+    metric = options.metric or "euclidean"
+    data = check_input(dataset.for_metric(metric), metric, options.metric_params)
     if data.n != (n := len(saved.matrix) + 1):
         raise ValueError(
             f"{options.data or options.tree} gives {data.n} points, but the tree has {n}. Read it "
@@ -103,4 +114,4 @@ def run_of(
     kept = {name: getattr(options, name) for name in (*_KEPT, *CUT_OPTIONS * bool(labels))}
     unused = {k: max(first_new.get(k, 0), int(cut.max()) + 1) for k, cut in labels.items()}
     rows = dataset.values, names or None, dataset.features, dataset.weights, dataset.unscaled
-    return runs.Run(matrix, *rows, kept, labels, unused)  # type: ignore[arg-type]
+    return runs.Run(matrix, *rows, kept, labels, unused, dataset.words)  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.frame import Frame
 from parallel_upgmc.io.outputs import write_columns, writing
+from parallel_upgmc.io.words import decoded
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.tree.centres import representatives
 from parallel_upgmc.tree.profiling import columns_of, profiles_of
@@ -83,7 +84,9 @@ def _table(result: Result) -> Columns:
     assert result.dataset
     frame, rows = result.dataset.frame, result.dataset.rows
     assert frame
-    columns: Columns = [(_heading(frame, k), frame.texts(k)) for k in range(len(frame.columns))]
+    texts, codes = frame.block([*range(len(frame.columns))])
+    written = np.array(texts, object)[codes.T]
+    columns: Columns = [(_heading(frame, k), column) for k, column in enumerate(written)]
     for title, labels in result.labels.items():
         cells = np.full(frame.length, "", object)
         cells[slice(None) if rows is None else rows] = labels
@@ -125,7 +128,8 @@ def _own_columns(dataset: Dataset, data: Input) -> dict[Any, Any]:
         names = [*(dataset.names or ())]
         return {k: v for k, v in cells.items() if v.dtype != object or v.tolist() != names}
     points = dataset.values if dataset.unscaled is None else dataset.unscaled
-    return columns_of(points, dataset.features) if data.d else {}
+    columns = columns_of(points, dataset.features) if data.d else {}
+    return {name: decoded(column, dataset.words) for name, column in columns.items()}
 
 
 def _rounded(value: Any, digits: int) -> object:

@@ -89,6 +89,15 @@ def known_products(total: Any, x: Any, y: Any, p: Any) -> Any:
     return known_firsts(total, x * y, y, p)
 
 
+def weighted_gaps(total: Any, x: Any, y: Any, p: Any) -> Any:
+    """Here ``p`` is the column's weight. A gap counts as 1 at most, and an unknown one as 0."""
+    return total + p * np.minimum(np.fmax(abs(x - y), 0), 1)
+
+
+def known_weights(total: Any, x: Any, y: Any, p: Any) -> Any:
+    return np.where(np.isnan(x - y), total, total + p)
+
+
 def common_bits(total: Any, x: Any, y: Any, p: Any) -> Any:
     return total + np.bitwise_count(x & y)
 

@@ -36,6 +36,8 @@ class Metric(NamedTuple):
     join: Any = np.add
     #: Whether a NaN stands for a value that is not known.
     allows_gaps: bool = False
+    #: Whether its terms get each column's weight in the place of p.
+    weighs_columns: bool = False
     #: Whether two rows are 0 apart only if they are identical, and then always.
     separates: bool = True
     #: No two rows are farther apart.
@@ -52,6 +54,13 @@ class Metric(NamedTuple):
     def is_geometric(self) -> bool:
         """Whether it grows with the Euclidean distance of the transformed rows, and that alone."""
         return self.terms in ((f.squares,), (f.fused_squares,))
+
+    def unscaled(self, distances: Floats, scale: float) -> Floats:
+        """Turn what ``finish`` gives for scaled rows into the caller's units, in place."""
+        distances *= self.factor
+        for _ in range(self.degree or 0):  # the scale's square may be beyond float64
+            distances /= scale
+        return distances
 
     @property
     def has_panels(self) -> bool:
@@ -131,6 +140,16 @@ METRICS = {
         ceiling=2.0,
         undefined_if="They share fewer than two columns, or one is constant in those",
     ),
+    "gower": Metric(
+        (f.weighted_gaps, f.known_weights),
+        f.ratio,
+        transform=transforms.within_ranges,
+        allows_gaps=True,
+        weighs_columns=True,
+        separates=False,
+        ceiling=1.0,
+        undefined_if="They have no column in common, apart from booleans that are false in both",
+    ),
     "jaccard": _on_bits(f.jaccard, "tanimoto", "jacc", "ja", "j", ceiling=1.0),
     "dice": _on_bits(f.dice, ceiling=1.0),
     "russellrao": _on_bits(f.russell_rao, separates=False, ceiling=1.0),
@@ -152,18 +171,19 @@ def metric_for(name: str, dtype: Any) -> Metric:
     return _HAMMING_ON_BITS if name == "hamming" and dtype == np.uint64 else METRICS[name]
 
 
-def sum_terms(metric: Metric, ones: Array, others: Array, p: float, lanes: int) -> list[Any]:
+def sum_terms(metric: Metric, ones: Array, others: Array, p: Any, lanes: int) -> list[Any]:
     """Return each term's sum for all pairs of some rows, in NumPy, in the order of the kernels.
 
     Column k goes to the partial sum k mod ``lanes``, and those are then joined by halves.
     """
     lanes = min(lanes, 1 << (ones.shape[1] - 1).bit_length())  # the others would stay zero
     x, y = (_by_lane(rows, lanes) for rows in (ones, others))
+    weights = _by_lane(p[None], lanes)[..., None] if metric.weighs_columns else [p] * len(x)
     sums = []
     for term in metric.terms:
         total = np.zeros((lanes, len(ones), len(others)), x.dtype)
         for step in range(len(x)):
-            total = term(total, x[step, :, :, None], y[step, :, None, :], p)
+            total = term(total, x[step, :, :, None], y[step, :, None, :], weights[step])
         while half := len(total) // 2:
             total = metric.join(total[:half], total[half:])
         sums.append(total[0].astype(np.float64, copy=False))

@@ -59,6 +59,23 @@ def centred_around_gaps(points: Array) -> Floats:
     return rows - np.take_along_axis(np.sort(rows, axis=1), middles, axis=1)
 
 
+def column_ranges(points: Floats) -> Floats:
+    """Return each column's least and greatest known value; zeros if it has none."""
+    return np.nan_to_num(np.column_stack([np.fmin.reduce(points), np.fmax.reduce(points)]))
+
+
+def within_ranges(points: Array, ranges: Floats, booleans: Array) -> Floats:
+    """Map each column's range to 0 to 1, and false to infinity.
+
+    False is then farther than 1 from true, and its difference from false is NaN, like a gap's.
+    """
+    exponents = np.frexp(np.abs(ranges).max(axis=1))[1]  # or a range's width could overflow
+    lows, highs = np.ldexp(ranges.T, -exponents)
+    widths = np.where(highs > lows, highs - lows, 1)
+    rows = (np.ldexp(points, -exponents) - lows) / widths
+    return np.where(booleans & (points == 0), np.inf, rows)
+
+
 def no_direction(row: int, centred: bool = False) -> ValueError:
     """Return the error for a row that cannot be scaled to length 1."""
     fault, name = ("constant", "correlation") if centred else ("all zeros", "cosine")

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import validate_data
 
 from parallel_upgmc.definitions.metrics import METRICS, own_name
+from parallel_upgmc.inputs.codes import TEXT_METRICS, needs_codes
 from parallel_upgmc.inputs.sparse_structure import check_structure
 from parallel_upgmc.inputs.validation import holds_vectors, real_array
 from parallel_upgmc.system.arrays import Floats, Integers
@@ -28,6 +29,11 @@ class Hierarchical(ClusterMixin, BaseEstimator):
         return self._validated(X, **checks)
 
     def _validated(self, X: Any, keeps_sparse: bool = False, **checks: Any) -> Any:
+        if self._takes_cells(X):
+            table = X if hasattr(X, "iloc") else np.asarray(X, object)
+            return validate_data(
+                self, table, skip_check_array=True, reset=checks.get("reset", True)
+            )
         if hasattr(X, "toarray") and (keeps_sparse or not self._has_points()):
             check_structure(X, "X")
         elif hasattr(X, "toarray") or holds_vectors(X):
@@ -35,6 +41,13 @@ class Hierarchical(ClusterMixin, BaseEstimator):
         formats = keeps_sparse and ["csr", "coo"]
         finite = "allow-nan" if self._allows_gaps() else True
         return validate_data(self, X, accept_sparse=formats, ensure_all_finite=finite, **checks)
+
+    def _takes_cells(self, X: Any) -> bool:
+        """Tell whether X has text or types of columns, which a float array would lose."""
+        name = own_name(self.metric)
+        if name not in TEXT_METRICS or hasattr(X, "toarray") or np.ndim(X) != 2:
+            return False
+        return needs_codes(X) or (name == "gower" and not isinstance(X, np.ndarray))
 
     def _check_cut(self, n: int) -> None:
         if (self.n_clusters is None) == (self.distance_threshold is None):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.definitions.metrics import METRICS, own_name
-from parallel_upgmc.inputs import codes, parameters
+from parallel_upgmc.inputs import codes, mixed, parameters
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.bits import Bits, is_binary
 from parallel_upgmc.inputs.computed import Computed
@@ -63,10 +63,14 @@ def _recognized(
         if name == "jaccard" and not is_binary(y.tocsr().data[:, None]):
             _warn_of_counts(name, "Each that is not 0 counts as 1", argument)
         return SparseRows(y, name)
+    if name == "gower" and (table := mixed.as_table(y, argument)):
+        return mixed.Mixed(table, given)
     values = real_array(codes.as_codes(y, name) if name in codes.CODE_METRICS else y, argument)
     if values.ndim == 1:
         return Distances(values, argument)
     _check_shape(values, argument)
+    if name == "gower":  # one column of vectors
+        return _recognized(values, name, given, None, argument)
     if not isinstance(metric, str) and not callable(metric):
         raise ValueError(f"metric must be a name or a function of two rows, not {metric!r}.")
     return _rows(values, metric, name, given, argument)

@@ -76,6 +76,9 @@ class Input(ABC):
             f"{self.place(first + at)} is {fault}." + " Fix or drop that row." * bool(self.d)
         )
 
+    def warn_of_doubts(self) -> None:  # noqa: B027
+        """Warn of rows that are valid, but apt to mislead a clustering."""
+
     def transform(self, agreed: Callable[[Callable[[], Array]], Array]) -> None:  # noqa: B027
         """Make the rows that the metric sees, through ``Site.agreed``."""
 

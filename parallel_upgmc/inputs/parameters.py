@@ -45,11 +45,7 @@ def resolve(name: str, given: dict[str, Any], d: int) -> tuple[str, dict[str, An
     if not given and name != "minkowski":
         return name, {}
     allowed = [key for key in (_OWN.get(name), "w" * (name not in _WITHOUT_WEIGHTS)) if key]
-    if unknown := [key for key in given if key not in allowed]:
-        takes = " and ".join(allowed) or "no parameters"
-        raise ValueError(
-            f'The metric "{name}" takes {takes}, but metric_params has {unknown[0]!r}.'
-        )
+    check_keys(name, given, allowed)
     parameters: dict[str, Any] = {}
     if name == "minkowski":
         p = given.get("p", 2)
@@ -57,7 +53,7 @@ def resolve(name: str, given: dict[str, Any], d: int) -> tuple[str, dict[str, An
             raise ValueError(f"Minkowski's p must be a number above 0, not {p!r}.")
         name, parameters = _MINKOWSKI.get(float(p), name), {"p": float(p)}
     for key in given.keys() & {"V", "VI", "w"}:
-        parameters[key] = _array(key, given[key], d)
+        parameters[key] = checked_array(key, given[key], (d, d) if key == "VI" else (d,))
     if "w" in parameters:
         if (root := _ROOTS.get(name, parameters.get("p"))) is None:
             return None
@@ -66,11 +62,23 @@ def resolve(name: str, given: dict[str, Any], d: int) -> tuple[str, dict[str, An
     return name, parameters
 
 
-def _array(key: str, value: Any, d: int) -> Floats:
-    array, shape = real_array(value, key).astype(np.float64), (d, d) if key == "VI" else (d,)
+def check_keys(name: str, given: dict[str, Any], allowed: list[str]) -> None:
+    """Refuse the parameters that a metric does not take."""
+    if unknown := [key for key in given if key not in allowed]:
+        takes = " and ".join(allowed) or "no parameters"
+        raise ValueError(
+            f'The metric "{name}" takes {takes}, but metric_params has {unknown[0]!r}.'
+        )
+
+
+def checked_array(key: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    """Return a copy of a parameter that has a row for each column."""
+    array = real_array(value, key).astype(np.float64)
     if array.shape != shape:
-        raise ValueError(f"For {d} columns, {key} must have the shape {shape}, not {array.shape}.")
-    is_allowed = {"V": array > 0, "w": array >= 0, "VI": True}[key] & np.isfinite(array)
+        raise ValueError(
+            f"For {shape[0]} columns, {key} must have the shape {shape}, not {array.shape}."
+        )
+    is_allowed = {"V": array > 0, "w": array >= 0}.get(key, True) & np.isfinite(array)
     if not is_allowed.all():
         place = np.argwhere(~is_allowed)[0].tolist()
         raise ValueError(f"{key}{place} cannot be {array[tuple(place)]}.")

@@ -83,7 +83,8 @@ class Points(Input):
             if "factors" in self.parameters:
                 rows = rows * self.parameters["factors"]
             if transform:
-                rows = transform(rows, **{k: v for k, v in self.parameters.items() if k[0] == "V"})
+                own = {k: v for k, v in self.parameters.items() if k not in ("p", "w", "factors")}
+                rows = transform(rows, **own)
         return rows
 
     def transform(self, agreed: Callable[[Callable[[], Array]], Array]) -> None:
@@ -133,11 +134,16 @@ class Points(Input):
     @staticmethod
     def layout(job: Job) -> Layout:
         dtype = np.uint8 if job.in_bytes else np.float64
-        return {"points": ((job.n, job.d), dtype)}
+        layout: Layout = {"points": ((job.n, job.d), dtype)}
+        if METRICS[job.metric].weighs_columns:
+            layout["weights"] = (job.d,), np.float64
+        return layout
 
     def hand_over(
         self, job: Job, rows: Integers | None, arrays: dict[str, Array], slices: Slicer
     ) -> None:
+        if self._facts.weighs_columns:
+            arrays["weights"][:] = self.parameters["w"]
         for start, stop in slices(0, job.n, 8 * job.d):
             given = self.values[slice(start, stop) if rows is None else rows[start:stop]]
             if job.in_bytes:
@@ -148,7 +154,7 @@ class Points(Input):
     def totals(self, rows: Integers, columns: Integers, scale: float, lanes: int) -> Totals:
         """Return the sums for prepared points, added in so many lanes."""
         x, y = (np.multiply(self.values[k], scale, dtype=np.float64) for k in (rows, columns))
-        p = self.parameters.get("p", 2.0)
+        p = self.parameters.get("w" if self._facts.weighs_columns else "p", 2.0)
         return Totals(sum_terms(self._facts, x, y, p, lanes), 0, 0, self.d, p)
 
     def between(self, rows: Integers, columns: Integers) -> Floats:
@@ -156,10 +162,8 @@ class Points(Input):
 
         def measure(ones: Integers, others: Integers) -> Floats:
             lanes = 1 if facts.has_panels else LANES  # as "slots" has them
-            distances = facts.finish(prepared.totals(ones, others, job.scale, lanes)) * facts.factor
-            for _ in range(facts.degree or 0):
-                distances /= job.scale
-            return distances
+            totals = prepared.totals(ones, others, job.scale, lanes)
+            return facts.unscaled(facts.finish(totals), job.scale)
 
         distances = in_blocks(measure, rows, columns, self.d)
         return require_defined(distances, rows, columns, self.metric, facts.undefined_if)

@@ -10,7 +10,7 @@ from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.io import pairs
 from parallel_upgmc.io.frame import Column, Frame, ReadOptions
 from parallel_upgmc.io.gathering import Dataset, titles_of
-from parallel_upgmc.io.selection import Selection, are_whole
+from parallel_upgmc.io.selection import Selection, are_whole, is_text
 from parallel_upgmc.io.table.first_row import ID_HEADING
 from parallel_upgmc.system.arrays import Array
 from parallel_upgmc.system.audience import warn
@@ -92,7 +92,7 @@ def _warn_of_columns(
 def _is_id(frame: Frame, k: int, is_suspect: bool) -> bool:
     name = frame.columns[k].name
     is_named_so = name is not None and (not name or bool(ID_HEADING.fullmatch(name)))
-    if not (is_named_so or is_suspect) or frame.columns[k].vector:
+    if not (is_named_so or is_suspect) or frame.columns[k].vector or is_text(frame, k):
         return False
     numbers = np.array(frame.numbers(k), np.float64)
     is_consecutive = len(numbers) >= 3 and np.ptp(numbers) == len(numbers) - 1

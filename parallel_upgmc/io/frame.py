@@ -46,6 +46,8 @@ class ReadOptions:
     read_limit: float | None = None
     fill_missing: float | None = None
     keep_best: bool = False
+    #: If the file follows one that was clustered: the words of that. It may lack its --exclude.
+    earlier_words: Sequence[Any] | None = None
 
     @property
     def method_advice(self) -> str:
@@ -74,6 +76,11 @@ class Fault(NamedTuple):
     cell: str
     problem: str = "is not a number. Fix it, or leave the column out with --exclude."
 
+    @property
+    def is_word(self) -> bool:
+        """Whether the cell is plain text, and not a number that is badly written."""
+        return self == Fault(self.row, self.cell)
+
 
 @dataclass(slots=True)
 class Column:
@@ -86,6 +93,7 @@ class Column:
     vector: str | None = None  # the name of the column of lists that it is a part of
     position: int | None = None  # in the file, from 0; by default, in the frame
     home: tuple[Array, int] | None = None  # the matrix that its numbers are a column of, and which
+    order: list[str] | None = None  # of its categories, if the format gives them one
 
 
 @dataclass
@@ -107,10 +115,18 @@ class Frame:
     coded: Callable[[int], Coded] | None = None
     #: Whether the format says that its columns "latitude" and "longitude" are in degrees.
     in_degrees: bool = False
+    #: Yields the cells of some columns row by row, where ``texts`` would make a pass for each.
+    rows: Callable[[list[int]], Iterable[Iterable[str]]] | None = None
 
     def __post_init__(self) -> None:
         for k, column in enumerate(self.columns):
             column.position = k if column.position is None else column.position
+
+    def block(self, columns: list[int]) -> Coded:
+        """Return the cells of several columns, as a matrix of codes."""
+        rows = self.rows(columns) if self.rows else zip(*map(self.texts, columns), strict=True)
+        words, codes = Coded.of(itertools.chain.from_iterable(rows))
+        return Coded(words, codes.reshape(self.length, len(columns)))
 
     def number(self, column: int) -> int:
         """Return the number by which a user chooses a column."""

@@ -7,8 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.io.frame import Frame, ReadOptions
-from parallel_upgmc.io.selection import Selection, select_columns
+from parallel_upgmc.io import words
+from parallel_upgmc.io.frame import FLAGS, Frame, ReadOptions
+from parallel_upgmc.io.selection import (
+    TEXT,
+    Selection,
+    are_categories,
+    gower_advice,
+    is_text,
+    select_columns,
+)
 from parallel_upgmc.system.arrays import SLICE_WORK, Array, slices
 
 _LISTED = 8
@@ -26,6 +34,12 @@ class Dataset:
     rows: Array | None = None  # of the file, if some were dropped
     unscaled: Array | None = None  # the points in the file's own units, if they were scaled
     frame: Frame | None = None  # the whole table, if ``ReadOptions.keeps_table``
+    words: list[Any] = field(default_factory=list)  # that codes among the values stand for
+    orders: dict[str, list[Any]] = field(default_factory=dict)  # of categories, by column
+
+    def for_metric(self, metric: Any) -> Any:
+        """Return the values as ``linkage`` takes them in a metric."""
+        return words.for_metric(self.values, self.features, self.words, metric)
 
 
 def gather(frame: Frame, options: ReadOptions) -> tuple[Dataset, Selection]:
@@ -33,9 +47,14 @@ def gather(frame: Frame, options: ReadOptions) -> tuple[Dataset, Selection]:
     if frame.length == 0:
         raise ValueError("there are no rows.")
     selection = select_columns(frame, options)
-    values = with_gaps(_matrix(frame, selection.features), options)
+    texts = words.text_columns(frame, selection.features, options)
+    values, vocabulary = _values(frame, selection.features, texts, options)
     features = [frame.columns[k].name or str(k + 1) for k in selection.features]
-    dataset = Dataset(values, features=features, notes=frame.notes + _left_out(frame, selection))
+    notes = frame.notes + _left_out(frame, selection, options)
+    dataset = Dataset(with_gaps(values, options), features=features, notes=notes, words=vocabulary)
+    dataset.orders = words.orders_of(frame, texts, options)
+    if categories := [k for k in texts if is_text(frame, k)]:
+        dataset.notes.append(f"categories in {titles_of(frame, categories)}")
     if selection.names is not None:
         dataset.names = frame.texts(selection.names)
     if selection.names is not None and not frame.is_array:
@@ -49,6 +68,19 @@ def gather(frame: Frame, options: ReadOptions) -> tuple[Dataset, Selection]:
             cell = f"{frame.place(bad[0])}, {frame.title(selection.weights)}"
             raise ValueError(f"{cell}: a weight must be a positive number.")
     return dataset, selection
+
+
+def _values(
+    frame: Frame, features: list[int], texts: list[int], options: ReadOptions
+) -> tuple[Array, list[Any]]:
+    """Return the features as one matrix, and the words that its codes stand for."""
+    if not texts:
+        return _matrix(frame, features), [*(options.earlier_words or ())]
+    values, is_coded = np.empty((frame.length, len(features))), np.isin(features, texts)
+    values[:, is_coded], vocabulary = words.read_words(frame, texts, options)
+    if numeric := np.compress(~is_coded, features).tolist():
+        values[:, ~is_coded] = _matrix(frame, numeric)
+    return values, vocabulary
 
 
 def _matrix(frame: Frame, features: list[int]) -> Array:
@@ -80,11 +112,16 @@ def titles_of(frame: Frame, columns: Iterable[int]) -> str:
     return ", ".join(titles[:_LISTED]) + f" and {more:,} more" * (more > 0)
 
 
-def _left_out(frame: Frame, selection: Selection) -> list[str]:
+def _left_out(frame: Frame, selection: Selection, options: ReadOptions) -> list[str]:
     notes = []
     for reason in dict.fromkeys(selection.left_out.values()):
-        left = (k for k, why in selection.left_out.items() if why == reason)
+        left = [k for k, why in selection.left_out.items() if why == reason]
         notes.append(f"left out {titles_of(frame, left)}: {reason}")
+    if options.metric and not (options.distances or options.transpose or options.columns):
+        unused = [] if selection.names is None or options.id_column else [selection.names]
+        unused += [k for k, why in selection.left_out.items() if why == TEXT][:_LISTED]
+        if FLAGS in selection.left_out.values() or any(are_categories(frame, k) for k in unused):
+            notes.append(f"to cluster the categories too, pass {gower_advice(options)}")
     return notes
 
 

@@ -40,6 +40,8 @@ class Run:
     labels: dict[str, Integers]
     #: By cut: the lowest number that no cluster has had, in this run or an earlier one.
     first_new: dict[str, int]
+    #: The words that the rows hold as codes: 2**1000 + k * 2**950 stands for ``words[k]``.
+    words: list[Any]
 
 
 def write_run(file: BinaryIO, run: Run) -> None:
@@ -49,6 +51,7 @@ def write_run(file: BinaryIO, run: Run) -> None:
     arrays |= {f"labels_{k}": labels for k, labels in enumerate(run.labels.values())}
     header = {"version": VERSION, "form": form, "first_new": run.first_new}
     header |= {"names": run.names, "columns": run.columns, "options": run.options}
+    header |= {"words": run.words}
     arrays |= {"linkage": run.linkage, _HEADER: np.frombuffer(json.dumps(header).encode(), "u1")}
     np.savez(file, **arrays)
 
@@ -71,7 +74,7 @@ def load_run(path: str | Path) -> Run:
     """Read a run that ``parallel-upgmc cluster --save`` wrote.
 
     It has the attributes ``linkage``, ``rows``, ``names``, ``columns``, ``weights``, ``unscaled``,
-    ``options``, ``labels`` and ``first_new``.
+    ``options``, ``labels``, ``first_new`` and ``words``.
     """
     with open(path, "rb") as file, errors_naming(str(path)):
         if not is_run(str(path)):
@@ -104,8 +107,8 @@ def _run_of(header: dict[str, Any], arrays: dict[str, Array]) -> Run:
     if any(part is not None and len(part) != n for part in (names, weights, unscaled)):
         raise ValueError("its parts have different lengths")
     rows, columns = _from_arrays(header["form"], arrays, n), [*header["columns"]]
-    options = dict(header["options"])
-    return Run(matrix, rows, names, columns, weights, unscaled, options, labels, first_new)
+    options, words = dict(header["options"]), [*header.get("words", ())]
+    return Run(matrix, rows, names, columns, weights, unscaled, options, labels, first_new, words)
 
 
 def _as_arrays(rows: Any) -> tuple[dict[str, Any], dict[str, Any]]:

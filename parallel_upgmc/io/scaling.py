@@ -10,6 +10,9 @@ from parallel_upgmc.system.arrays import Array, Floats
 def scale(dataset: Dataset, options: ReadOptions, like: Array | None = None) -> None:
     """Scale a dataset's rows as asked: by their own columns, or by those of earlier rows."""
     if options.standardize or options.normalize:
+        if dataset.words:
+            option = "--standardize" if options.standardize else "--normalize"
+            raise ValueError(f"{option} cannot scale categories. Leave it out.")
         dataset.unscaled = dataset.values
     if options.standardize:
         dataset.values = standardized(dataset.values, like)

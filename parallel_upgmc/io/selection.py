@@ -1,5 +1,6 @@
 """Choosing which columns of a table are names, weights and coordinates."""
 
+import contextlib
 import itertools
 import math
 import re
@@ -8,10 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.io.frame import FLAGS, Fault, Frame, ReadOptions
+from parallel_upgmc.definitions.metrics import own_name
+from parallel_upgmc.inputs.codes import CODE_METRICS
+from parallel_upgmc.io.frame import FLAGS, Frame, ReadOptions
 from parallel_upgmc.io.table.cells import is_amount, is_flag, is_missing, is_word
 from parallel_upgmc.io.table.first_row import ID_HEADING
 
+#: Why a column of words is left out, unless the metric takes it.
+TEXT = "text"
 _UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1")  # as R, pandas and readr head an index
 _RANGE = re.compile(r"(\d+)-(\d*)")
 _NAME_HEADING = re.compile(rf"{ID_HEADING.pattern}|(?i:(.*[ _.-])?names?|sample|title)|.*[a-z]Name")
@@ -31,7 +36,8 @@ class Selection(NamedTuple):
 def select_columns(frame: Frame, options: ReadOptions) -> Selection:
     """Follow the options, and where they are silent, take every column of numbers."""
     chosen = listed_columns(frame, options.columns, "--columns")
-    excluded = listed_columns(frame, options.exclude, "--exclude")
+    may_lack = options.earlier_words is not None
+    excluded = listed_columns(frame, options.exclude, "--exclude", may_lack)
     weights = _find(frame, options.weights, "--weights")[0] if options.weights else None
     if options.id_column:
         names: int | None = _find(frame, options.id_column, "--id-column")[0]
@@ -45,17 +51,49 @@ def select_columns(frame: Frame, options: ReadOptions) -> Selection:
         if k not in (names, weights)
         and (reason := "--exclude" if k in excluded else _why_not(frame, k, chosen, keeps_empty))
     }
-    if len(left_out) + len({names, weights} - {None}) == len(frame.columns):
+    candidates = [k for k in chosen or range(len(frame.columns)) if k not in (names, weights)]
+    metric = None if options.distances else own_name(options.metric)
+    if metric == "gower" or all(k in left_out for k in candidates):
         left_out = {k: reason for k, reason in left_out.items() if reason != FLAGS}
-    features = [k for k in chosen or range(len(frame.columns)) if k not in left_out]
-    features = [k for k in features if k not in (names, weights)]
+    features = [k for k in candidates if k not in left_out]
+    if takes_text := _takes_text(frame, features, metric):
+        left_out = {k: reason for k, reason in left_out.items() if reason != TEXT}
+        features = [k for k in candidates if k not in left_out]
+        if names is not None and not (chosen or options.id_column) and are_categories(frame, names):
+            features, names = sorted([names, *features]), None
     if not features:
+        advice = f" For text, pass {gower_advice(options)}." * (TEXT in left_out.values())
         raise ValueError(
-            "no column of numbers is left to cluster. Check --columns and --delimiter."
+            f"no column of numbers is left to cluster. Check --columns and --delimiter.{advice}"
         )
-    for k in features if weights is None else [*features, weights]:
-        refuse_fault(frame, k)
+    for k in features:
+        refuse_fault(frame, k, takes_text)
+    if weights is not None:
+        refuse_fault(frame, weights)
     return Selection(features, names, weights, left_out)
+
+
+def _takes_text(frame: Frame, features: list[int], metric: str | None) -> bool:
+    """Beside columns of numbers alone, Hamming's metrics take text for a remark."""
+    if metric not in CODE_METRICS:
+        return metric == "gower"
+    return not features or any(frame.columns[k].fault or is_text(frame, k) for k in features)
+
+
+def are_categories(frame: Frame, k: int) -> bool:
+    """Tell whether a column holds text that repeats, and is not headed like the rows' names."""
+    if k == frame.names or not is_text(frame, k) or is_index(frame, k):
+        return False
+    count = len({*frame.texts(k)})
+    is_headed = _NAME_HEADING.fullmatch(frame.columns[k].name or "")
+    return 2 * count <= frame.length if is_headed else count < frame.length
+
+
+def gower_advice(options: ReadOptions) -> str:
+    """Return the options that cluster categories too."""
+    scalings = [f"--{name}" for name in ("standardize", "normalize") if getattr(options, name)]
+    without = f" without {' or '.join(scalings)}" * bool(scalings)
+    return f"--metric gower{options.method_advice}{without}"
 
 
 def _find(frame: Frame, word: str, option: str) -> list[int]:
@@ -83,7 +121,9 @@ def _find(frame: Frame, word: str, option: str) -> list[int]:
     )
 
 
-def listed_columns(frame: Frame, listing: str | None, option: str) -> dict[int, None]:
+def listed_columns(
+    frame: Frame, listing: str | None, option: str, may_lack: bool = False
+) -> dict[int, None]:
     """Return, in order, the columns that an option lists by names, numbers and ranges."""
     names, count = {column.name for column in frame.columns}, frame.number(-1)
     chosen: list[int] = []
@@ -94,7 +134,8 @@ def listed_columns(frame: Frame, listing: str | None, option: str) -> dict[int, 
                 raise ValueError(f"{option}: {word} is not within 1-{count}.")
             chosen += [k for k in range(len(frame.columns)) if first <= frame.number(k) <= last]
         else:
-            chosen += _find(frame, word, option)
+            with contextlib.suppress(*[ValueError] * may_lack):
+                chosen += _find(frame, word, option)
     return dict.fromkeys(chosen)
 
 
@@ -170,8 +211,7 @@ def is_text(frame: Frame, k: int) -> bool:
     column = frame.columns[k]
     if column.numbers is None:
         return True
-    is_plain_fault = column.fault is not None and column.fault == Fault(*column.fault[:2])
-    return is_plain_fault and _has_no_numbers(frame, k)
+    return column.fault is not None and column.fault.is_word and _has_no_numbers(frame, k)
 
 
 def is_empty(frame: Frame, k: int) -> bool:
@@ -187,11 +227,11 @@ def _why_not(frame: Frame, k: int, chosen: Collection[int], keeps_empty: bool) -
         return aside
     if keeps_empty and frame.columns[k].name and is_empty(frame, k):
         return None
-    return "text" if is_text(frame, k) else "empty" if is_empty(frame, k) else None
+    return TEXT if is_text(frame, k) else "empty" if is_empty(frame, k) else None
 
 
-def refuse_fault(frame: Frame, k: int) -> None:
-    """Raise if a column has a cell that could not be read."""
-    if fault := frame.columns[k].fault:
+def refuse_fault(frame: Frame, k: int, takes_text: bool = False) -> None:
+    """Raise if a column has a cell that could not be read, unless that may be a word."""
+    if (fault := frame.columns[k].fault) and not (takes_text and fault.is_word):
         title = frame.title(k, whole=True)
         raise ValueError(f'{frame.place(fault.row)}, {title}: "{fault.cell:.40}" {fault.problem}')

@@ -51,6 +51,7 @@ def check(request: Request, is_mpi: bool = False) -> Task:
     max_height = validation.check_max_height(request.max_height)
     data = check_input(request.y, request.metric, request.metric_params, request.missing_distance)
     validation.check_metric(data.metric, method)
+    data.warn_of_doubts()
     data = in_usable_form(data, method, request.algorithm)
     job = choose_algorithm(request.algorithm, data.job(method), data, is_mpi)
     job = job._replace(**request.overrides) if request.overrides else job

@@ -1,5 +1,6 @@
 """Each message that suggests an option is followed here, and must lead to the right clusters."""
 
+import gzip
 import shlex
 from pathlib import Path
 
@@ -52,6 +53,21 @@ CASES = {
         "name,x,y,z\na,1,,2\nb,1,4,2\nc,7,9,5\nd,7,9,5\n",
         "--metric hamming --method single",
         "--metric nan_hamming",
+    ),
+    "categories beside numbers": (
+        "x,home,job\n1.5,flat,cook\n9,flat,cook\n2,farm,smith\n8,farm,smith\n",
+        "",
+        "--metric gower --method average",
+    ),
+    "categories alone": (
+        "name,home,job\na,flat,cook\nb,flat,cook\nc,farm,smith\nd,farm,smith\n",
+        "",
+        "--metric gower --method average",
+    ),
+    "numbers among categories": (
+        "name,rooms,x\na,1,1.5\nb,1,2\nc,many,2.5\nd,many,3\n",
+        "--metric gower --method average",
+        """--metric-params '{"types": {"rooms": "category"}}'""",
     ),
     "a triangle": (",a,b,c,d\na,0\nb,1,0\nc,8,9,0\nd,9,8,2,0\n", "", "--distances"),
     "a bare triangle": ("a\nb,0.9\nc,0.1,0.2\nd,0.2,0.1,0.8\n", "", "--similarities"),
@@ -155,6 +171,24 @@ def test_large_clusters_beside_an_outlier(cluster):
     advice = "--large-only --min-cluster-size 2"
     assert advice in cluster(content, "")[1]
     assert cluster(content, advice)[0].startswith("0" * 12 + "1" * 12)
+
+
+def test_a_higher_limit_lets_a_file_expand(cluster):
+    packed = gzip.compress((POINTS + "\n" * 200_000).encode())
+    assert "raise it with --read-limit" in cluster(packed, "--read-limit 0.0001")[1]
+    assert cluster(packed, "--read-limit 0.1")[0] == "0011"
+
+
+def test_a_wrong_sheet_gets_the_right_names(cluster):
+    assert "old, new. Choose one with --sheet" in cluster(sheets, "--sheet newest")[1]
+    assert cluster(sheets, "--sheet new")[0] == "0011"
+
+
+def test_describe_advises_wards_method_for_a_lopsided_tree(command):
+    np.save("x.npy", np.r_[np.linspace(0.5, 10.5, 100), 12, 14, 17, 21][:, None])
+    for method, is_lopsided in (("single", True), ("ward", False)):
+        command("cluster", "x.npy", "--method", method, "--save", "run.npz")
+        assert ("--method ward" in command("describe", "run.npz")[2]) == is_lopsided
 
 
 def test_a_zero_diagonal_is_no_similarity(cluster):

@@ -12,7 +12,8 @@ from parallel_upgmc.system.arrays import Array, Floats
 #: Where the input is. The first fields are the addresses of the arrays of its layout.
 ROWS = np.dtype(
     [
-        *((name, np.int64) for name in ("points", "norms", "starts", "indices", "scratch")),
+        *((name, np.int64) for name in ("points", "norms", "weights", "starts", "indices")),
+        ("scratch", np.int64),
         ("room", np.int64),  # in the scratch array
         ("width", np.int64),  # of a dense row, in its own type
         ("d", np.float64),

@@ -37,10 +37,8 @@ def function_for(name: str, dtype: str) -> int:
 
     def ruler(at: int, ones: int, count: int, others: int, length: int, out: int, step: int) -> int:
         rows, firsts, seconds, target = rows_at(at)[0], ids_at(ones), ids_at(others), floats_at(out)
-        place, whole = (
-            (rows.points, rows.width, rows.norms, rows.d, rows.p),
-            count - count % _HEIGHT,
-        )
+        place = rows.points, rows.width, rows.norms, rows.weights, rows.d, rows.p
+        whole = count - count % _HEIGHT
         for i in range(count):
             _prefetch_row(rows, firsts[i], size)
         for j in range(0, length, LANES):
@@ -107,7 +105,9 @@ class _Tile:
         b, ids = e.builder, e.array(3).data
         self.ones = [b.sext(b.load(b.gep(ids, [_INT64(k)])), _INT64) for k in range(height)]
         self.others = [b.sext(row, _INT64) for row in cgutils.unpack_tuple(b, e.values[4])]
-        self.points, self.width, self.norms, d, p = cgutils.unpack_tuple(b, e.values[5])
+        self.points, self.width, self.norms, self.weights, d, p = cgutils.unpack_tuple(
+            b, e.values[5]
+        )
         self.d, self.p = (Lanes(e, broadcast(b, value, LANES)) for value in (d, p))
         self.zeros = ir.VectorType(_INT64 if metric.on_bits else _DOUBLE, LANES)(None)
 
@@ -131,11 +131,14 @@ class _Tile:
         sums = [[cgutils.alloca_once_value(b, self.zeros) for _ in others] for _ in self.ones]
 
         def add(column: Any, mask: Any = None) -> None:
-            xs = [self._load(one, column, mask) for one in self.ones]
+            xs = [self._load(self.points, one, column, mask) for one in self.ones]
+            p = self.p
+            if self.metric.weighs_columns:
+                p = self._load(self.weights, _INT64(0), column, mask)
             for j, other in enumerate(others):
-                y = self._load(other, column, mask)
+                y = self._load(self.points, other, column, mask)
                 for row, x in zip(sums, xs, strict=True):
-                    b.store(term(Lanes(self.e, b.load(row[j])), x, y, self.p).value, row[j])
+                    b.store(term(Lanes(self.e, b.load(row[j])), x, y, p).value, row[j])
 
         with cgutils.for_range_slice(b, _INT64(0), whole, _INT64(LANES)) as (column, _):
             add(column)
@@ -144,9 +147,9 @@ class _Tile:
             add(whole, b.icmp_signed("<", rest.type([*range(LANES)]), rest))
         return [[b.load(total) for total in row] for row in sums]
 
-    def _load(self, row: Any, column: Any, mask: Any) -> Lanes:
+    def _load(self, address: Any, row: Any, column: Any, mask: Any) -> Lanes:
         b, kind = self.b, ir.VectorType(self.stored, LANES)
-        points = b.inttoptr(self.points, self.stored.as_pointer())
+        points = b.inttoptr(address, self.stored.as_pointer())
         place = b.bitcast(b.gep(points, [b.add(b.mul(row, self.width), column)]), kind.as_pointer())
         if mask is None:
             values = b.load(place, align=1)

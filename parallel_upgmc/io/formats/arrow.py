@@ -121,6 +121,9 @@ def _columns_of(name: str, values: Any, options: ReadOptions) -> list[Column]:
         return _lists(name, stored) if _is_list(stored.type) else [Column(name)]
     if types.is_dictionary(kind) and _is_numeric(kind.value_type):
         return [Column(name, numbers_of(values.cast(kind.value_type)))]
+    if types.is_dictionary(kind) and kind.ordered and values.num_chunks:
+        categories = values.unify_dictionaries().chunk(0).dictionary.to_pylist()
+        return [Column(name, order=[*map(str, categories)])]
     if _is_numeric(kind):
         return [Column(name, numbers_of(values))]
     if types.is_boolean(kind):

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from parallel_upgmc.definitions.metrics import own_name
+from parallel_upgmc.inputs.codes import TEXT_METRICS, allele
 from parallel_upgmc.io.frame import ReadOptions, listed
 from parallel_upgmc.io.table.cells import are_plain, is_amount, is_blank, is_flag, is_word, tally
 from parallel_upgmc.io.table.first_row import has_index, names_the_columns
@@ -78,7 +80,11 @@ def declared(
 
 def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -> Heading:
     """Interpret the first rows that are not blank."""
-    rows = _flags_as_numbers(rows)
+    rows, metric = _flags_as_numbers(rows), own_name(options.metric)
+    if metric == "nan_hamming":
+        rows = _alleles_as_numbers(rows)
+    if metric in TEXT_METRICS and (heading := _of_text(rows, options)):
+        return heading
     if options.header is not False and (heading := _of_several_levels(rows)):
         return heading
     unmarked = [row for row in rows if not _is_marked(row)]
@@ -136,6 +142,33 @@ def _flags_as_numbers(rows: list[Row]) -> list[Row]:
     ]
 
 
+def _alleles_as_numbers(rows: list[Row]) -> list[Row]:
+    """A row of chewBBACA's codes alone would pass for a part of the header."""
+    return [
+        Row(
+            line,
+            [cells[0], *("1" if c and allele(c) != c and is_word(c) else c for c in cells[1:])],
+        )
+        for line, cells in rows
+    ]
+
+
+def _of_text(rows: list[Row], options: ReadOptions) -> Heading | None:
+    """In a table without a column of numbers, nothing tells a header. Assume that there is one."""
+    width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    first, *others = [row for row in rows if len(row.cells) == width]
+    tallies = map(tally, zip(*(row.cells for row in others), strict=True))
+    if not others or any(amounts >= max(1, words) for amounts, words in tallies):
+        return None
+    if options.header is not False and len(rows[0].cells) == width - 1:  # as R writes one
+        first = Row(rows[0].line, ["", *rows[0].cells])
+    notes = skipped([row.line for row in rows if row.line < first.line], "above the table")
+    if options.header is False:
+        return declared(width, first.line, notes, None)
+    notes.append(f"line {first.line} is the header; if it is data, pass --no-header")
+    return declared(first.cells, first.line + 1, notes, None)
+
+
 def _of_several_levels(rows: list[Row]) -> Heading | None:
     """Recognize pandas' header rows, each with its level's name, over an index that counts from 0.
 
@@ -178,7 +211,8 @@ def _shape(rows: list[Row]) -> Shape:
     if not with_numbers:
         raise ValueError(
             "found no numbers in its first rows. If it is a table of numbers, name its "
-            "--delimiter, or pass --skip-rows."
+            "--delimiter, or pass --skip-rows. For a table of text, pass --metric gower --method "
+            "average."
         )
     # On a tie, later rows win: titles and headers come first.
     width = Counter(len(row.cells) for row in reversed(with_numbers)).most_common(1)[0][0]

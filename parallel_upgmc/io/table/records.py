@@ -158,11 +158,16 @@ class Records:
         def cells(k: int) -> Iterator[str]:
             return (row.cells[columns[k].position or 0].strip() for row in self.body())
 
+        def rows(some: list[int]) -> Iterator[list[str]]:
+            places = [columns[k].position or 0 for k in some]
+            return ([row.cells[place].strip() for place in places] for row in self.body())
+
         return Frame(
             columns,
             length,
             texts=functools.cache(lambda k: [*cells(k)]),
             coded=lambda k: Coded.of(cells(k)),
+            rows=rows,
             place=lambda k: f"line {next(itertools.islice(self.body(), k, None)).line}",
             names=heading.names_column,
             notes=heading.notes + report_comments([*self._comments.values()], heading.shape),

@@ -125,7 +125,13 @@ def detect_delimiter(data: bytes, chosen: str | None, skip: int) -> tuple[str, i
     best = max("\t;|,", key=lambda delimiter: scores[delimiter])
     if scores[WHITESPACE] > scores[best] and (best == "," or not scores[best]):
         best = WHITESPACE
-    return best if scores[best] else ",", skip
+    if not scores[best]:  # there may be only text, so go by the marks in its last line
+        best = max(",\t;|", key=lambda mark: _last_line(data).count(mark.encode()))
+    return best, skip
+
+
+def _last_line(data: bytes) -> bytes:
+    return (data[-65536:].strip(b"\r\n").splitlines() or [b""])[-1]
 
 
 def _score(data: bytes, delimiter: str, skip: int) -> float:
