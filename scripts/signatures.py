@@ -22,15 +22,14 @@ from parallel_upgmc import SlotTable
 from parallel_upgmc.algorithms import graph, store_class
 from parallel_upgmc.algorithms.common import handover
 from parallel_upgmc.algorithms.common.centroids import new_centroids
-from parallel_upgmc.algorithms.filter import axes
 from parallel_upgmc.algorithms.members import rounds
 from parallel_upgmc.algorithms.members.greedy import EDGE, label_components
 from parallel_upgmc.algorithms.members.pool import slide_down
 from parallel_upgmc.algorithms.rows import lists
+from parallel_upgmc.algorithms.search.filter import axes
+from parallel_upgmc.algorithms.search.new_rows import NewRows
 from parallel_upgmc.algorithms.slots.fill import Filling, complete_runs
 from parallel_upgmc.algorithms.store import Job, Merges, Source
-from parallel_upgmc.assigning import bounds
-from parallel_upgmc.assigning.groups import groups_of
 from parallel_upgmc.compiler.signatures import RECORD
 from parallel_upgmc.engine import board, ranks, stopwatch
 from parallel_upgmc.engine.protocol import merge_loop
@@ -44,7 +43,8 @@ from parallel_upgmc.pipeline.run import cluster
 from parallel_upgmc.system.arrays import read_only
 
 _PACKAGE = "parallel_upgmc."
-_WIDE = np.random.default_rng(0).normal(size=(600, 40))
+_MANY = np.random.default_rng(0).normal(size=(1600, 40))
+_WIDE = _MANY[:600]
 _FLAT = _WIDE[:, :2]
 _DISTANCES = np.sqrt(np.arange(1.0, 46))
 _CHAIN = pairs.PairList(40, np.arange(39), np.arange(1, 40), _DISTANCES[:39])
@@ -68,14 +68,16 @@ def run(algorithm: str, y: Any, method: str, n_slots: int | None = 1, **options:
         label_components(np.empty(0, EDGE), np.empty(0, np.int32), np.arange(0))
         slide_down(np.empty(0), np.arange(0), np.arange(0), np.arange(0))
     if algorithm == "rows":
-        lists.with_room(lists.new_lists(2, 0), np.zeros(1), 1)
+        layout = lists.lists_layout(Job("rows", 2, 1, method))
+        arrays = {name: np.empty(*form) for name, form in layout.items()}
+        lists.compact(lists.new_lists(arrays), np.arange(0))
 
 
 def _toy_table(shares_memory: bool = True) -> Any:
     job = Job("slots", len(_FLAT), 2, "centroid")
     team = SoloTeam(job, Source(Points(_FLAT, "euclidean"), np.ones(job.n)))
     team.shares_memory = shares_memory
-    team.source.data.hand_over(job, None, team.arrays, team.slices)
+    team.source.data.hand_over(job, None, team.arrays, team.tick)
     store = store_class("slots")
     return type("Unfilled", (store,), {"write_slots": lambda *_: None})(job, team).state
 
@@ -98,15 +100,11 @@ def _run_rare() -> None:
     )
     axes.encode_short(short, centres, np.empty((0, 0), np.float32), np.arange(0))
     run("rows", np.eye(200), "ward")
-    run("rows", _WIDE, "ward", max_height=6.0)
     run("rows", _FLAT, "ward")
-    run("members", _WIDE, "complete", max_height=6.0)
     run("members", 1e9 * _WIDE[np.arange(600) % 4] + _WIDE, "average")
-    rounds.Rounds.run = lambda state, _: setattr(state, "is_crowded", True)
+    rounds.Rounds.run = lambda state, _: setattr(state, "has_too_many_ties", True)
     run("members", _FLAT[:40], "average")
-    bounds.Bounds(Points(_FLAT, "euclidean"), groups_of([0] * 9, None, 9), "single").of(
-        np.arange(1)
-    )
+    NewRows(_WIDE, np.arange(1), np.ones(1, int), np.ones(1), 0).bounds(np.arange(1))
     for method in ("single", "average"):
         graph.edge_tree(method, 2, np.array([[0, 1]]), np.ones(1))
     link = ranks.MpiLink(np.empty(3), np.empty((2, 3)), np.zeros(3, np.int64), 0, 0, 0, 0, 0)
@@ -127,8 +125,9 @@ TOYS: dict[str, Callable[[], None]] = {
     "slots metric": partial(run, "slots", _FLAT, "average", metric="chebyshev"),
     "slots distances": partial(_run_on_distances, "slots"),
     "slots small": partial(run, "slots", _DISTANCES, "centroid", n_slots=None),
-    "rows merging": partial(run, "rows", _WIDE, "ward"),
-    "rows spanning": partial(run, "rows", _WIDE, "single"),
+    "rows in order": partial(run, "rows", _MANY, "centroid"),
+    "rows reciprocal": partial(run, "rows", _MANY, "ward"),
+    "rows spanning": partial(run, "rows", _MANY, "single"),
     "kdtree merging": partial(run, "kdtree", _FLAT, "ward"),
     "kdtree spanning": partial(run, "kdtree", _FLAT, "single"),
     "members pairs": partial(run, "members", _CHAIN, "average", **_AS_PAIRS),

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from parallel_upgmc.assigning.bounds import Bounds
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from parallel_upgmc import UPGMC, assign, cut, linkage
 from parallel_upgmc.assigning import heights, measuring
-from parallel_upgmc.assigning.bounds import Bounds
 from parallel_upgmc.assigning.groups import groups_of
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.inputs import check_input
@@ -18,9 +18,9 @@ LABELS = np.random.default_rng(0).choice([-1, 0, 3, 4, 9], 90, p=[0.1, 0.5, 0.2,
 CLUSTERS = np.array([0, 3, 4, 9])
 
 
-@pytest.fixture(params=["NumPy", "ruler"])
+@pytest.fixture(params=["NumPy", "metric_kernel"])
 def way(request, monkeypatch):
-    monkeypatch.setattr(measuring, "PLAIN_TERMS", 0 if request.param == "ruler" else np.inf)
+    monkeypatch.setattr(measuring, "PLAIN_TERMS", 0 if request.param == "metric_kernel" else np.inf)
 
 
 def height(new, members, method, metric, **parameters):

@@ -52,8 +52,8 @@ print("numba" in sys.modules)
 def test_a_small_program_loads_cached_kernels_only_for_many_ties():
     linkage(gaussian(2000, 40), algorithm="rows")
     code = """
-from parallel_upgmc.pipeline import compile
-compile.PLAIN_SECONDS = 600
+from parallel_upgmc.pipeline import compile, on_cores
+compile.PLAIN_SECONDS = on_cores._BETWEEN_LOOKS = 600
 for X in (random.normal(size=(1000, 768)), np.eye(600)):
     p.verify(X, p.linkage(X, "ward"), "ward", sample=3)
     print("numba" in sys.modules)
@@ -161,7 +161,7 @@ print(queue.entries[0, 1], len(spanning_forest(2, np.ones(1), np.array([[0, 1]],
         return output, sorted(path.name.split(".")[2] for path in fresh)
 
     assert run_after("__init__.py", "", "") == (["-1", "1"], ["queue", "spanning"])
-    assert run_after("algorithms/rows/sweep.py", "= 24", "= 25") == (["-1", "1"], [])
+    assert run_after("algorithms/rows/tuning.py", "= 1500", "= 1501") == (["-1", "1"], [])
     kernel = "algorithms/common/spanning.py", "    return node\n", "    return 0\n"
     assert run_after(*kernel) == (["-1", "0"], ["spanning"])
     constant = "definitions/pair.py", "NOBODY = -1", "NOBODY = -7"

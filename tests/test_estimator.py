@@ -141,20 +141,20 @@ def test_only_the_upper_triangle_counts():
         model.set_params(metric=lambda X: np.full((60, 60), np.nan)).fit(POINTS)
 
 
-ROWS = gaussian(40, 12)
-WITH_GAPS = np.where(ROWS > 1.5, np.nan, ROWS.round())
+ROW_KINDS = gaussian(40, 12)
+WITH_GAPS = np.where(ROW_KINDS > 1.5, np.nan, ROW_KINDS.round())
 
 
 @pytest.mark.parametrize(
     ("X", "metric", "parameters"),
     [
-        (ROWS > 0, "tanimoto", None),
-        (ROWS, "minkowski", {"p": 3}),
-        (ROWS, "euclidean", {"w": np.arange(12)}),
-        (ROWS[:, :2] * 20, "great_circle", None),
+        (ROW_KINDS > 0, "tanimoto", None),
+        (ROW_KINDS, "minkowski", {"p": 3}),
+        (ROW_KINDS, "euclidean", {"w": np.arange(12)}),
+        (ROW_KINDS[:, :2] * 20, "great_circle", None),
         (WITH_GAPS, "nan_euclidean", None),
         (WITH_GAPS, "nan_hamming", None),
-        (sparse.csr_array(ROWS.clip(0)), "cosine", None),
+        (sparse.csr_array(ROW_KINDS.clip(0)), "cosine", None),
     ],
 )
 def test_every_kind_of_metric(X, metric, parameters):

@@ -9,13 +9,12 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics.pairwise import haversine_distances, nan_euclidean_distances
 
 from parallel_upgmc import linkage
-from parallel_upgmc.algorithms import rulers
-from parallel_upgmc.algorithms.rulers.calling import OVERHANG, measure
+from parallel_upgmc.algorithms import metric_kernels
+from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, measure
 from parallel_upgmc.compiler.kernels import compiled
 from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.pipeline import compile
-from parallel_upgmc.system.arrays import slices
 from tests.support import assert_same_tree, gaussian, job_for
 
 ON_BITS = ["hamming", *(name for name, metric in METRICS.items() if metric.on_bits)]
@@ -43,18 +42,18 @@ def distances(y, metric, **parameters):
 
 
 def measured(y, metric, **parameters):
-    """Return the square of distances that the compiled ruler gives."""
+    """Return the square of distances that the compiled metric kernel gives."""
     data = check_input(y, metric, parameters)
     job, data = data.prepare(data.job("single"), data.scan(0, len(data.flat()), True))
     arrays = {name: np.empty(*form) for name, form in data.layout(job).items()}
-    data.hand_over(job, None, arrays, slices)
+    data.hand_over(job, None, arrays, lambda: None)
     rows, out = np.arange(job.n, dtype=np.int32), np.empty((job.n, job.n + OVERHANG))
-    compiled(measure)(rulers.new_ruler(job, arrays), rows, rows, out)
+    compiled(measure)(metric_kernels.new_kernel(job, arrays), rows, rows, out)
     facts = METRICS[job.metric]
     return out[:, : job.n] * facts.factor / (1 if facts.degree == 0 else job.scale)
 
 
-def assert_ruler_agrees(y, metric, **parameters):
+def assert_kernel_agrees(y, metric, **parameters):
     square = measured(y, metric, **parameters)
     np.testing.assert_array_equal(square, square.T)
     expected = distances(y, metric, **parameters)
@@ -66,7 +65,7 @@ def test_ratios_of_counts_have_scipys_bits(metric):
     for y in (bits(41, 20), bits(30, 700), bits(9, 64).astype(np.float32)):
         assert job_for(y, "average", metric).kind == "bits"
         np.testing.assert_array_equal(distances(y, metric), pdist(y.astype(bool), metric))
-        assert_ruler_agrees(y, metric)
+        assert_kernel_agrees(y, metric)
 
 
 @pytest.mark.parametrize("metric", ON_NUMBERS)
@@ -74,7 +73,7 @@ def test_metrics_on_numbers(metric):
     for y in (gaussian(43, 5).round(1), gaussian(50, 19), (30 * gaussian(40, 9) ** 2).astype("u1")):
         np.testing.assert_allclose(distances(y, metric), pdist(y, metric), rtol=1e-12)
         if not METRICS[metric].degree:
-            assert_ruler_agrees(y, metric)
+            assert_kernel_agrees(y, metric)
 
 
 @pytest.mark.parametrize("p", [0.5, 1, 1.7, 2, 3, 40, np.inf])
@@ -84,7 +83,7 @@ def test_minkowski(p):
         expected = pdist(y, "minkowski", **parameters)
         np.testing.assert_allclose(distances(y, "minkowski", **parameters), expected, rtol=1e-12)
     if p not in (1, 2):
-        assert_ruler_agrees(y, "minkowski", p=p)
+        assert_kernel_agrees(y, "minkowski", p=p)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +106,7 @@ def test_places():
     expected = squareform(haversine_distances(np.radians(degrees)), checks=False)
     np.testing.assert_allclose(distances(np.radians(degrees), "haversine"), expected, rtol=1e-12)
     np.testing.assert_allclose(distances(degrees, "great_circle"), 6371.0088 * expected, rtol=1e-12)
-    assert_ruler_agrees(degrees, "great_circle")
+    assert_kernel_agrees(degrees, "great_circle")
     assert distances([[0, 0], [0, 180]], "great_circle") == pytest.approx(20015.1, abs=0.1)
 
 
@@ -117,8 +116,8 @@ def test_gaps():
     np.testing.assert_allclose(distances(y, "nan_euclidean"), expected, rtol=1e-12)
     counts = pdist(y, lambda u, v: np.sum((u != v) & ~np.isnan(u + v)))
     np.testing.assert_array_equal(distances(y, "nan_hamming"), counts)
-    assert_ruler_agrees(y, "nan_euclidean")
-    assert_ruler_agrees(y, "nan_hamming")
+    assert_kernel_agrees(y, "nan_euclidean")
+    assert_kernel_agrees(y, "nan_hamming")
 
 
 def test_ranks():
@@ -133,7 +132,7 @@ def test_correlation_with_gaps():
     expected = squareform(1 - pd.DataFrame(y.T).corr().to_numpy(), checks=False)
     for rows in (y, 1e200 * y, 1e-200 * y, y + 1e4):
         np.testing.assert_allclose(distances(rows, "nan_correlation"), expected, rtol=1e-10)
-    assert_ruler_agrees(y, "nan_correlation")
+    assert_kernel_agrees(y, "nan_correlation")
     for other in ([0.1, 0.1, 0.1, 7], [1, np.nan, np.nan, 2], [np.nan] * 4):
         with pytest.raises(ValueError, match=r"row 0 and row 1.*fewer than two columns"):
             linkage([[1, 2, 4, np.nan], other], "average", "nan_correlation")

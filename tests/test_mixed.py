@@ -9,7 +9,7 @@ from scipy.cluster import hierarchy
 
 from parallel_upgmc import UPGMC, AgglomerativeClustering, assign, cut, linkage, load_run, verify
 from tests.support import assert_same_tree, gaussian
-from tests.test_metrics import assert_ruler_agrees, distances
+from tests.test_metrics import assert_kernel_agrees, distances
 
 GRADES = ["low", "mid", "high", "top"]
 TABLE = pd.DataFrame(
@@ -64,7 +64,7 @@ def test_one_column(cells, types, expected):
 @pytest.mark.parametrize("method", ["complete", "average", "weighted"])
 def test_with_the_table_and_without(method):
     table, given = records(400), {"w": np.arange(1.0, 12)}
-    assert_ruler_agrees(table[:50], "gower", **given)
+    assert_kernel_agrees(table[:50], "gower", **given)
     expected = hierarchy.linkage(distances(table, "gower", **given), method)
     for algorithm in ("slots", "members"):
         options = {"metric_params": given, "algorithm": algorithm, "n_jobs": 2}

@@ -1,17 +1,18 @@
 """The contract between an algorithm and the engine.
 
 An algorithm is a *store*: one worker's part of the distances. A ``StepStore`` settles one merge at
-a time, in compiled ``propose`` and ``apply``. A ``RoundStore`` settles many at once.
+a time, in compiled ``propose`` and ``apply``. A ``WholeStore`` has a loop of its own.
 A store knows nothing of processes: it reaches the other workers through a ``Team``.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.compiler.kernels import interface
+from parallel_upgmc.compiler.kernels import interface, kernel
 from parallel_upgmc.definitions.job import Job as Job
 from parallel_upgmc.definitions.pair import Pair
 from parallel_upgmc.inputs.base import Input
@@ -22,6 +23,12 @@ from parallel_upgmc.system.arrays import Layout as Layout
 Observer = Callable[[int, float], None]
 #: The most that one worker may pass to ``Team.gather``, in float64.
 GATHER_LIMIT = 512
+
+
+@kernel
+def owner_of(item: Any, workers: int) -> Any:
+    """Return the worker whose slot has an item. Neighbours share cache lines, and so a slot."""
+    return item // 16 % workers
 
 
 class Source(NamedTuple):
@@ -81,8 +88,16 @@ class Team(ABC):
         """Whether this worker coordinates those that share its memory. Under MPI, each one does."""
         return self.source is not None
 
-    def claim(self, part: Array) -> None:  # noqa: B027
-        """Back the start of an ``on_demand`` array with memory, before anyone uses it."""
+    @functools.cached_property
+    def local(self) -> "Team":
+        """The workers that share this one's memory."""
+        return self if self.shares_memory else Alone(self.arrays, self.tick)
+
+    def claim(self, part: Array, alone: bool = False) -> None:  # noqa: B027
+        """Back the start of an ``on_demand`` array with memory, before anyone uses it.
+
+        All workers do a share of that, and then meet at a barrier; unless one does it alone.
+        """
 
     @abstractmethod
     def barrier(self) -> None:
@@ -98,6 +113,11 @@ class Team(ABC):
         Workers that share no memory must have left zeros in the others' places.
         """
         self.barrier()
+
+    def collect(self, rows: Floats) -> Floats:
+        """Return a common array with a row for each worker, once each has written its own."""
+        self.barrier()
+        return rows
 
     def concatenate(self, own: Array, room: Array) -> Array:
         """Return all workers' rows, by rank. Those who share memory write them to a common room."""
@@ -131,12 +151,12 @@ class Team(ABC):
 
 
 class Alone(Team):
-    """The coordinator without its workers, for work that is too short to share."""
+    """One process without its workers, for work that is too short to share, or that all repeat."""
 
-    rank, size = 0, 1
+    rank, size, leads = 0, 1, True
 
-    def __init__(self, team: Team) -> None:
-        self._team = team
+    def __init__(self, arrays: dict[str, Array], tick: Callable[[], None] = lambda: None) -> None:
+        self.arrays, self._tick = arrays, tick
 
     def barrier(self) -> None:
         pass
@@ -145,7 +165,7 @@ class Alone(Team):
         return values[np.newaxis].copy()
 
     def tick(self) -> None:
-        self._team.tick()
+        self._tick()
 
 
 class Store(ABC):
@@ -196,29 +216,6 @@ class WholeStore(Store):
     @abstractmethod
     def run(self, observe: Observer) -> Any:
         """Do this worker's part of the job. The coordinator returns the merges."""
-
-
-class RoundStore(Store):
-    """A store that settles many merges in each round. Its layout has an array "reports"."""
-
-    @abstractmethod
-    def coordinate(self, reports: Floats | None) -> tuple[int, float]:
-        """Reduce the last round's reports, and plan the next. For the coordinator alone.
-
-        Return the merges done, and about what share of all the work that is.
-        """
-
-    @abstractmethod
-    def is_finished(self) -> bool:
-        """Tell whether the coordinator has found that no round is left."""
-
-    @abstractmethod
-    def search(self) -> int:
-        """Search this worker's slots, and write its report. Return the length of each report."""
-
-    @abstractmethod
-    def merges(self) -> Merges:
-        """Return the result."""
 
 
 class StepStore(Store):

@@ -7,6 +7,7 @@ import numpy as np
 
 from parallel_upgmc.assigning.groups import Groups
 from parallel_upgmc.assigning.measuring import is_plain, measurer
+from parallel_upgmc.definitions.formulas import Totals
 from parallel_upgmc.definitions.job import POINTS
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.metrics import METRICS
@@ -47,12 +48,26 @@ def from_rows(data: Input, groups: Groups, method: str) -> Search:
 
     if is_plain(data, pairs) or not geometry.is_geometric(data):
         return Search(count, len(groups.rows), exact)
-    bounds = load("parallel_upgmc.assigning.bounds").Bounds(data, groups, method)
+    bounds = _lower_bounds(data, groups, method)
     return Search(
         count,
         len(groups.labels),
-        lambda rows: _lowest(rows, bounds.of(groups.n + rows), exact, groups),
+        lambda rows: _lowest(rows, bounds(groups.n + rows), exact, groups),
     )
+
+
+def _lower_bounds(data: Input, groups: Groups, method: str) -> Callable[[Integers], Floats]:
+    """Return a function that bounds some rows' heights. On the globe, chords bound the arcs."""
+    (points, scale), facts = geometry.coordinates(data), METRICS[data.metric]
+    members = groups.rows, groups.sizes(), groups.shares, METHODS[method].code
+    index = load("parallel_upgmc.algorithms.search.new_rows").NewRows(points, *members)
+
+    def bounds(rows: Integers) -> Floats:
+        found = index.bounds(rows)
+        found = found if method == "average" else facts.finish(Totals([found], 0, 0, 0, 2))
+        return facts.unscaled(found, scale)
+
+    return bounds
 
 
 def _lowest(rows: Integers, bounds: Floats, exact: Callable[..., Floats], groups: Groups) -> Floats:

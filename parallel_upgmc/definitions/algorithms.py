@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from parallel_upgmc.definitions.job import COMPUTED, DISTANCES, PAIRS, POINTS, ROWS, Job
+from parallel_upgmc.definitions.job import COMPUTED, DISTANCES, PAIRS, POINTS, ROW_KINDS, Job
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.metrics import ANGULAR, METRICS
 
@@ -50,7 +50,7 @@ _IN_PAPER = dict.fromkeys(("centroid", "median"), ("euclidean",))
 ALGORITHMS = {
     "slots": Algorithm(
         "slots",
-        (*ROWS, DISTANCES, COMPUTED, PAIRS),
+        (*ROW_KINDS, DISTANCES, COMPUTED, PAIRS),
         dict.fromkeys(METHODS, METRICS),
         has_table=True,
         runs_on_mpi=True,
@@ -73,7 +73,7 @@ ALGORITHMS = {
     ),
     "members": Algorithm(
         "members",
-        (*ROWS, PAIRS),
+        (*ROW_KINDS, PAIRS),
         dict.fromkeys(("complete", "average", "weighted"), METRICS),
         on_distinct_rows=True,
         runs_on_mpi=True,
@@ -82,7 +82,7 @@ ALGORITHMS = {
     "naive": Algorithm("paper.naive", (POINTS,), _IN_PAPER),
     "mst": Algorithm(
         "mst",
-        (*ROWS, DISTANCES, PAIRS),
+        (*ROW_KINDS, DISTANCES, PAIRS),
         {"single": METRICS},
         on_distinct_rows=True,
         runs_on_mpi=True,

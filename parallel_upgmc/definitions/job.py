@@ -11,7 +11,7 @@ from parallel_upgmc.system.arrays import share
 POINTS, BITS, SPARSE = "points", "bits", "sparse rows"
 DISTANCES, COMPUTED, PAIRS = "distances", "distances from SciPy", "pairs"
 #: The kinds whose distances the workers compute themselves.
-ROWS = (POINTS, BITS, SPARSE)
+ROW_KINDS = (POINTS, BITS, SPARSE)
 
 
 class Job(NamedTuple):

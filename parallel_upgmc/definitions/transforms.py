@@ -6,6 +6,7 @@ import numpy as np
 
 from parallel_upgmc.system.arrays import Array, Floats, slices
 from parallel_upgmc.system.audience import advise, row_name
+from parallel_upgmc.system.threads import over_rows
 
 _SAFE_EXPONENT = 400  # of two: up to there, a column's variance is far from overflow and underflow
 _FAR = 2.0**16  # times a column's interquartile range
@@ -17,17 +18,24 @@ def unit_rows(points: Array, centred: bool = False) -> Floats:
     Half the squared distance of two such rows is 1 - cos, and keeps its digits at small angles.
     """
     units = np.empty(points.shape)
-    for start, stop in slices(0, len(points), 256 * points.shape[1]):
-        rows = units[start:stop]
-        rows[:] = points[start:stop]
+
+    def scale(block: slice) -> None:
+        rows = units[block]
+        rows[:] = points[block]
         highs, lows = rows.max(axis=1), rows.min(axis=1)
         if len(flat := np.flatnonzero((highs == lows) & (centred | (highs == 0)))):
-            raise no_direction(start + flat[0], centred)
+            raise no_direction(block.start + flat[0], centred)
         # A power of two changes no digit, and keeps the squares in range.
-        np.ldexp(rows, -np.frexp(np.maximum(highs, -lows))[1][:, None], out=rows)
+        exponents = -np.frexp(np.maximum(highs, -lows))[1][:, None]
+        if np.abs(exponents).max() < _SAFE_EXPONENT:
+            rows *= np.ldexp(1.0, exponents)  # several times as fast
+        else:
+            np.ldexp(rows, exponents, out=rows)
         for _ in range(2 * centred):  # the second pass removes what a large mean left behind
             rows -= rows.mean(axis=1, keepdims=True)
         rows /= np.sqrt(np.square(rows).sum(axis=1, keepdims=True))
+
+    over_rows(scale, *points.shape)
     return units
 
 

@@ -8,10 +8,8 @@ from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import (
     GATHER_LIMIT,
     Job,
-    Merges,
     Observer,
     Outcome,
-    RoundStore,
     WholeStore,
 )
 from parallel_upgmc.engine import stopwatch
@@ -29,8 +27,6 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
         observe = observe or (lambda *_: None)
         if isinstance(store, WholeStore):
             merges = store.run(observe)
-        elif isinstance(store, RoundStore):
-            merges = _run_rounds(store, team, observe)
         else:
             merges = team.merge_steps(store, observe)
     stopwatch.book(team.watch, stopwatch.UPDATING)
@@ -39,18 +35,3 @@ def work(job: Job, team: RunningTeam, observe: Observer | None = None) -> Outcom
     reports, parts = team.gather(report), range(0, len(trace), GATHER_LIMIT)
     slowest = sum(team.gather(trace[k : k + GATHER_LIMIT]).max(axis=0).sum() for k in parts)
     return Outcome(merges, reports[:, -1], reports[:, :-1], slowest)
-
-
-def _run_rounds(store: RoundStore, team: RunningTeam, observe: Observer) -> Merges | None:
-    reports = None
-    while True:
-        if team.leads:
-            observe(*store.coordinate(reports))
-            stopwatch.book(team.watch, stopwatch.UPDATING)
-        team.barrier()
-        if store.is_finished():
-            return store.merges() if team.leads else None
-        length = store.search()
-        stopwatch.book(team.watch, stopwatch.PROPOSING)
-        reports = team.collect(team.arrays["reports"][: team.size * length].reshape(-1, length))
-        team.tick()

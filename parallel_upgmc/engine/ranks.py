@@ -61,10 +61,10 @@ class MpiTeam(RunningTeam):
     def barrier(self) -> None:
         """Do nothing: no rank reads what another writes."""
 
-    def collect(self, reports: Floats) -> Floats:
-        self._communicator.Allgather(self._in_place, reports)
-        _count_gather(self.link, reports.shape[1])
-        return reports
+    def collect(self, rows: Floats) -> Floats:
+        self._communicator.Allgather(self._in_place, rows)
+        _count_gather(self.link, rows.shape[1])
+        return rows
 
     def combine(self, part: Array) -> None:
         words = part.reshape(-1).view(np.int64)

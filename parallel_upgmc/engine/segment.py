@@ -86,13 +86,14 @@ class Segment:
         for first in range(start, stop, _PIECE):
             yield first, min(first + _PIECE, stop, self.size)
 
-    def claim(self, part: Array) -> None:
-        """Reserve the start of an array, as far as that has not been done."""
+    def claim(self, part: Array, rank: int, workers: int) -> None:
+        """Reserve one worker's share of the start of an array, as far as that has not been done."""
         start = self._start_of(part)
         claimed = self._claimed.get(start, start - start % HUGE_PAGE)
-        if claimed < start + part.nbytes:
-            self._claimed[start] = min(round_up(start + part.nbytes, HUGE_PAGE), self.size)
-            self.reserve(claimed, self._claimed[start])
+        for page in range(claimed, start + part.nbytes, HUGE_PAGE):
+            self._claimed[start] = page + HUGE_PAGE
+            if page // HUGE_PAGE % workers == rank:
+                self.reserve(page, min(page + HUGE_PAGE, self.size))
 
     def _start_of(self, array: Array) -> int:
         return int(array.ctypes.data - self._bytes.ctypes.data)

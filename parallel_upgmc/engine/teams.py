@@ -58,11 +58,6 @@ class RunningTeam(Team):
             observe(done, done / total)
         return store.named(Merges(merges.distances[:done], merges.pairs[:done]))
 
-    def collect(self, reports: Floats) -> Floats:
-        """Return a common array with a row for each worker, once each has written its own."""
-        self.barrier()
-        return reports
-
 
 class SoloTeam(RunningTeam):
     """One process: the same protocol, on a board that nobody else reads."""
@@ -126,8 +121,8 @@ class SharedTeam(RunningTeam):
             failed = True
         return not self.gather(np.array([failed], np.float64)).any()
 
-    def claim(self, part: Array) -> None:
-        self._segment.claim(part)
+    def claim(self, part: Array, alone: bool = False) -> None:
+        self._segment.claim(part, *((0, 1) if alone else (self.rank, self.size)))
 
     def barrier(self) -> None:
         stopwatch.book(self.watch, stopwatch.FILLING)

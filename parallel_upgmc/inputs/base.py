@@ -3,7 +3,7 @@
 import math
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,9 +21,6 @@ UNDERFLOW = 2.0**-500
 # The largest term of a distance is scaled to about this power of two: as high as sums allow, which
 # leaves the most room below for small distances.
 _TOP_EXPONENT = 960
-
-#: Cuts ``(start, stop, work for each)`` into pieces, between which the engine can look up.
-Slicer = Callable[[int, int, int], Iterator[tuple[int, int]]]
 
 
 class Input(ABC):
@@ -107,9 +104,9 @@ class Input(ABC):
         return {}
 
     def hand_over(  # noqa: B027
-        self, job: Job, rows: Integers | None, arrays: dict[str, Array], slices: Slicer
+        self, job: Job, rows: Integers | None, arrays: dict[str, Array], tick: Callable[[], None]
     ) -> None:
-        """Write those arrays, for some rows or for all."""
+        """Write those arrays, for some rows or for all. Call ``tick`` every few milliseconds."""
 
     def condensed(self, start: int, stop: int) -> Array:
         """Return the distances from each of the points ``start:stop`` to all later ones."""

@@ -1,11 +1,13 @@
 """Rows of booleans, packed 64 to a word."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from parallel_upgmc.definitions.formulas import Totals
 from parallel_upgmc.definitions.job import BITS, Job
 from parallel_upgmc.definitions.metrics import metric_for, sum_terms
-from parallel_upgmc.inputs.base import Input, Slicer, checksum, in_blocks, require_defined
+from parallel_upgmc.inputs.base import Input, checksum, in_blocks, require_defined
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.system.arrays import Array, Floats, Integers, Layout, slices
 
@@ -47,7 +49,7 @@ class Bits(Input):
         return {"points": ((job.n, -(-job.d // 64)), np.uint64), "norms": ((job.n,), np.float64)}
 
     def hand_over(
-        self, job: Job, rows: Integers | None, arrays: dict[str, Array], slices: Slicer
+        self, job: Job, rows: Integers | None, arrays: dict[str, Array], tick: Callable[[], None]
     ) -> None:
         which = slice(None) if rows is None else rows
         arrays["points"][:], arrays["norms"][:] = self.words[which], self._counts[which]

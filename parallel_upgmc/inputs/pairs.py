@@ -2,13 +2,14 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parallel_upgmc.compiler.kernels import compiled, kernel
 from parallel_upgmc.definitions.job import PAIRS, Job
-from parallel_upgmc.inputs.base import Input, Slicer, checksum, scale_for
+from parallel_upgmc.inputs.base import Input, checksum, scale_for
 from parallel_upgmc.inputs.distances import check_distances
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.inputs.rounding import noise_level
@@ -127,7 +128,7 @@ class Pairs(Input):
         }
 
     def hand_over(
-        self, job: Job, rows: Integers | None, arrays: dict[str, Array], slices: Slicer
+        self, job: Job, rows: Integers | None, arrays: dict[str, Array], tick: Callable[[], None]
     ) -> None:
         """List each pair under both of its points, in ascending order whatever order it came in."""
         lower, both = self._lower, Adjacency(*(arrays[name] for name in Adjacency._fields))
@@ -142,6 +143,7 @@ class Pairs(Input):
         for source, begins, places in passes:
             for piece in slices(0, self.n, work):
                 self._kernel(_transpose)(source, begins, *piece, both, places)
+                tick()
         if job.scale != 1:
             np.multiply(both.distances, job.scale, out=both.distances)
 
@@ -160,7 +162,7 @@ class Pairs(Input):
         job = self.job("single")
         self.prepare(job, self.scan(0, len(self.flat()), is_plain=True))
         arrays = {name: np.empty(*form) for name, form in self.layout(job).items()}
-        self.hand_over(job, None, arrays, slices)
+        self.hand_over(job, None, arrays, lambda: None)
         return Adjacency(**arrays)
 
     def fingerprint(self) -> Any:

@@ -15,7 +15,6 @@ from parallel_upgmc.inputs import rounding, squares
 from parallel_upgmc.inputs.base import (
     UNDERFLOW,
     Input,
-    Slicer,
     in_blocks,
     require_defined,
     scale_for,
@@ -23,6 +22,7 @@ from parallel_upgmc.inputs.base import (
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import LANES, Array, Floats, Integers, Layout
+from parallel_upgmc.system.threads import over_rows
 
 # Exponents of two between which the greatest of Minkowski's terms leaves room for the others.
 _LOWEST_POWER, _HIGHEST_POWER = -500, 1000
@@ -140,16 +140,19 @@ class Points(Input):
         return layout
 
     def hand_over(
-        self, job: Job, rows: Integers | None, arrays: dict[str, Array], slices: Slicer
+        self, job: Job, rows: Integers | None, arrays: dict[str, Array], tick: Callable[[], None]
     ) -> None:
         if self._facts.weighs_columns:
             arrays["weights"][:] = self.parameters["w"]
-        for start, stop in slices(0, job.n, 8 * job.d):
-            given = self.values[slice(start, stop) if rows is None else rows[start:stop]]
+
+        def write(block: slice) -> None:
+            given = self.values[block if rows is None else rows[block]]
             if job.in_bytes:
-                arrays["points"][start:stop] = given
+                arrays["points"][block] = given
             else:
-                np.multiply(given, job.scale, out=arrays["points"][start:stop], dtype=np.float64)
+                np.multiply(given, job.scale, out=arrays["points"][block], dtype=np.float64)
+
+        over_rows(write, job.n, job.d, tick)
 
     def totals(self, rows: Integers, columns: Integers, scale: float, lanes: int) -> Totals:
         """Return the sums for prepared points, added in so many lanes."""

@@ -1,6 +1,7 @@
 """The rows of a SciPy sparse matrix, in the three metrics that follow from their products."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from parallel_upgmc.definitions import formulas
 from parallel_upgmc.definitions.job import SPARSE, Job
 from parallel_upgmc.definitions.transforms import no_direction
-from parallel_upgmc.inputs.base import Input, Slicer, checksum, scale_for
+from parallel_upgmc.inputs.base import Input, checksum, scale_for
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.system.arrays import Array, Floats, Integers, Layout
 
@@ -86,7 +87,7 @@ class SparseRows(Input):
         }
 
     def hand_over(
-        self, job: Job, rows: Integers | None, arrays: dict[str, Array], slices: Slicer
+        self, job: Job, rows: Integers | None, arrays: dict[str, Array], tick: Callable[[], None]
     ) -> None:
         matrix = self.values
         is_wide = self.d > job.d

@@ -120,18 +120,20 @@ def assemble(
         last = ceiling if ceiling <= task.max_height else math.inf
         heights = np.append(heights, np.full(len(remaining), last))
     matrix = np.empty((n - 1, 4))
-    (write_rows if is_plain else compiled(write_rows))(heights, pairs, np.arange(n), matrix)
+    nodes = np.empty((n, 2), np.int32)
+    (write_rows if is_plain else compiled(write_rows))(heights, pairs, nodes, matrix)
     return matrix
 
 
 @kernel
-def write_rows(heights: Floats, pairs: Integers, nodes: Integers, matrix: Floats) -> None:
-    """Number the clusters as SciPy does. ``nodes`` maps an id to the node that bears it now."""
+def write_rows(heights: Floats, pairs: Integers, nodes: Array, matrix: Floats) -> None:
+    """Number the clusters as SciPy does. ``nodes`` is room for each id's node and its size."""
     n = len(matrix) + 1
+    for point in range(n):
+        nodes[point, 0], nodes[point, 1] = point, 1
     for step in range(n - 1):
-        one, other = nodes[pairs[step, 0]], nodes[pairs[step, 1]]
-        nodes[pairs[step, 0]] = n + step
+        first, second = pairs[step, 0], pairs[step, 1]
+        one, other, size = nodes[first, 0], nodes[second, 0], nodes[first, 1] + nodes[second, 1]
+        nodes[first, 0], nodes[first, 1] = n + step, size
         matrix[step, 0], matrix[step, 1] = min(one, other), max(one, other)
-        matrix[step, 2], matrix[step, 3] = heights[step], 0
-        for child in (one, other):
-            matrix[step, 3] += 1 if child < n else matrix[child - n, 3]
+        matrix[step, 2], matrix[step, 3] = heights[step], size

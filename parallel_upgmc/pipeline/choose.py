@@ -5,7 +5,7 @@ from typing import Any
 
 from parallel_upgmc.algorithms.common.crowding import is_concentrated, prefers_tree
 from parallel_upgmc.definitions.algorithms import ALGORITHMS, CHOICES, algorithms_for
-from parallel_upgmc.definitions.job import DISTANCES, PAIRS, POINTS, ROWS, SPARSE, Job
+from parallel_upgmc.definitions.job import DISTANCES, PAIRS, POINTS, ROW_KINDS, SPARSE, Job
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.metrics import ANGULAR
 from parallel_upgmc.inputs import check_input
@@ -96,7 +96,7 @@ def _beats_table(job: Job, data: Input) -> bool:
 def _unsuited(algorithm: str, job: Job) -> str:
     facts, advice = ALGORITHMS[algorithm], f"use {_either(algorithms_for(job))}."
     if job.kind not in facts.kinds:
-        if job.kind in ROWS:
+        if job.kind in ROW_KINDS:
             return f'The algorithm "{algorithm}" cannot read {job.kind}. Instead, {advice}'
         return (
             f'The algorithm "{algorithm}" needs coordinates, but the input is {job.kind}. '

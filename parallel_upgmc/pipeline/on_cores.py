@@ -41,6 +41,9 @@ class Cores(Site):
     def __init__(self, n_jobs: int | None = None) -> None:
         self._n_jobs, self._insisted = n_jobs, requested_processes(n_jobs)
 
+    def most_threads(self) -> int:
+        return self._insisted or usable_cores()
+
     def shortcut(self, task: Task) -> Floats | None:
         job, is_alone = task.job, self._insisted in (None, 1) and not task.n_slots
         if job.algorithm != "slots" or not is_alone or task.progress or not is_small(job):

@@ -35,6 +35,10 @@ class Site(ABC):
     #: Of this process, among those that all make the request.
     rank = 0
 
+    def most_threads(self) -> int:
+        """Return how many threads may share a pass over the caller's input."""
+        return 1
+
     def together(self) -> AbstractContextManager[None]:
         """Run a block in which the processes do not communicate. If it fails, it fails on all."""
         return contextlib.nullcontext()

@@ -11,6 +11,7 @@ from parallel_upgmc.pipeline.assemble import assemble, merge_duplicates, with_li
 from parallel_upgmc.pipeline.check import Request, check
 from parallel_upgmc.pipeline.plan import Site
 from parallel_upgmc.pipeline.progress import reporting
+from parallel_upgmc.system import threads
 from parallel_upgmc.system.arrays import Floats
 
 
@@ -24,6 +25,11 @@ class Result(NamedTuple):
 
 def cluster(request: Request, site: Site) -> Result:
     """Return the tree. Every mistake is found before the compiler or a worker is started."""
+    with threads.allowing(site.most_threads):
+        return _cluster(request, site)
+
+
+def _cluster(request: Request, site: Site) -> Result:
     with site.together():
         task = check(request, site.is_mpi)
     if (matrix := site.shortcut(task)) is not None:

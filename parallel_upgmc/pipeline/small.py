@@ -10,7 +10,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common.queue import clear, new_queue
 from parallel_upgmc.algorithms.slots import fill
-from parallel_upgmc.algorithms.slots.distances import PANEL, arrange_panels
+from parallel_upgmc.algorithms.slots.distances import PANEL_WIDTH, arrange_panels
 from parallel_upgmc.algorithms.slots.table import SlotRange, Slots, new_active
 from parallel_upgmc.algorithms.store import Merges
 from parallel_upgmc.compiler.jit import allocating, entry, inlined
@@ -75,11 +75,11 @@ def _empty_table(n: int, masses: Floats, method: int) -> SlotRange:
 def _fill(filling: fill.Filling, values: Floats, d: int, metric: int, scale: float) -> None:
     n = filling.slots.n
     if d:
-        points, panels = np.empty((n, d)), np.zeros((1, n // PANEL + 1, d, PANEL))
+        points, panels = np.empty((n, d)), np.zeros((1, n // PANEL_WIDTH + 1, d, PANEL_WIDTH))
         for k in range(n * d):
             points.flat[k] = values[k] * scale
         _arrange(points, 0, n, panels)
-        _from_points(filling, 0, n - 1, metric, points, panels, np.empty(n + PANEL))
+        _from_points(filling, 0, n - 1, metric, points, panels, np.empty(n + PANEL_WIDTH))
     else:
         _from_distances(filling, 0, n - 1, values, scale, True)
 
@@ -120,5 +120,5 @@ def _cluster(
     for step in range(n - 1):
         value = np.sqrt(merges.distances[step]) if on_squares else merges.distances[step]
         merges.distances[step] = value / scale / (scale if d and metric == SUM_OF_SQUARES else 1.0)
-    write_rows(merges.distances, merges.pairs, np.arange(n), matrix)
+    write_rows(merges.distances, merges.pairs, np.empty((n, 2), np.int32), matrix)
     return True

@@ -6,7 +6,7 @@ from typing import Any
 
 from parallel_upgmc.compiler import cache, sources
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
-from parallel_upgmc.definitions.job import BITS, DISTANCES, PAIRS, POINTS, ROWS, SPARSE, Job
+from parallel_upgmc.definitions.job import BITS, DISTANCES, PAIRS, POINTS, ROW_KINDS, SPARSE, Job
 from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.inputs.sparse import SPARSE_METRICS
 from parallel_upgmc.pipeline.plan import is_small
@@ -16,7 +16,7 @@ from parallel_upgmc.system.imports import load
 RARE = "rare"
 _VARIANTS = {
     "slots": ("points", "metric", "distances", "small"),
-    "rows": ("merging", "spanning"),
+    "rows": ("in order", "reciprocal", "spanning"),
     "kdtree": ("merging", "spanning"),
     "members": ("pairs", "metric", "boxes complete", "boxes mean", "codes complete", "codes mean"),
     "mst": ("pairs", "metric", "distances"),
@@ -33,7 +33,7 @@ def units_of(job: Job) -> tuple[str, ...]:
     units = [f"{job.algorithm} {variant}"]
     if job.algorithm == "slots" and is_small(job):
         units.append("slots small")
-    if variant == "metric" or (job.algorithm == "members" and job.kind in ROWS):
+    if variant == "metric" or (job.algorithm == "members" and job.kind in ROW_KINDS):
         units.append(_metric_unit(job.metric, job.kind, job.in_bytes))
     return tuple(units)
 
@@ -41,7 +41,9 @@ def units_of(job: Job) -> tuple[str, ...]:
 def _variant(job: Job) -> str:
     if job.algorithm == "slots":
         is_own = job.kind == POINTS and METRICS[job.metric].has_panels
-        return "points" if is_own else "metric" if job.kind in ROWS else DISTANCES
+        return "points" if is_own else "metric" if job.kind in ROW_KINDS else DISTANCES
+    if job.algorithm == "rows" and job.method != "single":
+        return "reciprocal" if job.linkage.reducible else "in order"
     if ALGORITHMS[job.algorithm].on_centres:
         return "spanning" if job.method == "single" else "merging"
     if job.algorithm == "members" and job.is_geometric:
@@ -84,7 +86,10 @@ def may_be_cached(unit: str) -> bool:
 @functools.cache
 def _marker(unit: str) -> str:
     """Name the file that says that a unit is compiled, from the source that it has now."""
-    modules = {"metric": ["rulers"], **{name: [facts.module] for name, facts in ALGORITHMS.items()}}
+    modules = {
+        "metric": ["metric_kernels"],
+        **{name: [facts.module] for name, facts in ALGORITHMS.items()},
+    }
     stores = modules.get(unit.split()[0]) or [module for [module] in modules.values()]
     roots = [f"parallel_upgmc.algorithms.{store}" for store in stores]
     digest = sources.digest([*roots, "parallel_upgmc.engine.driver"])
@@ -121,4 +126,4 @@ def _compile_metric(unit: str) -> None:
     _, metric, form = unit.split(" ", 2)
     kind = POINTS if form == "bytes" else form
     job = Job("slots", 1, 1, "single", kind=kind, metric=metric, in_bytes=form == "bytes")
-    load("parallel_upgmc.algorithms.rulers").function_for(job)
+    load("parallel_upgmc.algorithms.metric_kernels").function_for(job)

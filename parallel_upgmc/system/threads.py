@@ -1,9 +1,44 @@
 """Sharing work on the caller's private memory, which no worker process can read."""
 
 import contextlib
+import contextvars
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+
+import numpy as np
+
+from parallel_upgmc.system.arrays import slices
+
+# A pass over fewer values than this ends before threads have started.
+_WORTH_THREADS = 1 << 20
+_allowed = contextvars.ContextVar("threads", default=lambda: 1)
+
+
+@contextlib.contextmanager
+def allowing(count: Callable[[], int]) -> Iterator[None]:
+    """Let ``over_rows`` use threads within a block. Their number is asked for only if needed."""
+    token = _allowed.set(count)
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def over_rows(
+    work: Callable[[slice], None], n: int, d: int, tick: Callable[[], None] = lambda: None
+) -> None:
+    """Call a function on blocks of the rows of a matrix. Each block fits in a core's own cache."""
+    blocks = [slice(*piece) for piece in slices(0, n, 128 * d)]
+    count = 1 + n * d // _WORTH_THREADS
+    count = min(count, len(blocks), _allowed.get()()) if count > 1 else 1
+    settings = np.geterr()  # NumPy keeps them for each thread
+
+    def run(block: slice) -> None:
+        with np.errstate(**settings):
+            work(block)
+
+    in_threads(count, run, blocks, tick)
 
 
 def in_threads(

@@ -3,9 +3,8 @@
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import ALIVE
-from parallel_upgmc.algorithms.filter.neighbours import rounded_down
 from parallel_upgmc.algorithms.plain.centres import Traits, sum_of_squares
-from parallel_upgmc.algorithms.rows.lists import FIRST
+from parallel_upgmc.algorithms.search.neighbours import rounded_down
 from parallel_upgmc.definitions.methods import from_centres
 from parallel_upgmc.definitions.pair import tie_between
 
@@ -21,34 +20,48 @@ def dissimilarities(centroids, nodes):
     return from_centres(centroids.method, squared, rows, columns)
 
 
-def check(guess, first_places):
-    """Assert the invariants between two rounds, given each point's column for its first list."""
+def entries_of(lists, node):
+    """Return the nodes on a list, and their bounds."""
+    start, length = lists.of[["start", "length"]][node].tolist()
+    packed = lists.pool[start : start + length]
+    packed = packed[packed < np.inf]
+    return (packed.view(np.int64) & 0xFFFFFFFF) >> 1, rounded_down(packed)
+
+
+def check_reciprocal(owner):
+    """Assert the invariants between two rounds of reciprocal pairs."""
+    live, deaths = np.sort(owner.index.live()), owner.centroids.clusters["death"]
+    table = dissimilarities(owner.centroids, live) + np.diag(np.full(len(live), np.inf))
+    for row, node in enumerate(live):
+        floors = np.full(len(live), owner.lists.of["radius"][node])
+        nodes, bounds = entries_of(owner.lists, node)
+        while (is_dead := deaths[nodes] != ALIVE).any():
+            nodes = np.where(is_dead, owner.job.n + deaths[nodes].astype(int), nodes)
+        np.minimum.at(floors, live.searchsorted(nodes), bounds)
+        assert (floors <= table[row] * (1 + 1e-9)).all(), "A: holders"
+        _, partner, is_clear = owner.lists.nearest[node].tolist()
+        if is_clear and deaths[partner] == ALIVE:
+            assert live[table[row] == table[row].min()].tolist() == [partner], "B: clear"
+
+
+def check(guess):
+    """Assert the invariants between two batches of guesses."""
     n, clusters = len(guess.centroids.anchors), guess.centroids.clusters
     live = np.flatnonzero(clusters["death"][: n + guess.batch["done"][0]] == ALIVE)
     table, lists = dissimilarities(guess.centroids, live), guess.lists.of[live]
     is_self = np.eye(len(live), dtype=bool)
     assert not lists["is_pending"].any()
 
-    is_listed, is_held = np.zeros_like(is_self), np.zeros_like(is_self)
-    for row, (start, length) in enumerate(lists[["start", "length"]].tolist()):
-        packed = guess.lists.pool[start : start + length]
-        packed = packed[packed < np.inf]
-        nodes = (packed.view(np.int64) & 0xFFFFFFFF) >> 1
+    is_listed = np.zeros_like(is_self)
+    for row, node in enumerate(live):
+        nodes, bounds = entries_of(guess.lists, node)
         is_live = np.isin(nodes, live)
         places = np.searchsorted(live, nodes[is_live])
-        assert (rounded_down(packed[is_live]) <= table[row, places]).all(), "1: bounds"
+        assert (bounds[is_live] <= table[row, places]).all(), "1: bounds"
         is_listed[row, places] = True
-        while guess.batch["is_closed"][0] and len(nodes):
-            deaths = clusters["death"][nodes]
-            is_held[row, np.searchsorted(live, nodes[deaths == ALIVE])] = True
-            nodes = n + deaths[deaths != ALIVE]
 
     holds = is_listed | (table >= lists["radius"][:, None]) | is_self
-    has_step = lists["step"] != FIRST
-    covers = has_step[:, None] & (live < n + lists["step"][:, None])
-    is_point = live < n
-    places = first_places[np.where(is_point, live, 0)]
-    covers |= ~has_step[:, None] & is_point & (places < places[:, None])
+    covers = live < n + lists["step"][:, None]
     assert holds[covers].all(), "2: radii"
     assert (covers | covers.T | is_self).all(), "3: coverage"
 
@@ -60,5 +73,3 @@ def check(guess, first_places):
     places = np.searchsorted(live, partners[rows])
     assert (keys[rows] == table[rows, places]).all(), "5: attained keys"
     assert (key_ties[rows] == ties[rows, places]).all(), "5: attained keys"
-    if guess.batch["is_closed"][0]:
-        assert (is_held | (table > guess.limit) | is_self).all(), "6: closed lists"

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from parallel_upgmc.algorithms.filter.neighbours import rounded_down
 from parallel_upgmc.algorithms.members.tuning import table_size
+from parallel_upgmc.algorithms.search.neighbours import rounded_down
 
 ROUNDING = 1e-13
 

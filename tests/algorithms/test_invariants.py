@@ -7,9 +7,10 @@ import pytest
 
 from parallel_upgmc import linkage
 from parallel_upgmc.algorithms.common.centroids import ALIVE
-from parallel_upgmc.algorithms.filter import prices
-from parallel_upgmc.algorithms.rows import closure, merging, tuning
-from parallel_upgmc.algorithms.rows.costs import Costs
+from parallel_upgmc.algorithms.rows import in_order, reciprocal, tuning
+from parallel_upgmc.algorithms.rows.lists import NEAREST
+from parallel_upgmc.algorithms.search import tuning as prices
+from parallel_upgmc.algorithms.search.centres.costs import Costs
 from parallel_upgmc.compiler.processor import instruction_set
 from tests.algorithms import invariants
 from tests.support import gaussian, hard_inputs
@@ -20,30 +21,35 @@ JOBS += [("average", "sqeuclidean"), ("weighted", "sqeuclidean")]
 
 @pytest.fixture
 def events(monkeypatch):
-    """Check the state before each guess, and count what happens."""
-    seen, first, guess_merges = collections.Counter(), {}, merging.guess_merges
+    """Check the state before each guess and each round of pairs, and count what happens."""
+    seen, guess_merges = collections.Counter(), in_order.guess_merges
+    run_round = reciprocal.ReciprocalRounds.run
 
-    def checked(guess, stop, *arguments):
+    def checked_guess(guess, stop):
         n, done = len(guess.centroids.anchors), guess.batch["done"][0]
-        if first.get("guess") is not guess.batch:
-            first.update(guess=guess.batch, places=guess.places.copy())
-        invariants.check(guess, first["places"])
+        invariants.check(guess)
         seen["wrong guesses"] += 0 < done < seen["guessed"]
-        seen["in bytes" if guess.frame.in_bytes else "in float32"] += 1
-        seen["closed lists"] += guess.batch["is_closed"][0]
-        result = guess_merges(guess, min(stop, done + 12), *arguments)
+        seen["in bytes" if guess.codes.frame.in_bytes else "in float32"] += 1
+        result = guess_merges(guess, min(stop, done + 12))
         seen["guessed"], born = result[0], slice(n + done, n + result[0])
         is_alive = guess.centroids.clusters["death"][born] == ALIVE
         seen["inherited lists"] += (is_alive & (guess.lists.of["is_pending"][born] == 0)).sum()
         return result
 
-    tiny = tuning.Tuning(
-        2, 0, 3, 0, 1, 4, gap=12, streak_searches=4, renewal_share=0.85, crew_rows=1
-    )
+    def checked_round(rounds):
+        invariants.check_reciprocal(rounds._owner)
+        counts = run_round(rounds)
+        seen["early merges"] += counts[2]
+        return counts
+
+    tiny = tuning.Tuning(3, 8, 3, 8, 1, 4, gap=12, streak_searches=4, renewal_share=0.85)
     monkeypatch.setattr(tuning, "tuning_for", lambda *_: tiny)
-    monkeypatch.setattr(tuning, "build_nanoseconds", lambda *_: 60_000)
+    monkeypatch.setattr(tuning, "FEWEST_PAIRS", 4)
+    monkeypatch.setattr(tuning, "FEWEST_TO_JOIN", 70)
+    monkeypatch.setattr(prices, "build_nanoseconds", lambda *_: 60_000)
     monkeypatch.setattr(Costs, "repays_table", lambda *_: False)
-    monkeypatch.setattr(merging, "guess_merges", checked)
+    monkeypatch.setattr(in_order, "guess_merges", checked_guess)
+    monkeypatch.setattr(reciprocal.ReciprocalRounds, "run", checked_round)
     return seen
 
 
@@ -62,22 +68,29 @@ def test_the_invariants_hold_after_every_round(method, metric, events):
             assert_greedy(points, method, metric, weights=weights if turn % 3 == seed else None)
     assert events["wrong guesses"]
     assert events["inherited lists"]
+    assert bool(events["early merges"]) == (method not in ("centroid", "median"))
 
 
 @pytest.mark.parametrize(("method", "metric"), JOBS)
 @pytest.mark.parametrize("n_jobs", [2, 3])
-def test_they_hold_on_several_processes(method, metric, n_jobs, events):
+def test_they_hold_on_several_processes(method, metric, n_jobs, monkeypatch):
+    """The workers keep their usual settings. They wait while the coordinator guesses."""
+    guess_merges, checked = in_order.guess_merges, []
+
+    def checked_guess(guess, stop):
+        checked.append(invariants.check(guess))
+        return guess_merges(guess, min(stop, guess.batch["done"][0] + 24))
+
+    monkeypatch.setattr(in_order, "guess_merges", checked_guess)
     for d in (2, 40):
-        for points in (gaussian(200, d), np.round(gaussian(200, d))):
+        for points in (gaussian(330, d), np.round(gaussian(330, d))):
             assert_greedy(points, method, metric, n_jobs)
-    assert events["wrong guesses"]
+    assert len(checked) > 20
 
 
 @pytest.mark.parametrize(("method", "metric"), JOBS[2:])
 @pytest.mark.slow
-def test_they_hold_below_a_height(method, metric, events, monkeypatch):
-    tiny = tuning.tuning_for()._replace(first_neighbours=6)
-    monkeypatch.setattr(tuning, "tuning_for", lambda *_: tiny)
+def test_they_hold_below_a_height(method, metric, events):
     for seed, d in enumerate([2, 40]):
         inputs = (points for _, points in hard_inputs(100, d, seed) if points.max() < 1e100)
         for turn, points in enumerate(inputs):
@@ -85,14 +98,21 @@ def test_they_hold_below_a_height(method, metric, events, monkeypatch):
             heights = linkage(points, method, metric, weights=weights)[[30, 60], 2]
             for height in heights:
                 assert_greedy(points, method, metric, weights=weights, max_height=height)
-    assert events["closed lists"] > 20
+    assert events["early merges"] > 200
 
 
-def test_the_checker_notices_a_list_that_is_not_closed(events, monkeypatch):
-    monkeypatch.setattr(closure, "closed", lambda lists, _: lists)
-    points = np.repeat(10 * gaussian(50, 40), 3, axis=0) + gaussian(150, 40, 1)
-    with pytest.raises(AssertionError, match="6: closed"):
-        linkage(points, "ward", algorithm="rows", n_jobs=1, max_height=20)
+@pytest.mark.parametrize(
+    ("broken", "damage"),
+    [
+        ("A: holders", lambda lists: lists.of["radius"].fill(np.inf)),
+        ("B: clear", lambda lists: np.copyto(lists.nearest[1:], np.array((0, 0, 1), NEAREST))),
+    ],
+)
+def test_the_checker_notices_damage_among_reciprocal_pairs(broken, damage, events, monkeypatch):
+    check = invariants.check_reciprocal
+    monkeypatch.setattr(invariants, "check_reciprocal", lambda o: (damage(o.lists), check(o)))
+    with pytest.raises(AssertionError, match=broken):
+        linkage(gaussian(100, 40), "ward", algorithm="rows", n_jobs=1)
 
 
 @pytest.mark.skipif(not instruction_set().dot, reason="this processor has only float32")
@@ -120,6 +140,6 @@ def test_they_hold_across_the_fall_back_to_float32(events, monkeypatch):
 )
 def test_the_checker_notices_damage(broken, damage, events, monkeypatch):
     check = invariants.check
-    monkeypatch.setattr(invariants, "check", lambda guess, x: (damage(guess), check(guess, x)))
+    monkeypatch.setattr(invariants, "check", lambda guess: (damage(guess), check(guess)))
     with pytest.raises(AssertionError, match=broken):
         linkage(gaussian(100, 40), algorithm="rows", n_jobs=1)

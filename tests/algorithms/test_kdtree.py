@@ -8,7 +8,7 @@ from sklearn.metrics.pairwise import haversine_distances
 
 from parallel_upgmc.algorithms.common import crowding
 from parallel_upgmc.algorithms.kdtree import builder, reciprocal
-from parallel_upgmc.algorithms.kdtree.tree import READS
+from parallel_upgmc.algorithms.search.boxes.kdtree import READS
 from tests.support import assert_same_tree, gaussian, hard_inputs, job_for, result_of
 
 REDUCIBLE = [("ward", "euclidean"), ("average", "sqeuclidean")]

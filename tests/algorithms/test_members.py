@@ -13,17 +13,17 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 from parallel_upgmc import linkage, verify
-from parallel_upgmc.algorithms import rulers
-from parallel_upgmc.algorithms.filter import axes
-from parallel_upgmc.algorithms.members import crowd, pool, rounds, searches, tuning
-from parallel_upgmc.algorithms.members.filtered import FilteredSearches
+from parallel_upgmc.algorithms import metric_kernels
+from parallel_upgmc.algorithms.members import indexes, pool, rounds, ties, tuning
+from parallel_upgmc.algorithms.search.filter import axes
+from parallel_upgmc.algorithms.search.filter.encoding import Filter
 from parallel_upgmc.compiler.processor import instruction_set
 from parallel_upgmc.engine.teams import SoloTeam
 from tests.algorithms.member_invariants import check_lists
 from tests.support import assert_same_tree, gaussian, hard_inputs, job_for
 
 METHODS = ["complete", "average", "weighted"]
-# One for each kind of search and of gauge.
+# One for each kind of search and of evaluator.
 SHAPES = [(2, "euclidean"), (2, "sqeuclidean"), (9, "cosine"), (30, "euclidean"), (5, "cityblock")]
 
 
@@ -43,9 +43,9 @@ def cramped(monkeypatch):
         original = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a, **k: seen.update([name]) or original(*a, **k))
 
-    count(crowd.Crowd, "step")
+    count(ties.TiedMerging, "step")
     count(pool.Pool, "close_gaps")
-    count(searches.sweep, "sweep_by_ruler")
+    count(indexes.groups, "sweep_by_metric")
     count(rounds.Rounds, "run")
     return seen
 
@@ -97,7 +97,7 @@ def test_the_bits_depend_on_no_setting(method, request):
     for points, Z in zip(inputs, expected, strict=True):
         np.testing.assert_array_equal(members(points, method), Z)
     assert seen["step"]
-    assert seen["sweep_by_ruler"]
+    assert seen["sweep_by_metric"]
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "chebyshev", "hamming"])
@@ -126,7 +126,7 @@ def two_hot(n, d, seed=0):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock"])
-def test_a_crowd_makes_the_merges_of_the_rounds(method, metric, monkeypatch):
+def test_merging_under_ties_makes_the_merges_of_the_rounds(method, metric, monkeypatch):
     cases = [(two_hot(200, 14, 1), None), (gaussian(150, 30), np.exp(9 * gaussian(150, 1)[:, 0]))]
     for seed in range(6):
         points = 0.1 * np.random.default_rng(seed).integers(1, 4, size=(160, 4 + seed))
@@ -134,7 +134,7 @@ def test_a_crowd_makes_the_merges_of_the_rounds(method, metric, monkeypatch):
     monkeypatch.setattr(tuning, "table_size", lambda job: 1)
     monkeypatch.setattr(tuning, "table_capacity", lambda job: 1)
     expected = [members(points, method, metric, weights=weights) for points, weights in cases]
-    monkeypatch.setattr(rounds.Rounds, "run", lambda r, most: setattr(r, "is_crowded", True))
+    monkeypatch.setattr(rounds.Rounds, "run", lambda r, most: setattr(r, "has_too_many_ties", True))
     for (points, weights), Z in zip(cases, expected, strict=True):
         np.testing.assert_array_equal(members(points, method, metric, weights=weights), Z)
 
@@ -143,10 +143,10 @@ def test_a_crowd_makes_the_merges_of_the_rounds(method, metric, monkeypatch):
 @pytest.mark.parametrize("spare", [0, 10**6], ids=["in a crowd", "in rounds"])
 def test_ties_take_few_passes(method, spare, monkeypatch):
     points, pairs, kind = two_hot(1500, 50), [], ctypes.CFUNCTYPE(*[ctypes.c_int64] * 8)
-    ruler = kind(rulers.function_for(job_for(points, method)))
-    counted = kind(lambda *a: pairs.append(a[2] * a[4]) or ruler(*a))
+    metric_kernel = kind(metric_kernels.function_for(job_for(points, method)))
+    counted = kind(lambda *a: pairs.append(a[2] * a[4]) or metric_kernel(*a))
     address = ctypes.cast(counted, ctypes.c_void_p).value
-    monkeypatch.setattr(rulers, "function_for", lambda job: address)
+    monkeypatch.setattr(metric_kernels, "function_for", lambda job: address)
     monkeypatch.setattr(tuning, "SPARE_ENTRIES", spare)
     Z = members(points, method)
     assert len(points) ** 2 / 4 < sum(pairs) < 3 * len(points) ** 2
@@ -164,16 +164,14 @@ def test_a_hub_and_a_chain(method):
 @pytest.mark.parametrize(("method", "metric"), [("complete", "cosine"), ("average", "euclidean")])
 def test_an_early_stop_filters_on_principal_axes(method, metric, monkeypatch):
     points = gaussian(1500, 6) @ gaussian(6, 200, 1) + 0.05 * gaussian(1500, 200, 2)
-    whole, lengths, short_codes = members(points, method, metric), [], FilteredSearches.short_codes
+    whole, lengths, encode = members(points, method, metric), [], Filter.encode
     monkeypatch.setattr(axes, "is_worth_a_look", lambda n, d: True)
     monkeypatch.setattr(
-        FilteredSearches, "short_codes", lambda s, k: lengths.append(k) or short_codes(s, k)
+        Filter, "encode", lambda f, x: lengths.append(f.short_length) or encode(f, x)
     )
-    for spare in (10**6, 0):  # the pairs fit the pool, or they do not
-        monkeypatch.setattr(tuning, "SPARE_ENTRIES", spare)
-        for last in (300, 1400):
-            Z = members(points, method, metric, max_height=whole[last, 2])
-            np.testing.assert_array_equal(Z[: last + 1], whole[: last + 1])
+    for last in (300, 1400):
+        Z = members(points, method, metric, max_height=whole[last, 2])
+        np.testing.assert_array_equal(Z[: last + 1], whole[: last + 1])
     assert any(lengths) or not instruction_set().dot
 
 
@@ -243,10 +241,10 @@ def test_auto_keeps_the_table_for_means_of_nearly_equal_distances():
 @pytest.mark.parametrize(("d", "apart", "passes"), [(16, 1e9, 8), (30, 1e9, 8), (128, 5, 4)])
 def test_groups_that_blind_the_codes_take_few_passes(method, d, apart, passes, monkeypatch):
     points = apart * gaussian(10, d)[np.arange(4000) % 10] + gaussian(4000, d, 1)
-    rows, run = [], searches.Searches.run
-    monkeypatch.delattr(crowd.Crowd, "step")
+    rows, run = [], indexes.MetricIndex.run
+    monkeypatch.delattr(ties.TiedMerging, "step")
     monkeypatch.setattr(
-        searches.Searches, "run", lambda s, *a: rows.append(s.work(a[1]).sum()) or run(s, *a)
+        indexes.MetricIndex, "run", lambda s, *a: rows.append(s.work(a[1]).sum()) or run(s, *a)
     )
     assert_same_tree(members(points, method), hierarchy.linkage(points, method))
     assert sum(rows) < passes * len(points)

@@ -13,12 +13,16 @@ from hypothesis import strategies as st
 from parallel_upgmc import linkage
 from parallel_upgmc.algorithms.common import duplicates
 from parallel_upgmc.algorithms.common.centroids import dissimilarity, merge_centroids, new_centroids
-from parallel_upgmc.algorithms.filter import axes, codes, columns, tiles
-from parallel_upgmc.algorithms.filter.closeup import columns_within, focus, new_close_up
-from parallel_upgmc.algorithms.filter.codes import aim, bound_between, code_of, lower_bound
-from parallel_upgmc.algorithms.filter.columns import boxes_in_reach
-from parallel_upgmc.algorithms.filter.tiles import multiply_tile
-from parallel_upgmc.algorithms.rows import RowStore
+from parallel_upgmc.algorithms.search.centres import CentreIndex
+from parallel_upgmc.algorithms.search.centres.local_bounds import (
+    columns_within,
+    new_local_panel,
+    take_panel,
+)
+from parallel_upgmc.algorithms.search.filter import axes, codes, columns, tiles
+from parallel_upgmc.algorithms.search.filter.codes import aim, bound_between, code_of, lower_bound
+from parallel_upgmc.algorithms.search.filter.columns import boxes_in_reach
+from parallel_upgmc.algorithms.search.filter.tiles import multiply_tile
 from parallel_upgmc.compiler.jit import entry
 from parallel_upgmc.compiler.processor import instruction_set, target
 from parallel_upgmc.definitions import methods
@@ -52,12 +56,12 @@ def judge_pairs(frame, centroids, all_codes, among, rows, tile, out):
 
 
 @entry
-def judge_close_up(close_up, centroids, panel, out):
-    focus(close_up, centroids, panel, 0)
+def judge_local_bounds(local, centroids, panel, out):
+    take_panel(local, centroids, panel, 0)
     for a in range(PANEL):
         for b in range(PANEL):
-            out[3, a, b] *= columns_within(close_up, centroids, a, out[0, a, b]) >> b & 1
-            out[5, a, b] = close_up.bounds[b]
+            out[3, a, b] *= columns_within(local, centroids, a, out[0, a, b]) >> b & 1
+            out[5, a, b] = local.bounds[b]
 
 
 def bounds_of(points, masses, method, in_bytes, merged=20, short=0):
@@ -82,7 +86,7 @@ def bounds_of(points, masses, method, in_bytes, merged=20, short=0):
     columns.place(frame, centroids, all_codes, among, nodes[-1:], nodes[-1:])
     out, tile = np.empty((6, PANEL, PANEL)), np.empty((tiles.TILE_ROWS, PANEL), "f")
     judge_pairs(frame, centroids, all_codes, among, np.zeros(tiles.TILE_ROWS, int), tile, out)
-    judge_close_up(new_close_up(points.shape[1]), centroids, among.panels[0], out)
+    judge_local_bounds(new_local_panel(points.shape[1]), centroids, among.panels[0], out)
     assert out[3].all()
     assert out[4, :, -1].all()
     return out[0], out[[1, 2, 5]]
@@ -167,11 +171,15 @@ def test_the_dot_product_is_found_where_linux_does_not_list_it(name, has_dot):
 
 @pytest.fixture
 def rounds(monkeypatch):
-    """The orders of each round in this process."""
-    seen, search = [], RowStore.search
-    monkeypatch.setattr(
-        RowStore, "search", lambda s: seen.append(s.team.arrays["orders"][0].copy()) or search(s)
-    )
+    """Some facts about each batch of searches in this process."""
+    seen, search = [], CentreIndex.search
+
+    def noted(index, *arguments):
+        reports = search(index, *arguments)
+        seen.append({"in_bytes": index.filter.in_bytes, "crews": reports.crews})
+        return reports
+
+    monkeypatch.setattr(CentreIndex, "search", noted)
     return seen
 
 
@@ -189,7 +197,7 @@ def test_hard_inputs_take_few_rounds_and_keep_their_bits(method, d, rounds):
 def test_float32_takes_over_where_bytes_rule_too_little_out(rounds):
     points = gaussian(6000, 64)
     linkage(points, n_jobs=1)
-    assert all(orders["in_bytes"] == bool(instruction_set().dot) for orders in rounds)
+    assert all(search["in_bytes"] == bool(instruction_set().dot) for search in rounds)
     points[:, 0] *= 1000
     Z = linkage(points, n_jobs=1)
     assert not rounds[-1]["in_bytes"]
@@ -209,7 +217,7 @@ def test_many_workers(method):
 def test_crews_of_every_size_give_the_same_tree(method, d, rounds):
     points = gaussian(8000, d)
     Z = linkage(points, method, algorithm="rows", n_jobs=4)
-    assert {orders["crews"] for orders in rounds} == {1, 2, 4}
+    assert {search["crews"] for search in rounds} == {1, 2, 4}
     np.testing.assert_array_equal(Z, linkage(points, method, algorithm="rows", n_jobs=1))
 
 

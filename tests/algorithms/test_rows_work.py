@@ -7,9 +7,11 @@ import pytest
 from scipy.cluster import hierarchy
 
 from parallel_upgmc import linkage
-from parallel_upgmc.algorithms.filter import axes
 from parallel_upgmc.algorithms.plain import centres
-from parallel_upgmc.algorithms.rows import RowStore, rounds, tied
+from parallel_upgmc.algorithms.rows import tied
+from parallel_upgmc.algorithms.search.centres import CentreIndex, queries
+from parallel_upgmc.algorithms.search.filter import axes
+from parallel_upgmc.algorithms.search.self_join import SelfJoin
 from parallel_upgmc.compiler.processor import instruction_set
 from parallel_upgmc.pipeline import compile
 from tests.support import assert_same_tree, gaussian, hard_inputs
@@ -22,17 +24,22 @@ needs_bytes = pytest.mark.skipif(not instruction_set().dot, reason="needs produc
 @pytest.fixture
 def counted(monkeypatch):
     """Return a function that runs "rows" in this process, and gives Z and the work done."""
-    work, search, measure = collections.Counter(), RowStore.search, tied._measure
+    work, search, measure = collections.Counter(), CentreIndex.search, tied._measure
+    join = SelfJoin.run
 
-    def counting_search(store):
-        length, arrays = search(store), store.team.arrays
-        orders = rounds.Orders(*arrays["orders"].item(0))
-        if orders.requests:
-            products, checks = arrays["reports"][[rounds.PRODUCTS, rounds.CHECKS]]
-            work.update(rows=orders.requests, products=products, checks=checks)
-            work["bytes"] += products * (orders.short_length or store.job.d)
-            work["last length"] = orders.short_length
-        return length
+    def counting_search(index, asked, guessed):
+        reports, length = search(index, asked, guessed), index.filter.short_length
+        products, checks = reports.by_worker[0, [queries.PRODUCTS, queries.CHECKS]]
+        work.update(rows=len(asked), products=products, checks=checks, guessed=guessed - index.done)
+        work["bytes"] += products * (length or index.filter.d)
+        work["last length"] = length
+        return reports
+
+    def counting_join(self_join, *arguments):
+        filter = self_join._filter
+        work["products"] += filter.n**2 / 2
+        work["bytes"] += filter.n**2 / 2 * (filter.short_length or filter.d)
+        return join(self_join, *arguments)
 
     def counting_measure(*arguments):
         work["checks"] += arguments[-1].size
@@ -42,7 +49,8 @@ def counted(monkeypatch):
         work.clear()
         return linkage(*arguments, algorithm="rows", n_jobs=1, **options), work.copy()
 
-    monkeypatch.setattr(RowStore, "search", counting_search)
+    monkeypatch.setattr(CentreIndex, "search", counting_search)
+    monkeypatch.setattr(SelfJoin, "run", counting_join)
     monkeypatch.setattr(tied, "_measure", counting_measure)
     return run
 
@@ -74,13 +82,13 @@ def test_a_low_limit_spares_the_later_searches(method, counted):
     points = gaussian(4000, 40)
     whole, all_work = counted(points, method)
     _, work = counted(points, method, max_height=whole[200, 2])
-    assert work["rows"] <= 2 * 4000 + 250  # the sample, the first lists and the merges
+    assert work["rows"] <= 250
     assert work["checks"] < all_work["checks"] / 10
 
 
 @pytest.mark.parametrize(("method", "metric"), JOBS[3:])
-@pytest.mark.parametrize(("crowd", "is_closed"), [(0, True), (200, True), (1500, False)])
-def test_few_near_pairs_need_no_search_for_a_merge(method, metric, crowd, is_closed, counted):
+@pytest.mark.parametrize("crowd", [0, 200, 1500])
+def test_few_near_pairs_need_no_search_for_a_merge(method, metric, crowd, counted):
     """Groups of about four points, and a crowd with more neighbours than a first list holds."""
     groups = np.random.default_rng(0).integers(1, 1500, size=6000) * (np.arange(6000) >= crowd)
     points = gaussian(1500, 40)[groups] + 0.2 * gaussian(6000, 40, 1)
@@ -88,9 +96,20 @@ def test_few_near_pairs_need_no_search_for_a_merge(method, metric, crowd, is_clo
     height = whole[3500, 2]
     Z, work = counted(points, method, metric, max_height=height)
     assert_stops(Z, whole, height)
-    assert (work["rows"] <= 2 * 6000 + crowd) == is_closed
+    assert work["rows"] <= 250 + 3 * crowd
     shared = linkage(points, method, metric, algorithm="rows", n_jobs=2, max_height=height)
     np.testing.assert_array_equal(shared, Z)
+
+
+@pytest.mark.parametrize(("method", "metric"), JOBS[3:])
+def test_the_workers_make_nearly_all_merges_themselves(method, metric, counted):
+    _, work = counted(sheet(8000, 40), method, metric)
+    assert work["guessed"] < 8000 / 10
+    assert work["rows"] < 8000 * 1.2  # many clusters inherit their lists
+
+
+def test_a_self_join_spares_a_spanning_tree_nearly_all_searches(counted):
+    assert counted(gaussian(5000, 40), "single")[1]["rows"] < 5000 / 10
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "cosine", "correlation"])
@@ -118,7 +137,7 @@ def test_principal_axes_shorten_the_products_and_keep_the_bits(
 @needs_bytes
 def test_useless_axes_are_not_chosen_and_are_given_up(counted, monkeypatch):
     points = gaussian(3000, 200)
-    assert axes.best_length(points, axes.principal_axes(points), np.inf, 64) == 0
+    assert axes.best_length(points, axes.principal_axes(points), np.inf) == 0
     expected, _ = counted(points, "ward")
     monkeypatch.setattr(axes, "is_worth_a_look", lambda *_: True)
     monkeypatch.setattr(axes, "best_length", lambda *_: 32)

@@ -172,10 +172,10 @@ def test_a_killed_worker(algorithm):
 
 @algorithms
 def test_a_worker_that_raises(algorithm, monkeypatch):
-    sabotage = "from parallel_upgmc.engine import driver, teams; "
-    sabotage += "teams.SharedTeam.merge_steps = driver._run_rounds = lambda *_: 1 / 0; "
-    sabotage += "from parallel_upgmc.algorithms import kdtree; "
-    sabotage += "kdtree.STORE.run = lambda *_: 1 / 0; main()"
+    sabotage = "from parallel_upgmc.engine import teams; "
+    sabotage += "teams.SharedTeam.merge_steps = lambda *_: 1 / 0; "
+    sabotage += "from parallel_upgmc.algorithms import kdtree, rows; "
+    sabotage += "kdtree.STORE.run = rows.STORE.run = lambda *_: 1 / 0; main()"
     with monkeypatch.context() as patch:
         patch.setattr(process, "_PROGRAM", process._PROGRAM.removesuffix("main()") + sabotage)
         with pytest.raises(RuntimeError, match=r"(?s)Traceback.*ZeroDivisionError"):

@@ -19,12 +19,12 @@ from scipy.spatial.distance import squareform
 
 NAMES = ["ant", "bee", "cat"]
 VALUES = [[0.5, -1.25], [2.5, 0.0], [7.0, 3.5]]
-ROWS = [(name, *map(str, row)) for name, row in zip(NAMES, VALUES, strict=True)]
+ROW_KINDS = [(name, *map(str, row)) for name, row in zip(NAMES, VALUES, strict=True)]
 RECORDS = [{"note": "x", "id": n, "data": {"v": v}} for n, v in zip(NAMES, VALUES, strict=True)]
 
 
 def body(pattern):
-    return "".join(pattern.format(*row) + "\n" for row in ROWS)
+    return "".join(pattern.format(*row) + "\n" for row in ROW_KINDS)
 
 
 def tensors(file):

@@ -45,11 +45,15 @@ class Centroids(NamedTuple):
     method: int
 
 
-def describe_points(clusters: Array, masses: Floats) -> None:
-    """Make the first clusters the points."""
-    points = clusters[: len(masses)]
-    points["anchor"] = points["id"] = np.arange(len(masses))
-    points["offset"], points["death"], points["mass"], points["variance"] = 0, ALIVE, masses, 0
+def describe_points(
+    clusters: Array, masses: Floats, start: int = 0, stop: int | None = None
+) -> None:
+    """Make the first clusters the points, or only those from ``start`` to ``stop``."""
+    stop = len(masses) if stop is None else stop
+    points = clusters[start:stop]
+    points["anchor"] = points["id"] = np.arange(start, stop)
+    points["offset"], points["death"], points["variance"] = 0, ALIVE, 0
+    points["mass"] = masses[start:stop]
 
 
 def new_centroids(points: Floats, masses: Floats, method: int) -> Centroids:

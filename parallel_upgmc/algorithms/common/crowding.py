@@ -3,6 +3,7 @@
 The choice of an algorithm rests on this. Its sums have one order, so every machine chooses alike.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from typing import Literal
@@ -11,7 +12,8 @@ import numpy as np
 
 from parallel_upgmc.definitions.job import Job
 from parallel_upgmc.definitions.methods import is_spanning
-from parallel_upgmc.system.arrays import Array, Floats, slices
+from parallel_upgmc.system.arrays import Array, Floats
+from parallel_upgmc.system.threads import over_rows
 
 _PROBES = 8
 # Up to the first number of dimensions, a k-d tree needs no probe. Beyond the second, "rows" has no
@@ -81,9 +83,12 @@ def _probes(points: Array) -> Iterator[Floats]:
     """Yield the squared distances from each of some points to all that differ from it."""
     squares = np.empty(len(points))
     order: Literal["F", "C"] = "F" if points.shape[1] <= _MANY_DIMENSIONS else "C"  # the faster
+
+    def measure(probe: Array, block: slice) -> None:
+        gaps = np.subtract(points[block], probe, dtype=np.float64, order=order)
+        np.square(gaps, out=gaps).sum(axis=1, out=squares[block])
+
     for probe in points[np.random.default_rng(0).integers(len(points), size=_PROBES)]:
         with np.errstate(all="ignore"):  # bad values are reported later, and any choice is exact
-            for start, stop in slices(0, len(points), 256 * points.shape[1]):
-                gaps = np.subtract(points[start:stop], probe, dtype=np.float64, order=order)
-                np.square(gaps, out=gaps).sum(axis=1, out=squares[start:stop])
+            over_rows(functools.partial(measure, probe), *points.shape)
         yield squares[squares > 0]

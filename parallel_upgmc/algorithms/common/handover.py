@@ -7,7 +7,7 @@ import numpy as np
 from parallel_upgmc.algorithms.store import Job, Layout, Team
 from parallel_upgmc.compiler.jit import entry
 from parallel_upgmc.compiler.vectors import LANES, fence, load, stream
-from parallel_upgmc.definitions.job import ROWS
+from parallel_upgmc.definitions.job import ROW_KINDS
 from parallel_upgmc.inputs import KINDS
 from parallel_upgmc.system.arrays import Floats, read_only, release_pages, round_up
 
@@ -22,7 +22,7 @@ def input_layout(job: Job) -> Layout:
 
 def table_input_layout(job: Job, rank: int | None = None) -> Layout:
     """Like ``input_layout``, for a store that reads all but rows through ``distance_blocks``."""
-    if job.kind in ROWS:
+    if job.kind in ROW_KINDS:
         return input_layout(job)
     length = round_up(max(_BLOCK, job.n), LANES) * (job.workers > 1 and rank is None)
     return {"masses": ((job.n,), np.float64), "handover": ((2, length), np.float64)}
@@ -31,7 +31,7 @@ def table_input_layout(job: Job, rank: int | None = None) -> Layout:
 def receive_input(job: Job, team: Team) -> None:
     """Have the input written to the arrays that workers on one machine hold once between them."""
     if source := team.source:
-        source.data.hand_over(job, source.rows, team.arrays, team.slices)
+        source.data.hand_over(job, source.rows, team.arrays, team.tick)
     team.barrier()
 
 

@@ -15,17 +15,15 @@ BOX_CORNERS, BOX_THRESHOLD = 2.0**-32, 2.0**-7
 #: Of a squared length: for the float64 rounding of a point's projection on the principal axes.
 AXES = 2.0**-13
 #: Of a limit: how much farther searches go, for the rounding of all merges below it.
-CLOSURE = 2.0**-10
-#: For one merge: of the data's width, and of a distance for each term in its sum.
-DRIFT = 2.0**-49
-#: In a close-up, of a centre's size and of a squared distance for each term in its sum.
-CLOSE_UP = 2.0**-50
+BEYOND_LIMIT = 2.0**-10
+#: For one merge's rounding: of the data's diameter, for each term in a sum.
+DRIFT = 2.0**-50
+#: In a local bound, of a centre's size and of a squared distance for each term in its sum.
+LOCAL = 2.0**-50
 #: In the k-d tree, of a centre's size and of a distance for each term in its sum.
 TREE_CENTRES, TREE_SUMS = 2.0**-48, 2.0**-50
 #: Of a centre in "members": for its own rounding, beside that of the mean behind it.
 CENTRE = 2.0**-51
-#: Of a squared limit: for the rounding of that square.
-SQUARING = 2.0**-40
 #: Of a squared distance to a box: for the rounding of a metric's kernel, which has another order.
 FARTHEST = 2.0**-40
 #: Of half a squared length, in NumPy's filter: for each term of a product, and each mean of those.

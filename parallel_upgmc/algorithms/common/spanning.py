@@ -5,12 +5,13 @@ Edges are ordered by length and then by the ids of their ends. That makes the tr
 the searches were divided.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from parallel_upgmc.algorithms.common.sorting import in_tie_order
-from parallel_upgmc.algorithms.store import Layout, Merges
+from parallel_upgmc.algorithms.store import Layout, Merges, Team
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.pair import NOBODY, Pair, pair_of, precedes
@@ -60,6 +61,33 @@ def plant(forest: Forest, ids: Array) -> Forest:
 def new_forest(n: int) -> Forest:
     """Return a forest in private memory, whose items are their own ids."""
     return plant(Forest(*(np.empty(*form) for form in forest_layout(n).values())), np.arange(n))
+
+
+def run_passes(
+    team: Team,
+    ids: Array,
+    find_edges: Callable[[Forest, int], None],
+    report: Callable[[int], None],
+) -> Merges | None:
+    """Grow the forest in the team's arrays, until a pass adds no edge. The coordinator returns it.
+
+    In each pass, every worker finds the edges of its own items, given the number of edges so far.
+    Workers may overwrite each other's limits. Each is the length of a real edge, so none is wrong.
+    """
+    forest, before, done = Forest(*(team.arrays[name] for name in Forest._fields)), -1, 0
+    team.barrier()
+    if team.leads:
+        plant(forest, ids)
+    team.barrier()
+    while before < done < len(ids) - 1:
+        find_edges(forest, done)
+        team.barrier()
+        if team.leads:
+            contract(forest, True)
+        team.barrier()
+        before, done = done, int(forest.counts[EDGES])
+        report(done)
+    return merges_of(forest) if team.leads else None
 
 
 @kernel

@@ -8,13 +8,14 @@ methods, the coordinator does in order (``steps``). Single linkage is a spanning
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import ALIVE
+from parallel_upgmc.algorithms.common.early import drift_per_merge, interleave
 from parallel_upgmc.algorithms.common.queue import clear, new_queue, top_distance
 from parallel_upgmc.algorithms.common.sorting import in_tie_order
 from parallel_upgmc.algorithms.kdtree import reciprocal, steps
 from parallel_upgmc.algorithms.kdtree.boruvka import ForestStore
 from parallel_upgmc.algorithms.kdtree.builder import TreeBuilder
 from parallel_upgmc.algorithms.kdtree.reciprocal import EARLY, Neighbours
-from parallel_upgmc.algorithms.kdtree.tree import READS, Tree
+from parallel_upgmc.algorithms.search.boxes.kdtree import READS, Tree
 from parallel_upgmc.algorithms.store import Alone, Job, Merges, Observer, Store
 from parallel_upgmc.definitions.methods import is_spanning
 from parallel_upgmc.system.arrays import share
@@ -41,6 +42,8 @@ class TreeStore(TreeBuilder):
         self._late_count = self._early_count = 0
         self._highest_late, self._limit = -np.inf, min(self.job.limit, np.finfo(float).max)
         self._passes_left = 8 if self.job.linkage.reducible else 4
+        points, is_reducible = self._centroids.anchors, self.job.linkage.reducible
+        self._drift = drift_per_merge(self.team, points) if is_reducible else 0.0
         while self._count > 1:
             tree, self._live = self._sorted_tree(), self._count
             self._near = Neighbours(*(self.team.arrays[k] for k in ("keys", "order", "is_clear")))
@@ -49,14 +52,14 @@ class TreeStore(TreeBuilder):
             if self._count * self.job.d < _WORTH_SHARING:
                 if self.team.rank:
                     return
-                self._crew = Alone(self.team)
+                self._crew = Alone(self.team.arrays, self.team.tick)
 
     def _merge_in_rounds(self, tree: Tree) -> bool:
         """Search, and merge clear pairs while that pays. Tell whether the tree is used up."""
         centroids, near, count = self._centroids, self._near, self._count
         while True:
             self._fill(tree, self._crew)
-            bounds = self._limit, self._drift(tree)
+            bounds = self._limit, self._live * self._drift
             searched = self._search(reciprocal.search, tree, centroids, self._room, near, *bounds)
             if not self.job.linkage.reducible:
                 return False
@@ -71,15 +74,6 @@ class TreeStore(TreeBuilder):
                     self._fill(tree, self._crew)
                 return False
             self._passes_left = self._live / removed
-
-    def _drift(self, tree: Tree) -> float:
-        """Return the most by which all the merges to come can bring two centres closer."""
-        if not self.job.linkage.reducible:
-            return 0.0
-        if self._live == self.job.n:
-            self._crew.barrier()
-            self._drift_per_merge = reciprocal.drift_per_merge(tree)
-        return self._live * self._drift_per_merge
 
     def _merge_in_order(self, tree: Tree) -> bool:
         """Have the coordinator use the tree up. Tell whether a merge may be left after that."""
@@ -100,7 +94,9 @@ class TreeStore(TreeBuilder):
             self._report(live - (self._late_count - start))
             self._judge(self.tally[READS] - reads, (self._late_count - start + 1) / live, workers=1)
             if self.tally[READS] - at_fill > _READS_PER_FILL * self._count:
-                self._fill(tree, Alone(self.team))  # merges have only ever widened the boxes
+                self._fill(
+                    tree, Alone(self.team.arrays, self.team.tick)
+                )  # merges have only ever widened the boxes
                 at_fill = self.tally[READS]
             self.team.tick()
         highest = late.distances[start : self._late_count].max(initial=self._highest_late)
@@ -143,7 +139,7 @@ class TreeStore(TreeBuilder):
         team.barrier()
         if team.rank:
             return None
-        reciprocal.interleave(Merges(distances, pairs), self._late, self._late_count)
+        interleave(Merges(distances, pairs), self._late, self._late_count)
         total = count + self._late_count
         return Merges(self._late.distances[:total], self._late.pairs[:total])
 

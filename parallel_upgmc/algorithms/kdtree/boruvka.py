@@ -4,15 +4,18 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import Centroids
 from parallel_upgmc.algorithms.common.spanning import (
-    EDGES,
     Forest,
-    contract,
-    merges_of,
     needs_search,
-    plant,
+    run_passes,
 )
 from parallel_upgmc.algorithms.kdtree.builder import TreeBuilder
-from parallel_upgmc.algorithms.kdtree.tree import READS, Tree, Workspace, nearest, next_pause
+from parallel_upgmc.algorithms.search.boxes.kdtree import (
+    READS,
+    Tree,
+    Workspace,
+    nearest,
+    next_pause,
+)
 from parallel_upgmc.algorithms.store import Merges, Observer
 from parallel_upgmc.compiler.jit import entry
 from parallel_upgmc.definitions.pair import NOBODY
@@ -25,22 +28,18 @@ class ForestStore(TreeBuilder):
 
     def _find_merges(self, observe: Observer) -> None:
         team, n, tree = self.team, self.job.n, self._sorted_tree()
-        forest = self._forest = Forest(*(team.arrays[name] for name in Forest._fields))
-        team.barrier()
-        if team.leads:
-            plant(forest, self._centroids.clusters["id"])
-        before, done = -1, 0
-        while before < done < n - 1:
+
+        def find_edges(forest: Forest, done: int) -> None:
             self._fill(tree, team, self.job.d if done else 0)
             self._search(_find_edges, tree, self._centroids, self._room, forest, self.job.limit)
-            if team.leads:
-                contract(forest, True)
-            team.barrier()
-            before, done = done, int(forest.counts[EDGES])
+
+        def report(done: int) -> None:
             observe(done, 1 - np.log(n - done) / np.log(n))
 
+        self._found = run_passes(team, self._centroids.clusters["id"], find_edges, report)
+
     def _merges(self) -> Merges | None:
-        return merges_of(self._forest) if self.team.leads else None
+        return self._found
 
 
 @entry
@@ -53,10 +52,7 @@ def _find_edges(
     start: int,
     stop: int,
 ) -> int:
-    """Search for items that may have an edge up to the longest. Return the next one.
-
-    Workers may overwrite each other's limits. Each is the length of a real edge, so none is wrong.
-    """
+    """Search for items that may have an edge up to the longest. Return the next one."""
     pause = next_pause(room)
     for item in range(start, stop):
         if room.counts[READS] > pause:

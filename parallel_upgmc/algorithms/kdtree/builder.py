@@ -19,9 +19,8 @@ from parallel_upgmc.algorithms.common.crowding import reads_worth_rows
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_masses, receive_points
 from parallel_upgmc.algorithms.common.sorting import sort_in_space
 from parallel_upgmc.algorithms.common.spanning import forest_layout
-from parallel_upgmc.algorithms.kdtree.tree import (
-    HIGH,
-    LOW,
+from parallel_upgmc.algorithms.search.boxes import HIGH, LOW, fit_levels, level_starts
+from parallel_upgmc.algorithms.search.boxes.kdtree import (
     READS,
     SEARCHES,
     Tree,
@@ -31,7 +30,7 @@ from parallel_upgmc.algorithms.kdtree.tree import (
 )
 from parallel_upgmc.algorithms.store import Job, Layout, Merges, Observer, Team, WholeStore
 from parallel_upgmc.compiler.jit import entry
-from parallel_upgmc.compiler.vectors import LANES, greatest, larger, least, load, smaller, spread
+from parallel_upgmc.compiler.vectors import LANES
 from parallel_upgmc.definitions.methods import is_spanning
 from parallel_upgmc.system.arrays import Array, Floats, Integers, round_up, share
 
@@ -58,8 +57,8 @@ class TreeBuilder(WholeStore):
             arrays["clusters"], arrays["points"], arrays["offsets"], np.zeros(1), job.linkage.code
         )
         for start, stop in team.share(n, 8 * job.d):
-            describe_points(points := arrays["clusters"][start:stop], masses[start:stop])
-            arrays["order"][start:stop] = points["id"] = points["anchor"] = np.arange(start, stop)
+            describe_points(arrays["clusters"], masses, start, stop)
+            arrays["order"][start:stop] = np.arange(start, stop)
             arrays["offsets"][start : stop + 1] = 0
         self._room = new_workspace(n, job.d)
         self.tally = self._room.counts
@@ -111,7 +110,7 @@ class TreeBuilder(WholeStore):
         """Put the items listed in ``order`` in a tree's order; return that tree, unfilled."""
         self._sort_items()
         arrays, d = self.team.arrays, self.job.d
-        starts, method = _level_starts(self._count, d)[:-1], self.job.linkage.code
+        starts, method = level_starts(_leaf_count(self._count, d))[:-1], self.job.linkage.code
         return Tree(arrays["leaves"], arrays["boxes"], starts, _leaf_shift(d), self._origin, method)
 
     def _fill(self, tree: Tree, crew: Team, first_axis: int = 0) -> None:
@@ -120,7 +119,7 @@ class TreeBuilder(WholeStore):
         for leaves in crew.share(_leaf_count(self._count, d), 4 * d << tree.leaf_shift):
             _fill_leaves(tree, self._centroids, components, first_axis, self._count, *leaves)
         if self.team.rank == 0:
-            _fill_branches(tree)
+            fit_levels(tree.boxes, level_starts(_leaf_count(self._count, d)))
 
     def _sort_items(self) -> None:
         """Renumber the items in a k-d tree's order."""
@@ -167,7 +166,7 @@ class TreeBuilder(WholeStore):
             "early_distances": ((early,), np.float64),
             "early_pairs": ((early, 2), np.int32),
             "leaves": (((_leaf_count(n, d) << _leaf_shift(d)) // LANES, axes, LANES), np.float64),
-            "boxes": ((int(_level_starts(n, d)[-1]), axes, 2, LANES), np.float64),
+            "boxes": ((int(level_starts(_leaf_count(n, d))[-1]), axes, 2, LANES), np.float64),
         }
 
     @staticmethod
@@ -209,35 +208,9 @@ def _fill_leaves(
             tree.boxes[leaf >> 3, axis, HIGH, leaf & 7] = high
 
 
-@entry
-def _fill_branches(tree: Tree) -> None:
-    """Write the boxes above the leaves'. A lane with no cell gets a box that contains nothing."""
-    starts = tree.level_starts
-    for level in range(1, len(starts)):
-        cells = starts[level] - starts[level - 1]
-        for cell in range((cells + LANES - 1) // LANES * LANES):
-            for axis in range(tree.leaves.shape[1]):
-                lows, highs = spread(np.inf), spread(-np.inf)
-                if cell < cells:
-                    children = tree.boxes[starts[level - 1] + cell, axis]
-                    lows = smaller(load(children, 0), lows)
-                    highs = larger(load(children, LANES), highs)
-                box = tree.boxes[starts[level] + (cell >> 3), axis]
-                box[LOW, cell & 7], box[HIGH, cell & 7] = least(lows), greatest(highs)
-
-
 def _leaf_shift(d: int) -> int:
     return 4 if d <= 4 else 5
 
 
 def _leaf_count(count: int, d: int) -> int:
     return round_up(-(-count >> _leaf_shift(d)), LANES)
-
-
-def _level_starts(count: int, d: int) -> Integers:
-    """Return the first branch of each level, and then the number of branches."""
-    starts, branches = [0], _leaf_count(count, d) // LANES
-    while branches > 1:
-        starts.append(starts[-1] + branches)
-        branches = -(-branches // LANES)
-    return np.array([*starts, starts[-1] + 1])

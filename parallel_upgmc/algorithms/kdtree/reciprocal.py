@@ -1,14 +1,6 @@
-"""Merging reciprocal nearest neighbours ahead of their turn, on all workers at once.
-
-A reducible method never brings a merged cluster nearer to a third than the nearer parent was. So if
-two clusters are each other's nearest, they merge sooner or later, whatever happens elsewhere.
-Rounding could break that for a near tie. An item is therefore *clear* only if its runner-up is
-farther by a margin that covers the rounding of every merge to come; see docs/exactness.md.
-"""
+"""Merging reciprocal nearest neighbours, on all workers at once; see ``common.early``."""
 
 from typing import NamedTuple
-
-import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import (
     ALIVE,
@@ -16,20 +8,16 @@ from parallel_upgmc.algorithms.common.centroids import (
     dissimilarity,
     merge_centroids,
 )
-from parallel_upgmc.algorithms.common.margins import TREE_SUMS
-from parallel_upgmc.algorithms.kdtree.tree import (
-    HIGH,
-    LOW,
+from parallel_upgmc.algorithms.common.early import margin_of
+from parallel_upgmc.algorithms.search.boxes.kdtree import (
     READS,
     Tree,
     Workspace,
     nearest,
     next_pause,
 )
-from parallel_upgmc.algorithms.store import Merges
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
-from parallel_upgmc.definitions.methods import inverse_mass
-from parallel_upgmc.definitions.pair import NOBODY, Pair, pair_of, precedes
+from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Array, Floats, Integers
 
 #: In a cluster's ``death``: it was merged ahead of its turn, or it is gone in another way.
@@ -45,14 +33,6 @@ class Neighbours(NamedTuple):
     is_clear: Array
 
 
-def drift_per_merge(tree: Tree) -> float:
-    """Return the most by which a merge's rounding brings centres closer. The items are points."""
-    d = len(tree.origin)
-    root = tree.boxes[tree.level_starts[-1], :d]
-    diagonal = np.linalg.norm(root[:, HIGH].max(axis=1) - root[:, LOW].min(axis=1))
-    return float((d + 16) * TREE_SUMS * diagonal)
-
-
 @entry
 def search(
     tree: Tree,
@@ -66,8 +46,8 @@ def search(
 ) -> int:
     """Search for items from ``start`` on, unless they are still clear. Return the next one.
 
-    Each may leave a tied lower id to answer for their pair. Otherwise a grid's points would name
-    the very neighbours that merge first, and have to search again and again.
+    On a tie, an item prefers a higher id, since a lower one records their pair itself. Otherwise a
+    grid's points would name the very neighbours that merge first, and search again and again.
     """
     pause = next_pause(room)
     for item in range(start, stop):
@@ -78,7 +58,7 @@ def search(
             near.is_clear[item]
             and is_attained(centroids, item, near.partners[item], near.distances[item])
         ):
-            margin = drift / np.sqrt(inverse_mass(tree.method, cluster.mass))
+            margin = margin_of(centroids, item, drift)
             found = nearest(tree, centroids, room, item, cluster.id, limit, margin)
             near.distances[item], near.partners[item] = found.distance, found.item
             near.is_clear[item] = found.is_clear
@@ -128,30 +108,3 @@ def join(centroids: Centroids, one: int, other: int, distance: float) -> tuple[i
     first, second = (one, other) if is_in_order else (other, one)
     merge_centroids(centroids, first, second, distance, first, first + 1)
     return first, second
-
-
-@entry
-def interleave(early: Merges, late: Merges, late_count: int) -> None:
-    """Put each of the sorted early merges into ``late``, before the first that it precedes."""
-    shift = taken = len(early.distances)
-    for row in range(late_count - 1, -1, -1):
-        _write(late, row + shift, _read(late, row))
-    done = 0
-    for row in range(shift + late_count):
-        has_late = taken < shift + late_count
-        if done < shift and (not has_late or precedes(_read(early, done), _read(late, taken))):
-            _write(late, row, _read(early, done))
-            done += 1
-        else:
-            _write(late, row, _read(late, taken))
-            taken += 1
-
-
-@kernel
-def _read(merges: Merges, row: int) -> Pair:
-    return pair_of(merges.distances[row], merges.pairs[row, 0], merges.pairs[row, 1])
-
-
-@kernel
-def _write(merges: Merges, row: int, pair: Pair) -> None:
-    merges.distances[row], merges.pairs[row, 0], merges.pairs[row, 1] = pair

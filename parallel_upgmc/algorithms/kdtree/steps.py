@@ -18,7 +18,7 @@ from parallel_upgmc.algorithms.common.queue import (
     top_distance,
 )
 from parallel_upgmc.algorithms.kdtree.reciprocal import GONE, Neighbours, is_attained, join
-from parallel_upgmc.algorithms.kdtree.tree import (
+from parallel_upgmc.algorithms.search.boxes.kdtree import (
     READS,
     Tree,
     Workspace,

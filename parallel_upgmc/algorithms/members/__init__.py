@@ -1,55 +1,54 @@
 """Complete, average and weighted linkage without a table of all pairs.
 
-These methods have no centres, so a cluster is kept as its members (``clusters``), and the distance
-of two is computed from those only when a lower bound on it comes within reach (``gauge``). Bounds
-are kept on short ``lists``, which come from ``searches`` or from the pairs given (``adjacency``).
-The workers merge in ``rounds``, until the clusters that remain fit a small ``table``.
+These methods have no centres, so a cluster is kept as its members (``clusters``). The distance of
+two is computed from those (``evaluator``) only when a lower bound on it comes within reach. Bounds
+are kept on short ``lists``, which come from searches (``indexes``) or from the pairs given. The
+workers merge in ``rounds``, until the clusters that remain fit a small ``table``.
 """
 
 from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms import rulers
+from parallel_upgmc.algorithms import metric_kernels
 from parallel_upgmc.algorithms.common import margins
 from parallel_upgmc.algorithms.common.centroids import describe_points
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_input, receive_masses
+from parallel_upgmc.algorithms.common.polling import Poller
 from parallel_upgmc.algorithms.common.sorting import sort_in_space
 from parallel_upgmc.algorithms.members import tuning
-from parallel_upgmc.algorithms.members.adjacency import PairGauge, list_given_pairs
-from parallel_upgmc.algorithms.members.boxes import new_box_gauge
+from parallel_upgmc.algorithms.members.adjacency import PairEvaluator
+from parallel_upgmc.algorithms.members.boxes import new_box_evaluator
 from parallel_upgmc.algorithms.members.clusters import (
     Clusters,
     clusters_layout,
     merges_so_far,
-    plant,
+    start_clusters,
 )
-from parallel_upgmc.algorithms.members.crowd import Crowd
-from parallel_upgmc.algorithms.members.filtered import FilteredSearches
-from parallel_upgmc.algorithms.members.gauge import MEMO, new_gauge
+from parallel_upgmc.algorithms.members.code_index import CodeIndex
+from parallel_upgmc.algorithms.members.evaluator import MEMO, new_evaluator
 from parallel_upgmc.algorithms.members.greedy import EDGE
-from parallel_upgmc.algorithms.members.lists import Lists
+from parallel_upgmc.algorithms.members.indexes import BoxIndex, MetricIndex, centroids_of
+from parallel_upgmc.algorithms.members.lists import ClusterLists, renew_keys
 from parallel_upgmc.algorithms.members.pool import Pool, lists_layout
-from parallel_upgmc.algorithms.members.pulse import Pulse
 from parallel_upgmc.algorithms.members.rounds import Rounds
-from parallel_upgmc.algorithms.members.searches import Searches, SpotSearches, centroids_of
 from parallel_upgmc.algorithms.members.table import ClusterTable, table_job
+from parallel_upgmc.algorithms.members.ties import TiedMerging
 from parallel_upgmc.algorithms.members.worker import Worker
+from parallel_upgmc.algorithms.search.filter.encoding import Filter
+from parallel_upgmc.algorithms.search.pairs import list_pairs
 from parallel_upgmc.algorithms.slots import SlotStore
-from parallel_upgmc.algorithms.store import Alone, Job, Layout, Merges, Observer, Team, WholeStore
+from parallel_upgmc.algorithms.store import Job, Layout, Merges, Observer, Team, WholeStore
 from parallel_upgmc.definitions.job import PAIRS
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.inputs.pairs import Adjacency
 from parallel_upgmc.system.arrays import LANES, Integers
 
-# A whole run pairs each point with all others about this many times.
-_PASSES = 3.5
-
 
 class MemberStore(WholeStore):
     """Owns the clusters in one slot: keeps their lists, and measures them against bigger ones."""
 
-    on_demand = ("codes", "panels", "table")
+    on_demand = (*Filter.on_demand, "table")
 
     def __init__(self, job: Job, team: Team) -> None:
         super().__init__(job, team)
@@ -59,17 +58,17 @@ class MemberStore(WholeStore):
         records = arrays["members"], arrays["clusters"], arrays["merges"]
         state = Clusters(*records, job.linkage.code, margin)
         lists, ids = (
-            Lists(*(arrays[f"list_{name}"] for name in Lists._fields)),
+            ClusterLists(*(arrays[f"list_{name}"] for name in ClusterLists._fields)),
             self._order_points(),
         )
         for start, stop in team.share(job.n, 64):
-            plant(state, ids, masses, start, stop)
+            start_clusters(state, ids, masses, start, stop)
             arrays["memos"][start:stop] = NOBODY, 0, 0, 0, 0
             lists.lengths[start:stop], lists.radii[start:stop] = 0, -np.inf
-        local, pulse = team if team.shares_memory else Alone(team), Pulse(team.tick)
-        gauge, self._rows = self._new_gauge(state, pulse), 0.0
+        local, poller = team.local, Poller(team.tick)
+        evaluator, self._rows = self._new_evaluator(state, poller), 0.0
         self.worker = Worker(
-            job, team, local, state, Pool(lists, local), pulse, gauge, self._report
+            job, team, local, state, Pool(lists, local), poller, evaluator, self._report
         )
 
     def _order_points(self) -> Integers:
@@ -87,58 +86,72 @@ class MemberStore(WholeStore):
                 arrays["points"][:] = arrays["points"].take(order, axis=0)
         return order
 
-    def _new_gauge(self, state: Clusters, pulse: Pulse) -> Any:
+    def _new_evaluator(self, state: Clusters, poller: Poller) -> Any:
         job, arrays = self.job, self.team.arrays
         if job.kind == PAIRS:
             pairs = Adjacency(*(arrays[name] for name in Adjacency._fields))
-            return PairGauge(state, pairs, job.ceiling, pulse.cells)
-        self._ruler = rulers.new_ruler(job, arrays)
-        gauge = new_gauge(state, self._ruler, rulers.pair_work(job), pulse.cells, arrays["memos"])
+            return PairEvaluator(state, pairs, job.ceiling, poller.cells)
+        self._metric_kernel = metric_kernels.new_kernel(job, arrays)
+        evaluator = new_evaluator(
+            state, self._metric_kernel, metric_kernels.pair_work(job), poller.cells, arrays["memos"]
+        )
         has_boxes = job.method == "complete" and job.suits_boxes
-        return new_box_gauge(gauge, arrays["points"]) if has_boxes else gauge
+        return new_box_evaluator(evaluator, arrays["points"]) if has_boxes else evaluator
 
     def run(self, observe: Observer) -> Merges | None:
         worker, last, self._observe = self.worker, tuning.table_size(self.job), observe
-        rounds = Rounds(worker, searches := self._first_lists())
-        while len(rounds.live) > last and rounds.horizon < rounds.top and not rounds.is_crowded:
+        rounds = Rounds(worker, index := self._first_lists())
+        while (
+            len(rounds.live) > last and rounds.horizon < rounds.top and not rounds.has_too_many_ties
+        ):
             rounds.run(len(rounds.live) - last)
             self._report(len(rounds.live), 0)
         live = rounds.live
-        if rounds.is_crowded:
+        if rounds.has_too_many_ties:
             last = min(len(live), tuning.table_capacity(self.job))
-            live = self._merge_crowd(rounds, last) if len(live) > last else live
-        later = [self._merge_on_table(live, searches)] if len(live) == last > 1 else []
-        self.tally[0] = worker.pulse.work
+            live = self._merge_under_ties(rounds, last) if len(live) > last else live
+        later = [self._merge_on_table(live, index)] if len(live) == last > 1 else []
+        self.tally[0] = worker.poller.work
         if not self.team.leads:
             return None
         return Merges(*map(np.concatenate, zip(merges_so_far(worker.state), *later, strict=True)))
 
-    def _first_lists(self) -> Searches | None:
+    def _first_lists(self) -> MetricIndex | None:
         job, worker = self.job, self.worker
         if job.kind == PAIRS:
-            for piece in self.team.share(job.n, 8 * job.entries // job.n):
-                list_given_pairs(worker.gauge, worker.pool.lists, *piece)
-            worker.pool.top = 2 * job.entries
+            self._list_given_pairs()
             return None
-        searches = searches_for(job)(worker)
+        index = index_for(job)(worker)
         if job.n > tuning.table_size(job):
-            searches.start()
-        rulers.require_defined(job, self.team, self._ruler)
-        return searches
+            index.start()
+        metric_kernels.require_defined(job, self.team, self._metric_kernel)
+        return index
 
-    def _merge_crowd(self, rounds: Rounds, last: int) -> Integers:
-        crowd, count = Crowd(self.worker, rounds.live), len(rounds.live)
-        while count > last and crowd.step(rounds.top):
+    def _list_given_pairs(self) -> None:
+        job, pairs, lists = self.job, self.worker.evaluator.pairs, self.worker.pool.lists
+        for start, stop in self.team.share(job.n, 8 * job.entries // job.n):
+            list_pairs(pairs, lists.entries, start, stop)
+            lists.starts[start:stop], lists.radii[start:stop] = (
+                pairs.starts[start:stop],
+                job.ceiling,
+            )
+            lists.lengths[start:stop] = np.diff(pairs.starts[start : stop + 1])
+            renew_keys(lists, np.arange(start, stop))
+        self.worker.pool.top = 2 * job.entries
+
+    def _merge_under_ties(self, rounds: Rounds, last: int) -> Integers:
+        merging, count = TiedMerging(self.worker, rounds.live), len(rounds.live)
+        while count > last and merging.step(rounds.top):
             self._report(count := count - 1, 0)
         return self.worker.surviving(rounds.live)
 
-    def _merge_on_table(self, live: Integers, searches: Searches | None) -> Merges:
-        table = ClusterTable(self.worker, live, searches)
+    def _merge_on_table(self, live: Integers, index: MetricIndex | None) -> Merges:
+        table = ClusterTable(self.worker, live, index)
         return self.team.merge_steps(table, lambda done, _: self._report(len(live) - done, 0))
 
     def _report(self, live: int, rows: float) -> None:
         self._rows, n = self._rows + rows, self.job.n
-        by_rows, by_merges = min(self._rows / n / _PASSES, 1), 1 - live / n
+        by_rows, by_merges = min(self._rows / n / tuning.PASSES, 1), 1 - live / n
         weight = 0.1 if self.job.kind == PAIRS or self.job.suits_boxes else 0.9
         self._observe(n - live, weight * by_rows + (1 - weight) * by_merges)
 
@@ -151,7 +164,7 @@ class MemberStore(WholeStore):
             "order": ((job.n,), np.int64),
             "edges": ((job.n // 4 + 1,), EDGE),
             "memos": ((job.n,), MEMO),
-            **({} if job.kind == PAIRS else searches_for(job).layout(job)),
+            **({} if job.kind == PAIRS else index_for(job).layout(job)),
             "table": SlotStore.layout(table_job(job, tuning.table_capacity(job)), rank)["table"],
         }
 
@@ -165,14 +178,14 @@ class MemberStore(WholeStore):
             return 1e-7 * job.entries
         if job.suits_boxes and (job.method == "complete" or job.limit < np.inf):
             return 2e-6 * job.d * job.n
-        return 3e-10 * job.n**2 * rulers.pair_work(job)
+        return 3e-10 * job.n**2 * metric_kernels.pair_work(job)
 
 
-def searches_for(job: Job) -> type[Searches]:
+def index_for(job: Job) -> type[MetricIndex]:
     """Return the fastest kind that a job allows."""
     if job.is_geometric:
-        return SpotSearches if job.suits_boxes else FilteredSearches
-    return Searches
+        return BoxIndex if job.suits_boxes else CodeIndex
+    return MetricIndex
 
 
 STORE = MemberStore

@@ -1,15 +1,13 @@
-"""Clusters of a list of pairs: their distances and their first lists come from the given pairs."""
+"""Clusters of a list of pairs: their distances come from the given pairs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from parallel_upgmc.algorithms.common.margins import CANCELLATION, MISSING
-from parallel_upgmc.algorithms.filter.neighbours import neighbour
+from parallel_upgmc.algorithms.common.polling import may_go_on
 from parallel_upgmc.algorithms.members.clusters import Clusters, is_bigger
-from parallel_upgmc.algorithms.members.gauge import distance_and_floor, evaluate, mean_of
-from parallel_upgmc.algorithms.members.lists import Lists
-from parallel_upgmc.algorithms.members.pulse import beat
+from parallel_upgmc.algorithms.members.evaluator import distance_and_floor, evaluate, mean_of
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.methods import COMPLETE
 from parallel_upgmc.definitions.pair import NOBODY
@@ -21,13 +19,13 @@ _LOOK_UP = 16
 
 
 @by_reference
-class PairGauge(NamedTuple):
+class PairEvaluator(NamedTuple):
     """What one worker needs to measure clusters."""
 
     state: Clusters
     pairs: Adjacency
     missing: float
-    pulse: Integers
+    poll: Integers
 
 
 class _Sums(NamedTuple):
@@ -38,65 +36,54 @@ class _Sums(NamedTuple):
     greatest: float
 
 
-@entry
-def list_given_pairs(gauge: PairGauge, lists: Lists, start: int, stop: int) -> None:
-    """Give some points their lists, each in the place that its pairs have."""
-    starts, indices, distances = gauge.pairs
-    for point in range(start, stop):
-        key = gauge.missing
-        for k in range(starts[point], starts[point + 1]):
-            lists.entries[k] = neighbour(abs(distances[k]), int64(indices[k]), True)
-            key = min(key, distances[k])
-        lists.starts[point], lists.lengths[point] = starts[point], starts[point + 1] - starts[point]
-        lists.radii[point], lists.keys[point] = gauge.missing, key
-
-
-@evaluate.register(PairGauge)
-def _evaluate(gauge: PairGauge, big: int, smalls: Integers, out: Floats) -> None:
+@evaluate.register(PairEvaluator)
+def _evaluate(evaluator: PairEvaluator, big: int, smalls: Integers, out: Floats) -> None:
     for k in range(len(smalls)):
-        out[k] = _distance(gauge, big, smalls[k], _sum_pairs(gauge, big, smalls[k]))
+        out[k] = _distance(evaluator, big, smalls[k], _sum_pairs(evaluator, big, smalls[k]))
 
 
-@distance_and_floor.register(PairGauge)
-def _with_floor(gauge: PairGauge, big: int, small: Integers, room: Floats) -> tuple[float, float]:
+@distance_and_floor.register(PairEvaluator)
+def _with_floor(
+    evaluator: PairEvaluator, big: int, small: Integers, room: Floats
+) -> tuple[float, float]:
     """Near the missing distance, only the given pairs' share of a mean is in doubt.
 
     A hub's distances crowd together there as it grows, and a wider margin would take them for ties.
     """
-    state, sums = gauge.state, _sum_pairs(gauge, big, small[0])
-    distance = _distance(gauge, big, small[0], sums)
-    if gauge.missing / 2 <= distance < gauge.missing:
+    state, sums = evaluator.state, _sum_pairs(evaluator, big, small[0])
+    distance = _distance(evaluator, big, small[0], sums)
+    if evaluator.missing / 2 <= distance < evaluator.missing:
         share = sums.mass / (state.clusters[big].mass * state.clusters[small[0]].mass)
-        return distance, distance - gauge.missing * (MISSING + state.margin * share / 2)
+        return distance, distance - evaluator.missing * (MISSING + state.margin * share / 2)
     return distance, distance * (1 - 2 * state.margin)
 
 
 @kernel
-def _sum_pairs(gauge: PairGauge, big: int, member: int) -> _Sums:
+def _sum_pairs(evaluator: PairEvaluator, big: int, member: int) -> _Sums:
     sums = _Sums(0, 0.0, 0.0, np.inf, 0.0)
     while member != NOBODY:
-        sums = _add_pairs(gauge, big, member, sums)
-        member = int64(gauge.state.points[member].next)
+        sums = _add_pairs(evaluator, big, member, sums)
+        member = int64(evaluator.state.points[member].next)
     return sums
 
 
 @kernel
-def _add_pairs(gauge: PairGauge, big: int, point: int, sums: _Sums) -> _Sums:
+def _add_pairs(evaluator: PairEvaluator, big: int, point: int, sums: _Sums) -> _Sums:
     """Add a point's pairs with a cluster, going by its neighbours or by the cluster's members."""
-    state, (starts, indices, _) = gauge.state, gauge.pairs
+    state, (starts, indices, _) = evaluator.state, evaluator.pairs
     start, stop, size = starts[point], starts[point + 1], int64(state.clusters[big].size)
-    if not beat(gauge.pulse, 4 * min(stop - start, _LOOK_UP * size)):
+    if not may_go_on(evaluator.poll, 4 * min(stop - start, _LOOK_UP * size)):
         return sums
     if stop - start <= _LOOK_UP * size:
         for k in range(start, stop):
             if state.points[indices[k]].cluster == big:
-                sums = _add(gauge, point, k, sums)
+                sums = _add(evaluator, point, k, sums)
         return sums
     member = big
     while member != NOBODY:
-        k = _look_up(gauge.pairs, point, member)
+        k = _look_up(evaluator.pairs, point, member)
         if k != NOBODY:
-            sums = _add(gauge, point, k, sums)
+            sums = _add(evaluator, point, k, sums)
         member = int64(state.points[member].next)
     return sums
 
@@ -112,66 +99,71 @@ def _look_up(pairs: Adjacency, point: int, other: int) -> int:
 
 
 @kernel
-def _add(gauge: PairGauge, point: int, k: int, sums: _Sums) -> _Sums:
-    points, distance = gauge.state.points, gauge.pairs.distances[k]
-    mass = points[point].weight * points[gauge.pairs.indices[k]].weight
+def _add(evaluator: PairEvaluator, point: int, k: int, sums: _Sums) -> _Sums:
+    points, distance = evaluator.state.points, evaluator.pairs.distances[k]
+    mass = points[point].weight * points[evaluator.pairs.indices[k]].weight
     least, greatest = min(sums.least, distance), max(sums.greatest, distance)
     return _Sums(sums.given + 1, sums.mass + mass, sums.total + mass * distance, least, greatest)
 
 
 @kernel
-def _distance(gauge: PairGauge, big: int, small: int, sums: _Sums) -> float:
+def _distance(evaluator: PairEvaluator, big: int, small: int, sums: _Sums) -> float:
     a, b, is_complete = (
-        gauge.state.clusters[big],
-        gauge.state.clusters[small],
-        gauge.state.method == COMPLETE,
+        evaluator.state.clusters[big],
+        evaluator.state.clusters[small],
+        evaluator.state.method == COMPLETE,
     )
     mass = a.mass * b.mass
     if sums.given == int64(a.size) * b.size:
         return (
             sums.greatest if is_complete else mean_of(sums.total, sums.least, sums.greatest, mass)
         )
-    if is_complete or gauge.missing == np.inf:
-        return gauge.missing
-    total = sums.total + (mass - sums.mass) * gauge.missing
-    if total * CANCELLATION < mass * gauge.missing:
-        total = sums.total + _missing_mass(gauge, big, small) * gauge.missing
-    return mean_of(total, sums.least, gauge.missing, mass)
+    if is_complete or evaluator.missing == np.inf:
+        return evaluator.missing
+    total = sums.total + (mass - sums.mass) * evaluator.missing
+    if total * CANCELLATION < mass * evaluator.missing:
+        total = sums.total + _missing_mass(evaluator, big, small) * evaluator.missing
+    return mean_of(total, sums.least, evaluator.missing, mass)
 
 
 @kernel
-def _missing_mass(gauge: PairGauge, big: int, member: int) -> float:
+def _missing_mass(evaluator: PairEvaluator, big: int, member: int) -> float:
     """Return the mass of the missing pairs, without a difference that has lost its digits."""
-    points, whole, total = gauge.state.points, gauge.state.clusters[big], 0.0
+    points, whole, total = evaluator.state.points, evaluator.state.clusters[big], 0.0
     while member != NOBODY:
-        sums = _add_pairs(gauge, big, member, _Sums(0, 0.0, 0.0, np.inf, 0.0))
+        sums = _add_pairs(evaluator, big, member, _Sums(0, 0.0, 0.0, np.inf, 0.0))
         mass = points[member].weight * whole.mass
         if (mass - sums.mass) * CANCELLATION >= mass:
             total += mass - sums.mass
         elif sums.given < whole.size:
-            total += points[member].weight * _weight_of_strangers(gauge, member, big)
+            total += points[member].weight * _weight_of_strangers(evaluator, member, big)
         member = int64(points[member].next)
     return total
 
 
 @kernel
-def _weight_of_strangers(gauge: PairGauge, point: int, member: int) -> float:
+def _weight_of_strangers(evaluator: PairEvaluator, point: int, member: int) -> float:
     """Add up the weights of the members of a cluster that have no pair with a point."""
     total = 0.0
-    while member != NOBODY and beat(gauge.pulse, _LOOK_UP):
-        if _look_up(gauge.pairs, point, member) == NOBODY:
-            total += gauge.state.points[member].weight
-        member = int64(gauge.state.points[member].next)
+    while member != NOBODY and may_go_on(evaluator.poll, _LOOK_UP):
+        if _look_up(evaluator.pairs, point, member) == NOBODY:
+            total += evaluator.state.points[member].weight
+        member = int64(evaluator.state.points[member].next)
     return total
 
 
 @entry
 def table_row(
-    gauge: PairGauge, cluster: int, live: Integers, numbers: Integers, room: Floats, out: Floats
+    evaluator: PairEvaluator,
+    cluster: int,
+    live: Integers,
+    numbers: Integers,
+    room: Floats,
+    out: Floats,
 ) -> None:
     """Write a cluster's mean distance to each of the ``live`` ones, which have ``numbers``."""
-    state, (starts, indices, distances), member = gauge.state, gauge.pairs, cluster
-    while member != NOBODY and beat(gauge.pulse, 8 * (starts[member + 1] - starts[member])):
+    state, (starts, indices, distances), member = evaluator.state, evaluator.pairs, cluster
+    while member != NOBODY and may_go_on(evaluator.poll, 8 * (starts[member + 1] - starts[member])):
         share = state.points[member].weight / state.clusters[cluster].mass
         for k in range(starts[member], starts[member + 1]):
             other = state.points[indices[k]]
@@ -180,9 +172,11 @@ def table_row(
             out[numbers[other.cluster]] += mass * distances[k]
         member = int64(state.points[member].next)
     for number in range(len(out)):
-        out[number] = min(out[number] + max(1 - room[number], 0) * gauge.missing, gauge.missing)
+        out[number] = min(
+            out[number] + max(1 - room[number], 0) * evaluator.missing, evaluator.missing
+        )
         partner = live[number]
-        if out[number] * CANCELLATION < gauge.missing and number > numbers[cluster]:
+        if out[number] * CANCELLATION < evaluator.missing and number > numbers[cluster]:
             is_big = is_bigger(state, cluster, partner)
             big, small = (cluster, partner) if is_big else (partner, cluster)
-            out[number] = _distance(gauge, big, small, _sum_pairs(gauge, big, small))
+            out[number] = _distance(evaluator, big, small, _sum_pairs(evaluator, big, small))

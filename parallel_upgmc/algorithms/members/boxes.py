@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common.margins import FARTHEST
+from parallel_upgmc.algorithms.common.polling import may_go_on
 from parallel_upgmc.algorithms.members.clusters import Clusters
-from parallel_upgmc.algorithms.members.gauge import Gauge, evaluate
-from parallel_upgmc.algorithms.members.pulse import beat
-from parallel_upgmc.algorithms.rulers.calling import measure
+from parallel_upgmc.algorithms.members.evaluator import Evaluator, evaluate
+from parallel_upgmc.algorithms.metric_kernels.calling import measure
 from parallel_upgmc.compiler.jit import by_reference, kernel
 from parallel_upgmc.compiler.machine import lowest_bit
 from parallel_upgmc.compiler.vectors import (
@@ -26,7 +26,7 @@ from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 _FEW_PAIRS = 96
-# A pair that falls short by less than this may be the farthest once the ruler has rounded it.
+# A pair that falls short by less than this may be the farthest, as the metric rounds it.
 _NEARLY = 1 - FARTHEST
 _DEEPEST = 256
 
@@ -39,11 +39,11 @@ class Cell(NamedTuple):
 
 
 @by_reference
-class BoxGauge(NamedTuple):
-    """Pairs of cells wait on the stack. The ruler measures those that have become small."""
+class BoxEvaluator(NamedTuple):
+    """Pairs of cells wait on the stack. The metric kernel measures those that have become small."""
 
     state: Clusters
-    gauge: Gauge
+    evaluator: Evaluator
     points: Floats
     members: Array
     coordinates: Floats  # [axis, place among the members]
@@ -52,13 +52,13 @@ class BoxGauge(NamedTuple):
     stack: Integers  # [depth]: two cells
 
 
-def new_box_gauge(gauge: Gauge, points: Floats) -> BoxGauge:
-    """Return a gauge with room of its own."""
+def new_box_evaluator(evaluator: Evaluator, points: Floats) -> BoxEvaluator:
+    """Return an evaluator with room of its own."""
     (n, d), stack = points.shape, np.empty((_DEEPEST, 4), np.int64)
     room = np.zeros((d + 1, n + 2 * LANES))
-    return BoxGauge(
-        gauge.state,
-        gauge,
+    return BoxEvaluator(
+        evaluator.state,
+        evaluator,
         points,
         np.empty(n, np.int32),
         room[1:],
@@ -68,26 +68,26 @@ def new_box_gauge(gauge: Gauge, points: Floats) -> BoxGauge:
     )
 
 
-@evaluate.register(BoxGauge)
-def _evaluate(g: BoxGauge, big: int, smalls: Integers, out: Floats) -> None:
+@evaluate.register(BoxEvaluator)
+def _evaluate(g: BoxEvaluator, big: int, smalls: Integers, out: Floats) -> None:
     ones = _list(g, big, 0)
     for k in range(len(smalls)):
         out[k] = _farthest(g, _push(g, 0, ones, _list(g, smalls[k], ones.stop)))
 
 
 @kernel
-def _list(g: BoxGauge, member: int, start: int) -> Cell:
+def _list(g: BoxEvaluator, member: int, start: int) -> Cell:
     stop = int64(start)
     while member != NOBODY:
         g.members[stop] = member
         for axis in range(g.points.shape[1]):
             g.coordinates[axis, np.uint64(stop)] = g.points[np.uint64(member), axis]
-        member, stop = int64(g.gauge.state.points[np.uint64(member)].next), stop + 1
+        member, stop = int64(g.evaluator.state.points[np.uint64(member)].next), stop + 1
     return Cell(int64(start), stop)
 
 
 @kernel
-def _farthest(g: BoxGauge, depth: int) -> float:
+def _farthest(g: BoxEvaluator, depth: int) -> float:
     """Prune and halve cells until they are small. Some pair's square is ``reached``."""
     farthest = reached = 0.0
     while depth:
@@ -96,7 +96,7 @@ def _farthest(g: BoxGauge, depth: int) -> float:
             Cell(g.stack[depth, 0], g.stack[depth, 1]),
             Cell(g.stack[depth, 2], g.stack[depth, 3]),
         )
-        if not beat(g.gauge.pulse, 16 * (_size(one) + _size(other))):
+        if not may_go_on(g.evaluator.poll, 16 * (_size(one) + _size(other))):
             break
         for _ in range(4):
             if _size(one) * _size(other) > _FEW_PAIRS:
@@ -115,7 +115,7 @@ def _farthest(g: BoxGauge, depth: int) -> float:
 
 
 @kernel
-def _prune(g: BoxGauge, cell: Cell, others: Cell, reached: float) -> tuple[float, Cell]:
+def _prune(g: BoxEvaluator, cell: Cell, others: Cell, reached: float) -> tuple[float, Cell]:
     """Move the members that may be in the farthest pair to the front. The likeliest is tried."""
     _fit(g, others)
     best, kept = _reach(g, cell, True), cell.start
@@ -136,7 +136,7 @@ def _prune(g: BoxGauge, cell: Cell, others: Cell, reached: float) -> tuple[float
 
 
 @kernel
-def _reach(g: BoxGauge, cell: Cell, keeps: bool) -> float:
+def _reach(g: BoxEvaluator, cell: Cell, keeps: bool) -> float:
     """Return the greatest of a cell's reaches, which are kept if so wished."""
     highs, best = spread(0.0), 0.0
     for start in range(cell.start, cell.stop, LANES):
@@ -156,7 +156,7 @@ def _reach(g: BoxGauge, cell: Cell, keeps: bool) -> float:
 
 
 @kernel
-def _fit(g: BoxGauge, cell: Cell) -> None:
+def _fit(g: BoxEvaluator, cell: Cell) -> None:
     whole = cell.stop - _size(cell) % LANES
     for axis in range(g.box.shape[1]):
         values, lows, highs = g.coordinates[axis], spread(np.inf), spread(-np.inf)
@@ -169,7 +169,7 @@ def _fit(g: BoxGauge, cell: Cell) -> None:
 
 
 @kernel
-def _halve(g: BoxGauge, cell: Cell) -> int:
+def _halve(g: BoxEvaluator, cell: Cell) -> int:
     """Split a cell across its widest axis; by count, if that leaves too little. Return where."""
     box, axis, middle = g.box, 0, cell.start
     _fit(g, cell)
@@ -184,7 +184,7 @@ def _halve(g: BoxGauge, cell: Cell) -> int:
 
 
 @kernel
-def _swap(g: BoxGauge, one: int, other: int) -> None:
+def _swap(g: BoxEvaluator, one: int, other: int) -> None:
     g.members[one], g.members[other] = g.members[other], g.members[one]
     for values in g.coordinates:
         values[one], values[other] = values[other], values[one]
@@ -196,22 +196,22 @@ def _size(cell: Cell) -> int:
 
 
 @kernel
-def _push(g: BoxGauge, depth: int, one: Cell, other: Cell) -> int:
+def _push(g: BoxEvaluator, depth: int, one: Cell, other: Cell) -> int:
     g.stack[depth, 0], g.stack[depth, 1] = one
     g.stack[depth, 2], g.stack[depth, 3] = other
     return depth + 1
 
 
 @kernel
-def _measure_all(g: BoxGauge, rows: Cell, columns: Cell) -> float:
-    gauge, farthest = g.gauge, 0.0
+def _measure_all(g: BoxEvaluator, rows: Cell, columns: Cell) -> float:
+    evaluator, farthest = g.evaluator, 0.0
     measure(
-        gauge.ruler,
+        evaluator.metric_kernel,
         g.members[rows.start : rows.stop],
         g.members[columns.start : columns.stop],
-        gauge.block,
+        evaluator.block,
     )
     for row in range(_size(rows)):
         for column in range(_size(columns)):
-            farthest = max(farthest, gauge.block[row, column])
+            farthest = max(farthest, evaluator.block[row, column])
     return farthest

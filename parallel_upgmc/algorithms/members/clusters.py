@@ -17,7 +17,7 @@ from parallel_upgmc.definitions.pair import NOBODY, tie_between
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 POINT = np.dtype([("cluster", np.int32), ("next", np.int32), ("weight", np.float64)])
-CLUSTER = np.dtype(
+CHAIN = np.dtype(
     [
         ("size", np.int32),
         ("id", np.int32),  # for the tie rule: the lowest row of the input in it
@@ -51,7 +51,7 @@ class Clusters(NamedTuple):
     """Invariant: a merge appends the smaller cluster's members to the bigger one's."""
 
     points: Array  # of POINT
-    clusters: Array  # of CLUSTER
+    clusters: Array  # of CHAIN
     merges: Array  # of MERGE, by node - n
     method: int
     margin: float  # the share by which rounding can move a mean; see ``margins.of_means``
@@ -59,11 +59,11 @@ class Clusters(NamedTuple):
 
 def clusters_layout(n: int) -> Layout:
     """Describe their arrays."""
-    return {"members": ((n,), POINT), "clusters": ((n,), CLUSTER), "merges": ((n,), MERGE)}
+    return {"members": ((n,), POINT), "clusters": ((n,), CHAIN), "merges": ((n,), MERGE)}
 
 
 @entry
-def plant(state: Clusters, ids: Integers, masses: Floats, start: int, stop: int) -> None:
+def start_clusters(state: Clusters, ids: Integers, masses: Floats, start: int, stop: int) -> None:
     """Make each of some points a cluster."""
     for place in range(start, stop):
         point, cluster = state.points[place], state.clusters[place]

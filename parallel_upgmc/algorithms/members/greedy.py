@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.common.polling import may_go_on
 from parallel_upgmc.algorithms.common.queue import (
     Queue,
     clear,
@@ -26,9 +27,8 @@ from parallel_upgmc.algorithms.common.queue import (
 )
 from parallel_upgmc.algorithms.common.spanning import root_of
 from parallel_upgmc.algorithms.members.clusters import Clusters, is_bigger, merge
-from parallel_upgmc.algorithms.members.gauge import distance_and_floor
+from parallel_upgmc.algorithms.members.evaluator import distance_and_floor
 from parallel_upgmc.algorithms.members.lists import Edges
-from parallel_upgmc.algorithms.members.pulse import beat
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.pair import NOBODY, tie_between
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
@@ -56,7 +56,7 @@ _WAITING, _FINALIST = -1, 0
 
 
 @by_reference
-class Contest(NamedTuple):
+class Components(NamedTuple):
     """One worker's edges. Each cluster has a chain of those that have ever been finalists."""
 
     edges: Array  # of EDGE
@@ -73,7 +73,7 @@ class Contest(NamedTuple):
 
 
 def edge_records(state: Clusters, edges: Edges, distances: Floats, is_exact: Array) -> Array:
-    """Return some edges in the form that a contest takes."""
+    """Return some edges in the form that the greedy loop takes."""
     records = np.empty(len(distances), EDGE)
     for end, clusters in enumerate((edges.bigs, edges.smalls)):
         records["ends"][:, end] = clusters
@@ -82,7 +82,7 @@ def edge_records(state: Clusters, edges: Edges, distances: Floats, is_exact: Arr
     return records
 
 
-def new_contest(edges: Array, chains: Integers, met: Array) -> Contest:
+def new_components(edges: Array, chains: Integers, met: Array) -> Components:
     """Return one for the edges of some whole components."""
     chains[edges["ends"]] = NOBODY
     count = len(edges)
@@ -91,7 +91,7 @@ def new_contest(edges: Array, chains: Integers, met: Array) -> Contest:
     bundle = np.full(count, -2, np.int32), np.empty(count, np.int32), np.empty((count, 2))
     status = np.array([(0, 0, np.inf, NOBODY)], STATUS)
     room = np.empty(1, np.int64), np.empty(1)
-    return Contest(edges, queue, chains, met, evaluated, *bundle, status, *room)
+    return Components(edges, queue, chains, met, evaluated, *bundle, status, *room)
 
 
 @entry
@@ -107,25 +107,25 @@ def label_components(edges: Array, parents: Array, out: Integers) -> None:
 
 @entry
 def merge_greedily(
-    state: Clusters, gauge: Any, pulse: Integers, c: Contest, horizon: float, most: int
+    state: Clusters, evaluator: Any, poll: Integers, c: Components, horizon: float, most: int
 ) -> None:
     """Make the merges up to the horizon, or only the first so many."""
     status, bundle = c.status[0], len(c.edges)
     for edge in range(len(c.edges)):
         put(c.queue, edge, c.edges[edge].distance * (1 - 2 * state.margin), _WAITING, _WAITING)
-    while status.merges < most and top_distance(c.queue) <= horizon and beat(pulse, 256):
+    while status.merges < most and top_distance(c.queue) <= horizon and may_go_on(poll, 256):
         item = top(c.queue)
         if partner_of(c.queue, item) == _FINALIST:
             _merge_along(state, c, c.edges[status.closest if item == bundle else item])
         elif item == bundle:
-            beat(pulse, 8 * status.bundled)
-            _evaluate_bundle(state, gauge, c, horizon)
+            may_go_on(poll, 8 * status.bundled)
+            _evaluate_bundle(state, evaluator, c, horizon)
         else:
-            _advance(state, gauge, c, item, horizon)
+            _advance(state, evaluator, c, item, horizon)
 
 
 @kernel
-def _merge_along(state: Clusters, c: Contest, record: Any) -> None:
+def _merge_along(state: Clusters, c: Components, record: Any) -> None:
     (big, small), status = _clusters_at(state, record), c.status[0]
     merge(state, big, small, record.distance)
     _reopen(state, c, big, small, record.distance)
@@ -134,7 +134,7 @@ def _merge_along(state: Clusters, c: Contest, record: Any) -> None:
 
 
 @kernel
-def _advance(state: Clusters, gauge: Any, c: Contest, edge: int, horizon: float) -> None:
+def _advance(state: Clusters, evaluator: Any, c: Components, edge: int, horizon: float) -> None:
     """Make a waiting edge a finalist if its distance is current. If not, evaluate it, or end it."""
     record, status = c.edges[edge], c.status[0]
     big, small = _clusters_at(state, record)
@@ -146,7 +146,7 @@ def _advance(state: Clusters, gauge: Any, c: Contest, edge: int, horizon: float)
         set_distance(c.queue, edge, np.inf)
     else:
         is_again, before = c.stamps[edge] == status.merges - 1, distance_of(c.queue, edge)
-        floor = _evaluate(state, gauge, c, edge, big, small)
+        floor = _evaluate(state, evaluator, c, edge, big, small)
         # Beyond the horizon it ends, or every merge of a growing cluster would reopen it.
         set_distance(c.queue, edge, floor if floor <= horizon and not is_again else np.inf)
         if floor <= horizon and is_again:
@@ -155,7 +155,7 @@ def _advance(state: Clusters, gauge: Any, c: Contest, edge: int, horizon: float)
 
 
 @kernel
-def _add_to_bundle(c: Contest, edge: int, before: float, floor: float) -> None:
+def _add_to_bundle(c: Components, edge: int, before: float, floor: float) -> None:
     status = c.status[0]
     c.bundled[status.bundled] = edge
     c.floors[status.bundled, 0], c.floors[status.bundled, 1] = before, floor
@@ -169,16 +169,18 @@ def _is_current(record: Any, big: Any, small: Any) -> bool:
 
 
 @kernel
-def _evaluate(state: Clusters, gauge: Any, c: Contest, edge: int, big: int, small: int) -> float:
+def _evaluate(
+    state: Clusters, evaluator: Any, c: Components, edge: int, big: int, small: int
+) -> float:
     """Bring an edge's distance up to date, and return its floor."""
     record, c.small[0], c.stamps[edge] = c.edges[edge], small, c.status[0].merges
     record.nodes[0], record.nodes[1] = state.clusters[big].node, state.clusters[small].node
-    record.distance, floor = distance_and_floor(gauge, big, c.small, c.distance)
+    record.distance, floor = distance_and_floor(evaluator, big, c.small, c.distance)
     return floor
 
 
 @kernel
-def _evaluate_bundle(state: Clusters, gauge: Any, c: Contest, horizon: float) -> None:
+def _evaluate_bundle(state: Clusters, evaluator: Any, c: Components, horizon: float) -> None:
     """Make the bundle a finalist, in the place of its first edge."""
     status, best, best_tie = c.status[0], np.inf, 0
     for k in range(status.bundled):
@@ -191,7 +193,7 @@ def _evaluate_bundle(state: Clusters, gauge: Any, c: Contest, horizon: float) ->
             continue
         if is_stale:
             c.floors[k, 0] = c.floors[k, 1]
-            c.floors[k, 1] = _evaluate(state, gauge, c, edge, big, small)
+            c.floors[k, 1] = _evaluate(state, evaluator, c, edge, big, small)
         distance, tie = c.edges[edge].distance, tie_between(a.id, b.id)
         if distance < best or (distance == best and tie < best_tie):
             best, best_tie, status.closest = distance, tie, edge
@@ -200,7 +202,7 @@ def _evaluate_bundle(state: Clusters, gauge: Any, c: Contest, horizon: float) ->
 
 
 @kernel
-def _thin_bundle(c: Contest, closest: float, horizon: float) -> None:
+def _thin_bundle(c: Components, closest: float, horizon: float) -> None:
     """The edges that the queue would not have evaluated go back to it."""
     status = c.status[0]
     count, status.bundled, status.floor = status.bundled, 0, np.inf
@@ -213,7 +215,7 @@ def _thin_bundle(c: Contest, closest: float, horizon: float) -> None:
 
 
 @kernel
-def _is_repeated(c: Contest, big: int, small: int) -> bool:
+def _is_repeated(c: Components, big: int, small: int) -> bool:
     """Tell whether another edge stands for two nodes already. If not, the caller's does from now.
 
     Merges leave many edges between the same two clusters. A collision costs one more evaluation.
@@ -233,7 +235,7 @@ def _clusters_at(state: Clusters, record: Any) -> tuple[int, int]:
 
 
 @kernel
-def _link(state: Clusters, c: Contest, edge: int) -> None:
+def _link(state: Clusters, c: Components, edge: int) -> None:
     record = c.edges[edge]
     for end in range(2):
         if record.links[end] == _UNLINKED:
@@ -242,7 +244,7 @@ def _link(state: Clusters, c: Contest, edge: int) -> None:
 
 
 @kernel
-def _reopen(state: Clusters, c: Contest, big: int, small: int, height: float) -> None:
+def _reopen(state: Clusters, c: Components, big: int, small: int, height: float) -> None:
     """Join the parents' chains. One edge to each neighbour waits again, and the others end."""
     node = state.clusters[big].node
     halves = c.chains[big], c.chains[small]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.filter.neighbours import bound_of, neighbour, node_of
 from parallel_upgmc.algorithms.members.clusters import Clusters, cluster_of, is_bigger, part_of
+from parallel_upgmc.algorithms.search.neighbours import bound_of, neighbour, node_of
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.methods import COMPLETE
@@ -22,7 +22,7 @@ _TALLY = np.dtype([("count", np.int64), ("bound", np.float64), ("covered", np.fl
 
 
 @by_reference
-class Lists(NamedTuple):
+class ClusterLists(NamedTuple):
     """By cluster, but for the entries. A cluster that has ended has none."""
 
     entries: Floats  # see ``filter.neighbours``
@@ -56,7 +56,7 @@ def new_tallies(n: int) -> Tallies:
 
 @entry
 def list_edges(
-    state: Clusters, lists: Lists, room: Tallies, due: Integers, reach: float, out: Edges
+    state: Clusters, lists: ClusterLists, room: Tallies, due: Integers, reach: float, out: Edges
 ) -> tuple[int, int]:
     """Write the edges within reach, for as many lists as surely fit. Count the lists and edges.
 
@@ -77,7 +77,7 @@ def list_edges(
 
 @kernel
 def _append_edges(
-    state: Clusters, lists: Lists, cluster: int, reach: float, out: Edges, count: int
+    state: Clusters, lists: ClusterLists, cluster: int, reach: float, out: Edges, count: int
 ) -> int:
     entries, key = lists.entries[lists.starts[cluster] :], lists.radii[cluster]
     for place in range(lists.lengths[cluster]):
@@ -93,7 +93,7 @@ def _append_edges(
 
 
 @kernel
-def _resolve(state: Clusters, lists: Lists, room: Tallies, part: int, owner: int) -> None:
+def _resolve(state: Clusters, lists: ClusterLists, room: Tallies, part: int, owner: int) -> None:
     """Join the entries that lie in one cluster. The rest of that cluster counts as the radius."""
     entries, kept, count = lists.entries[lists.starts[part] :], 0, 0
     for packed in entries[: lists.lengths[part]]:
@@ -134,7 +134,7 @@ def _keep(
 
 
 @entry
-def tighten(state: Clusters, lists: Lists, places: Integers, distances: Floats) -> None:
+def tighten(state: Clusters, lists: ClusterLists, places: Integers, distances: Floats) -> None:
     """Raise some entries to the distances that were evaluated for them."""
     for k in range(len(places)):
         node = node_of(lists.entries[places[k]])
@@ -142,7 +142,7 @@ def tighten(state: Clusters, lists: Lists, places: Integers, distances: Floats) 
 
 
 @entry
-def renew_keys(lists: Lists, clusters: Integers) -> None:
+def renew_keys(lists: ClusterLists, clusters: Integers) -> None:
     """Set some keys from their lists."""
     for cluster in clusters:
         key = lists.radii[cluster]
@@ -153,7 +153,12 @@ def renew_keys(lists: Lists, clusters: Integers) -> None:
 
 @entry
 def inherit(
-    state: Clusters, lists: Lists, room: Tallies, parts: Integers, nodes: Integers, out: Lists
+    state: Clusters,
+    lists: ClusterLists,
+    room: Tallies,
+    parts: Integers,
+    nodes: Integers,
+    out: ClusterLists,
 ) -> None:
     """Write the lists of new clusters, one after another, from those of the parts they were.
 
@@ -174,7 +179,12 @@ def inherit(
 
 @kernel
 def _combine(
-    state: Clusters, lists: Lists, room: Tallies, parts: Integers, nodes: Integers, out: Floats
+    state: Clusters,
+    lists: ClusterLists,
+    room: Tallies,
+    parts: Integers,
+    nodes: Integers,
+    out: Floats,
 ) -> tuple[int, float]:
     """A tally's count is one more than the number of parts, from the first, that all list it."""
     count, length, mean_radius = 0, 0, 0.0

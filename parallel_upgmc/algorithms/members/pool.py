@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from parallel_upgmc.algorithms.members.lists import Lists, renew_keys
+from parallel_upgmc.algorithms.members.lists import ClusterLists, renew_keys
+from parallel_upgmc.algorithms.search.neighbours import bound_of, neighbour, node_of
 from parallel_upgmc.algorithms.store import Layout, Team
 from parallel_upgmc.compiler.jit import entry
 from parallel_upgmc.compiler.machine import move
@@ -18,19 +19,30 @@ def lists_layout(n: int, capacity: int) -> Layout:
     }
 
 
-def drafts(count: int, capacity: int) -> Lists:
+def drafts(count: int, capacity: int) -> ClusterLists:
     """Return private room for some lists, which are written one after another."""
     lengths = np.zeros(count, np.int64)
-    return Lists(np.empty(capacity), lengths[:0], lengths, np.zeros(count), np.empty(0))
+    return ClusterLists(np.empty(capacity), lengths[:0], lengths, np.zeros(count), np.empty(0))
+
+
+@entry
+def convert(new: ClusterLists, factor: float, takes_root: bool) -> None:
+    """Bring some drafts' bounds from the units of a search to those of the metric."""
+    for k in range(len(new.entries)):
+        bound = bound_of(new.entries[k])
+        bound = (np.sqrt(bound) if takes_root else bound) * factor
+        new.entries[k] = neighbour(bound, node_of(new.entries[k]), False)
+    for k in range(len(new.radii)):
+        new.radii[k] = (np.sqrt(new.radii[k]) if takes_root else new.radii[k]) * factor
 
 
 class Pool:
     """One worker's view. All workers call ``publish`` together, and so agree on ``top``."""
 
-    def __init__(self, lists: Lists, team: Team) -> None:
+    def __init__(self, lists: ClusterLists, team: Team) -> None:
         self.lists, self.team, self.top = lists, team, 0
 
-    def publish(self, clusters: Integers, new: Lists) -> None:
+    def publish(self, clusters: Integers, new: ClusterLists) -> None:
         """Give this worker's clusters their new lists."""
         lists, team, total = self.lists, self.team, int(new.lengths.sum())
         lists.lengths[clusters] = 0

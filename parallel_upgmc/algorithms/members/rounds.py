@@ -13,16 +13,16 @@ import sys
 
 import numpy as np
 
-from parallel_upgmc.algorithms.filter.neighbours import rounded_down
 from parallel_upgmc.algorithms.members import tuning
 from parallel_upgmc.algorithms.members.clusters import by_bigness
-from parallel_upgmc.algorithms.members.gauge import Gauge, evaluate_all
+from parallel_upgmc.algorithms.members.evaluator import Evaluator, evaluate_all
 from parallel_upgmc.algorithms.members.greedy import (
     edge_records,
     label_components,
     merge_greedily,
-    new_contest,
+    new_components,
 )
+from parallel_upgmc.algorithms.members.indexes import MetricIndex
 from parallel_upgmc.algorithms.members.lists import (
     Edges,
     inherit,
@@ -32,15 +32,14 @@ from parallel_upgmc.algorithms.members.lists import (
     tighten,
 )
 from parallel_upgmc.algorithms.members.pool import drafts
-from parallel_upgmc.algorithms.members.searches import Searches
 from parallel_upgmc.algorithms.members.worker import Worker
+from parallel_upgmc.algorithms.search.neighbours import rounded_down
+from parallel_upgmc.algorithms.store import owner_of
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Array, Floats, Integers
 
 # The lists that are looked through between two ticks.
 _DUE = 8192
-# The edges of one contest, if components allow. Its clusters then stay in the cache.
-_CONTEST = 1024
 
 
 class Rounds:
@@ -49,15 +48,15 @@ class Rounds:
     Every worker takes the same decisions, from the common arrays.
     """
 
-    def __init__(self, worker: Worker, searches: Searches | None) -> None:
+    def __init__(self, worker: Worker, index: MetricIndex | None) -> None:
         job = worker.job
-        self.worker, self.lists, self._searches = worker, worker.pool.lists, searches
+        self.worker, self.lists, self._index = worker, worker.pool.lists, index
         self.live, self.horizon, self._reach = np.arange(job.n), -np.inf, -np.inf
         highest = sys.float_info.max / (1 + 8 * worker.state.margin)
         #: No merge above this is wanted.
         self.top = min(job.limit, np.nextafter(job.ceiling, -np.inf), highest)
         #: Whether lists are of no more use: so many pairs tie, or look tied in low precision.
-        self.is_crowded, self._keys_to_pass = False, max(tuning.FEWEST_KEYS, job.n // 64)
+        self.has_too_many_ties, self._keys_to_pass = False, max(tuning.FEWEST_KEYS, job.n // 64)
         self._searched_again = 0  # members, in float64
         # By cluster: the efforts that have been tried since the last merge, and would find no more.
         self._first_effort, self._tries = 0, np.zeros(job.n, np.int16)
@@ -71,11 +70,9 @@ class Rounds:
         horizon = self._by_keys(events)
         edges = self._edges(self._own_due(self.live, horizon), horizon)
         horizon = planned = self._by_edges(horizon, edges)
-        if self._searches and len(
-            needy := self._needy(horizon * self._searches.foresight, horizon)
-        ):
+        if self._index and len(needy := self._needy(horizon * self._index.foresight, horizon)):
             edges = _some(edges, ~np.isin(edges.smalls, needy, kind="table"))
-            horizon, is_stuck = self._by_radii(self._searches, needy, horizon, events)
+            horizon, is_stuck = self._by_radii(self._index, needy, horizon, events)
             more = self._edges(self._own_due(needy, horizon), horizon)
             edges = Edges(*map(np.append, edges, more))
         self.horizon, self._reach = horizon, self._reach_of(horizon)
@@ -85,7 +82,7 @@ class Rounds:
         if horizon < self.top:
             self._inherit(parts, nodes)
         count, self.live = len(self.live), self.worker.surviving(self.live)
-        self.is_crowded = is_stuck and (count == len(self.live) or self._prefers_table())
+        self.has_too_many_ties = is_stuck and (count == len(self.live) or self._prefers_table())
         if len(self.live) < count:
             self._tries[self.live] = 0
         # A round that the radii cut short was too ambitious, and so were its searches.
@@ -119,15 +116,15 @@ class Rounds:
         return min(np.partition(bounds, rank)[rank] * (1 + 2.0**-18) + 2.0**-1000, self.top)
 
     def _by_radii(
-        self, searches: Searches, needy: Integers, horizon: float, events: Floats
+        self, index: MetricIndex, needy: Integers, horizon: float, events: Floats
     ) -> tuple[float, bool]:
         """Search, with ever more effort, until the radii allow a fair part of the round."""
         for effort in itertools.count(max(self._first_effort, int(self._tries[needy].min()))):
             # What most clusters needed, they will need again.
-            self._first_effort = min(effort, searches.tightest) * (2 * len(needy) > len(self.live))
-            if effort >= max(1, searches.tightest):
+            self._first_effort = min(effort, index.tightest) * (2 * len(needy) > len(self.live))
+            if effort >= max(1, index.tightest):
                 self._searched_again += self.worker.sizes(needy).sum()
-            has_room = not self._prefers_table() and searches.run(self.live, needy, effort)
+            has_room = not self._prefers_table() and index.run(self.live, needy, effort)
             self._tries[needy] = effort + 1
             if effort:  # tighter bounds may show that the keys were far too low
                 horizon = min(horizon, self._by_keys(self._events()))
@@ -194,21 +191,28 @@ class Rounds:
         """Return the records of the edges that are truly within reach."""
         worker, distances = self.worker, self._bounds(edges)
         is_loose = self.lists.entries[self._entries(edges)].view(np.int64) & 1 == 0
-        is_loose &= self._searches is not None  # given pairs make tight bounds
+        is_loose &= self._index is not None  # given pairs make tight bounds
         loose = np.flatnonzero(is_loose)
-        if isinstance(worker.gauge, Gauge):  # it is fastest on many columns that know the same rows
-            loose = loose[
-                np.argsort(
-                    edges.bigs[loose] << 32 | worker.gauge.memos["count"][edges.smalls[loose]]
-                )
-            ]
-        wanted, exact = _some(edges, loose), np.empty(len(loose))
-        worker.pulse.run(evaluate_all, worker.gauge, wanted.bigs, wanted.smalls, exact)
-        tighten(worker.state, self.lists, self._entries(wanted), exact)
-        distances[loose] = exact
+        distances[loose] = exact = self._distances(_some(edges, loose))
+        tighten(worker.state, self.lists, self._entries(_some(edges, loose)), exact)
         renew_keys(self.lists, _distinct(edges.smalls))
         near = np.flatnonzero(distances <= self._reach)
         return edge_records(worker.state, _some(edges, near), distances[near], is_loose[near])
+
+    def _distances(self, edges: Edges) -> Floats:
+        """Evaluate some edges. MPI ranks all have the same ones, and each takes its slot's."""
+        worker, team, distances = self.worker, self.worker.team, np.zeros(len(edges.bigs))
+        is_own = team.shares_memory | (owner_of(edges.smalls, team.size) == team.rank)
+        own = np.flatnonzero(is_own)
+        if isinstance(worker.evaluator, Evaluator):  # it is fastest on columns with equal memos
+            counts = worker.evaluator.memos["count"][edges.smalls[own]]
+            own = own[np.argsort(edges.bigs[own] << 32 | counts)]
+        found = np.empty(len(own))
+        worker.poller.run(evaluate_all, worker.evaluator, edges.bigs[own], edges.smalls[own], found)
+        distances[own] = found
+        if not team.shares_memory:
+            team.combine(distances)
+        return distances
 
     def _merge(self, own: Array, most: int) -> tuple[Integers, Integers]:
         """Return the clusters that were in this worker's components, and their nodes then."""
@@ -221,11 +225,11 @@ class Rounds:
         edges, starts = edges.take(own), np.flatnonzero(np.diff(labels[own], prepend=NOBODY))
         parts = _distinct(np.sort(edges["ends"], axis=None)).astype(np.int64)
         nodes = worker.state.clusters["node"][parts].astype(np.int64)
-        cuts = starts[np.diff(starts // _CONTEST, prepend=-1) != 0].tolist()
+        cuts = starts[np.diff(starts // tuning.QUEUE_EDGES, prepend=-1) != 0].tolist()
         for start, stop in itertools.pairwise([*cuts, len(edges)]):
-            contest = new_contest(edges[start:stop], self._chains, self._met)
-            arguments = worker.pulse.cells, contest, self.horizon, most
-            worker.pulse.run(merge_greedily, worker.state, worker.gauge, *arguments)
+            components = new_components(edges[start:stop], self._chains, self._met)
+            arguments = worker.poller.cells, components, self.horizon, most
+            worker.poller.run(merge_greedily, worker.state, worker.evaluator, *arguments)
         local.barrier()
         return parts, nodes
 

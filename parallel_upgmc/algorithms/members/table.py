@@ -7,8 +7,8 @@ import numpy as np
 
 from parallel_upgmc.algorithms.members.adjacency import table_row
 from parallel_upgmc.algorithms.members.clusters import Clusters, by_bigness, is_bigger, masses_of
-from parallel_upgmc.algorithms.members.gauge import evaluate
-from parallel_upgmc.algorithms.members.searches import Searches, batches, cached_columns
+from parallel_upgmc.algorithms.members.evaluator import evaluate
+from parallel_upgmc.algorithms.members.indexes import MetricIndex, batches, cached_columns
 from parallel_upgmc.algorithms.members.worker import Worker
 from parallel_upgmc.algorithms.slots import SlotStore, fill
 from parallel_upgmc.algorithms.slots.fill import Filling
@@ -29,14 +29,13 @@ def table_job(job: Job, size: int) -> Job:
 class ClusterTable(SlotStore):
     """Its points are the live clusters, *numbered* in the order of their ids."""
 
-    def __init__(self, worker: Worker, live: Integers, searches: Searches | None) -> None:
-        self._searches = searches
+    def __init__(self, worker: Worker, live: Integers, index: MetricIndex | None) -> None:
+        self._index = index
         ids = worker.state.clusters["id"]
         self._worker, self._live = worker, live[np.argsort(ids[live])]
         self._ids, self._numbers = ids[self._live], np.empty(worker.job.n, np.int64)
         self._numbers[self._live] = np.arange(len(live))
-        if worker.team.leads:
-            worker.team.claim(worker.team.arrays["table"][: math.comb(len(live), 2)])
+        worker.team.claim(worker.team.arrays["table"][: math.comb(len(live), 2)])
         worker.team.barrier()
         super().__init__(table_job(worker.job, len(live)), worker.team)
 
@@ -44,10 +43,10 @@ class ClusterTable(SlotStore):
         return masses_of(self._worker.state, self._live)
 
     def write_slots(self, filling: Filling) -> None:
-        if self._searches is None:
+        if self._index is None:
             self._fill_from_pairs(filling)
         else:
-            self._fill_from_members(filling.slots, self._searches)
+            self._fill_from_members(filling.slots, self._index)
             for piece in self.team.slices(0, self.job.n - 1, self.job.n):
                 fill.complete_runs(filling, *piece)
 
@@ -55,11 +54,13 @@ class ClusterTable(SlotStore):
         worker = self._worker
         for number, cluster in enumerate(self._live[:-1].tolist()):
             room, row = np.zeros((2, self.job.n))
-            worker.pulse.run(table_row, worker.gauge, cluster, self._live, self._numbers, room, row)
+            worker.poller.run(
+                table_row, worker.evaluator, cluster, self._live, self._numbers, room, row
+            )
             row.setflags(write=False)
             fill.fill_from_distances(filling, number, number + 1, row[number + 1 :], 1.0, True)
 
-    def _fill_from_members(self, slots: Slots, searches: Searches) -> None:
+    def _fill_from_members(self, slots: Slots, index: MetricIndex) -> None:
         """Take the smaller clusters a block at a time, so that they stay in the cache."""
         worker, ordered = self._worker, by_bigness(self._worker.state, self._live)
         residues = self._numbers[ordered] % slots.l
@@ -67,9 +68,9 @@ class ClusterTable(SlotStore):
             smalls = ordered[residues == residue]
             bigs = ordered[residues == (slots.own_start - residue) % slots.l]
             for start, stop in batches(worker.sizes(smalls), cached_columns(worker.job)):
-                gauge = searches.gauge_for(some := smalls[start:stop])
-                block = bigs, some, self._numbers[some], np.empty(len(some))
-                worker.pulse.run(_fill_block, worker.state, gauge, slots, self._numbers, *block)
+                evaluator = index.evaluator_for(some := smalls[start:stop])
+                block = bigs, self._numbers[bigs], some, self._numbers[some], np.empty(len(some))
+                worker.poller.run(_fill_block, worker.state, evaluator, slots, *block)
                 worker.report(len(ordered), worker.sizes(some).sum())
 
     def named(self, merges: Merges) -> Merges:
@@ -79,20 +80,20 @@ class ClusterTable(SlotStore):
 @entry
 def _fill_block(
     state: Clusters,
-    gauge: Any,
+    evaluator: Any,
     slots: Slots,
-    numbers: Integers,
     bigs: Integers,
+    big_numbers: Integers,
     smalls: Integers,
     small_numbers: Integers,
     room: Floats,
 ) -> None:
     """Both sets of clusters are in descending order."""
     start = 0
-    for big in bigs:
+    for k, big in enumerate(bigs):
         while not is_bigger(state, big, smalls[start]):
             start += 1
             if start == len(smalls):
                 return
-        evaluate(gauge, big, smalls[start:], room[start:])
-        fill.set_distances(slots, numbers[big], small_numbers[start:], room[start:])
+        evaluate(evaluator, big, smalls[start:], room[start:])
+        fill.set_distances(slots, big_numbers[k], small_numbers[start:], room[start:])

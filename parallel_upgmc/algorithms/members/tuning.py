@@ -14,10 +14,16 @@ SHORT_PER_KEY = 16
 SPARE_ENTRIES = 1 << 22
 #: Once this share of the points is searched for again in float64, a table costs less.
 WORTH_A_TABLE = 1 / 4
-#: From this many dimensions on, codes start in 8 bits.
-FEWEST_BYTES = 24
-#: With more pairs than this for each point below its height, a run is not likely to list them all.
-MOST_CLOSE_PAIRS = 100
+#: Once this share of them is searched for twice in a row, 8 bits are too loose to pay.
+WORTH_FLOATS = 1 / 16
+#: The members that are searched for in one pass: by the metric, by codes, and by boxes.
+METRIC_BATCH, CODE_BATCH, BOX_BATCH = 192, 96, 2048
+#: A search by boxes is cheap, so it renews the lists that end within this factor of the horizon.
+BOX_FORESIGHT = 1.25
+#: The edges in one queue, if components allow. Its clusters then stay in the cache.
+QUEUE_EDGES = 1024
+#: For the progress bar: a whole run pairs each point with all others about this many times.
+PASSES = 3.0
 # The clusters in a table of a quarter of a gigabyte, and of one.
 _USUAL_TABLE, _LARGEST_TABLE = 8192, 16_384
 

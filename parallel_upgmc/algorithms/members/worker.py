@@ -3,26 +3,23 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from parallel_upgmc.algorithms.common.polling import Poller
 from parallel_upgmc.algorithms.members.clusters import Clusters
 from parallel_upgmc.algorithms.members.pool import Pool
-from parallel_upgmc.algorithms.members.pulse import Pulse
-from parallel_upgmc.algorithms.store import Job, Team
+from parallel_upgmc.algorithms.store import Job, Team, owner_of
 from parallel_upgmc.system.arrays import Array, Integers
-
-# Neighbouring places share cache lines, so this many go to one slot.
-_STRIPE = 16
 
 
 class Worker(NamedTuple):
-    """Ranks that share no memory divide the searches and the table, and each does all the rest."""
+    """Ranks that share no memory divide the searches, the evaluations and the table."""
 
     job: Job
     team: Team
     local: Team  # those who share the state
     state: Clusters
     pool: Pool
-    pulse: Pulse
-    gauge: Any
+    poller: Poller
+    evaluator: Any
     #: Told the number of live clusters, and the points that have been paired with all others since.
     report: Callable[[int, float], None]
 
@@ -32,7 +29,7 @@ class Worker(NamedTuple):
 
     def is_own(self, clusters: Integers) -> Array:
         """Tell for each whether it is."""
-        return clusters // _STRIPE % self.local.size == self.local.rank
+        return owner_of(clusters, self.local.size) == self.local.rank
 
     def sizes(self, clusters: Integers) -> Integers:
         """Return the numbers of their members."""

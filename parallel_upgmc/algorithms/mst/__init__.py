@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms import rulers
+from parallel_upgmc.algorithms import metric_kernels
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_input
 from parallel_upgmc.algorithms.common.spanning import merges_along, spanning_forest
+from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, measure_block
 from parallel_upgmc.algorithms.mst import strips
 from parallel_upgmc.algorithms.mst.given import merges_of_pairs
-from parallel_upgmc.algorithms.rulers.calling import OVERHANG, measure_block
 from parallel_upgmc.algorithms.store import Job, Layout, Merges, Observer, WholeStore
-from parallel_upgmc.definitions.job import DISTANCES, PAIRS, ROWS
+from parallel_upgmc.definitions.job import DISTANCES, PAIRS, ROW_KINDS
 from parallel_upgmc.system.arrays import Array, Floats, round_up
 
 #: Given a strip and some later points, returns their distances: a row for each later point.
@@ -37,8 +37,8 @@ class SpanningStore(WholeStore):
             return merges_of_pairs(job, team, self.tally, observe)
         read = self._read_condensed if job.kind == DISTANCES else self._new_measuring()
         lengths, ends = self._span_strips(read, observe)
-        if job.kind in ROWS:
-            rulers.require_defined(job, team, self._ruler)
+        if job.kind in ROW_KINDS:
+            metric_kernels.require_defined(job, team, self._metric_kernel)
         lengths = team.concatenate(lengths, team.arrays["lengths"])
         ends = team.concatenate(ends, team.arrays["ends"])
         return merges_along(*spanning_forest(job.n, lengths, ends), job.n) if team.leads else None
@@ -75,14 +75,16 @@ class SpanningStore(WholeStore):
 
     def _new_measuring(self) -> Reader:
         receive_input(self.job, self.team)
-        self._ruler = rulers.new_ruler(self.job, self.team.arrays)
+        self._metric_kernel = metric_kernels.new_kernel(self.job, self.team.arrays)
         ids = np.arange(self.job.n, dtype=np.int32)
         block = np.empty((_MEASURED, _strip_width(self.job) + OVERHANG))
 
         def read(strip: range, later: range) -> Floats:
-            columns, pair_work = ids[strip.start : strip.stop], rulers.pair_work(self.job)
+            columns, pair_work = ids[strip.start : strip.stop], metric_kernels.pair_work(self.job)
             for start, stop in self.team.slices(0, len(later), len(strip) * pair_work):
-                measure_block(self._ruler, ids[later.start :][start:stop], columns, block[start:])
+                measure_block(
+                    self._metric_kernel, ids[later.start :][start:stop], columns, block[start:]
+                )
             return block
 
         return read
@@ -99,12 +101,12 @@ class SpanningStore(WholeStore):
 
     @staticmethod
     def parallel_seconds(job: Job) -> float:
-        return 2e-10 * job.n**2 * rulers.pair_work(job) if job.kind in ROWS else 0.0
+        return 2e-10 * job.n**2 * metric_kernels.pair_work(job) if job.kind in ROW_KINDS else 0.0
 
     @staticmethod
     def most_workers(job: Job) -> int:
         """Only the caller can read condensed distances, and pairs take longer to hand over."""
-        return job.n if job.kind in ROWS else 1
+        return job.n if job.kind in ROW_KINDS else 1
 
 
 def _strip_width(job: Job) -> int:

@@ -1,6 +1,5 @@
 """Guessing a batch of merges: the greedy algorithm, run on the lists alone."""
 
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,24 +22,21 @@ from parallel_upgmc.algorithms.common.queue import (
     top,
     top_distance,
 )
-from parallel_upgmc.algorithms.filter.codes import Frame, codes_in, encode, new_frame
-from parallel_upgmc.algorithms.filter.neighbours import bound_of, just_above, partition, select
-from parallel_upgmc.algorithms.rows import rounds, tuning
-from parallel_upgmc.algorithms.rows.lists import (
-    Lists,
-    close,
-    nearest_listed,
-    new_lists,
-    prefetch_list,
-)
+from parallel_upgmc.algorithms.rows import tuning
+from parallel_upgmc.algorithms.rows.lists import NodeLists, nearest_listed, padded, prefetch_list
+from parallel_upgmc.algorithms.rows.owner import Owner
 from parallel_upgmc.algorithms.rows.parents import add_bounds, holders, inherit, newcomers
-from parallel_upgmc.algorithms.rows.rounds import ANSWER_HEAD, REPORT_HEAD, Nearest
-from parallel_upgmc.algorithms.store import Job
+from parallel_upgmc.algorithms.rows.tuning import LONG_STREAK, NEARLY_ALL
+from parallel_upgmc.algorithms.search.centres.queries import Nearest, farthest
+from parallel_upgmc.algorithms.search.filter.codes import encode
+from parallel_upgmc.algorithms.search.filter.encoding import Codes
+from parallel_upgmc.algorithms.search.neighbours import bound_of, just_above, partition, select
+from parallel_upgmc.algorithms.search.tuning import LONGEST, most_rows
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.methods import Merge
 from parallel_upgmc.definitions.pair import NOBODY
-from parallel_upgmc.system.arrays import Array, Floats, Singles
+from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 #: A node's entry in the queue before a change, for undoing it.
 CHANGE = np.dtype(
@@ -57,17 +53,14 @@ BATCH = np.dtype(
         ("vacant", np.int64),  # the height of that stack
         ("done", np.int64),  # steps certified
         ("guessed", np.int64),  # steps certified or guessed
-        ("requests", np.int64),
-        ("crews", np.int64),  # among which the requests are dealt out
+        ("queries", np.int64),
         ("changes", np.int64),
         ("searches_left", np.int64),  # for clusters on a long streak
-        ("pool_start", np.int64),  # where its lists begin
+        ("used", np.int64),  # the pool's scratch part is free from here on
+        ("room_left", np.int64),  # for its lists, in the scratch and after their searches
         ("highest", np.float64),  # of its merges
-        ("is_closed", np.int64),  # whether all lists are; see ``closure``
     ]
 )
-#: From this streak on, a longer list would spare the cluster its searches.
-LONG_STREAK = 8
 
 
 @by_reference
@@ -79,57 +72,57 @@ class Guess(NamedTuple):
     """
 
     centroids: Centroids
-    frame: Frame
-    codes: Singles
+    codes: Codes
     steps: Array
-    lists: Lists
+    lists: NodeLists
     queue: Queue  # by node
-    requests: Array
+    queries: Array
     changes: Array  # of CHANGE
     vacant: Array  # a stack of unused rows of offsets
-    places: Array  # by id: its column
     batch: Array  # one BATCH
     tuning: tuning.Tuning
-    longest_report: int
+    scratch_start: int
+    batch_room: int
     limit: float  # no merge above it is wanted
 
 
-def new_guess(
-    job: Job, centroids: Centroids, arrays: dict[str, Array], sizes: tuning.Tuning
-) -> Guess:
-    """Return the state before any node has a list. Its frame and codes are yet to be chosen."""
-    rows, batch = tuning.most_rows(job), np.zeros(1, BATCH)
-    vacant = np.arange(len(centroids.offsets) - 1, 0, -1, dtype=np.int32)
-    queue, batch["vacant"], batch["crews"] = new_queue(2 * job.n - 1), len(vacant), 1
-    clear(queue)
+def new_guess(owner: Owner, live: Integers) -> Guess:
+    """Return the state with an empty queue."""
+    job, centroids, arrays = owner.job, owner.centroids, owner.team.arrays
+    is_vacant, batch = np.arange(len(centroids.offsets)) > 0, np.zeros(1, BATCH)
+    is_vacant[centroids.clusters["offset"][live]] = False
+    vacant, batch["vacant"] = np.empty(len(is_vacant) - 1, np.int32), is_vacant.sum()
+    vacant[: is_vacant.sum()] = np.flatnonzero(is_vacant)[::-1]
+    batch["done"] = batch["guessed"] = owner.index.done
+    clear(queue := new_queue(2 * job.n - 1))
     return Guess(
         centroids,
-        new_frame(centroids.anchors, False),
-        codes_in(arrays["codes"], job.d, False),
+        owner.index.filter.whole,
         arrays["steps"],
-        new_lists(job.n, (sizes.first_neighbours + sizes.first_spare + 16) * job.n + tuning.SPARE),
+        owner.lists,
         queue,
-        arrays["requests"][:rows],
-        np.empty(8 * rows, CHANGE),
+        arrays["queries"][: most_rows(job)],
+        np.empty(8 * most_rows(job), CHANGE),
         vacant,
-        arrays["places"],
         batch,
-        sizes,
-        tuning.longest_report(job),
-        min(job.limit, sys.float_info.max),
+        owner.tuning,
+        len(owner.lists.pool) - tuning.scratch_length(job),
+        tuning.batch_room(job),
+        owner.limit,
     )
 
 
 @entry
-def guess_merges(guess: Guess, stop: int, room: int, workers: int) -> tuple[int, int, int]:
+def guess_merges(guess: Guess, stop: int) -> tuple[int, int]:
     """Guess until step ``stop``, or until the round has as much as it can take.
 
-    Return the step reached, the number of requests, and the length of a report.
+    Return the step reached, and the number of queries.
     """
     batch, queue, clusters = guess.batch[0], guess.queue, guess.centroids.clusters
-    batch.requests, batch.changes, batch.searches_left = 0, 0, guess.tuning.streak_searches
-    batch.pool_start, batch.highest = guess.lists.state[0].used, 0.0
-    while batch.guessed < stop and top_distance(queue) <= guess.limit and _has_room(guess, room):
+    batch.queries, batch.changes, batch.highest = 0, 0, 0.0
+    batch.searches_left = guess.tuning.streak_searches
+    batch.used, batch.room_left = guess.scratch_start, guess.batch_room
+    while batch.guessed < stop and top_distance(queue) <= guess.limit and _has_room(guess):
         node, partner = top(queue), partner_of(queue, top(queue))
         key = likely = top_distance(queue)
         horizon = np.inf
@@ -148,18 +141,16 @@ def guess_merges(guess: Guess, stop: int, room: int, workers: int) -> tuple[int,
         _requeue(
             guess, node, key, nearest_listed(guess.lists, guess.centroids, node, likely, horizon)
         )
-    return batch.guessed, batch.requests, _deal_requests(guess, workers)
+    for query in guess.queries[: batch.queries]:
+        _complete(guess, query)
+    return batch.guessed, batch.queries
 
 
 @kernel
-def _has_room(guess: Guess, room: int) -> bool:
+def _has_room(guess: Guess) -> bool:
     batch = guess.batch[0]
-    is_full = batch.requests == len(guess.requests) or batch.changes + 2 > len(guess.changes)
-    return (
-        not is_full
-        and batch.searches_left > 0
-        and guess.lists.state[0].used < batch.pool_start + room
-    )
+    is_full = batch.queries == len(guess.queries) or batch.changes + 2 > len(guess.changes)
+    return not is_full and batch.searches_left > 0 and batch.room_left > 0
 
 
 @kernel
@@ -203,7 +194,7 @@ def _merge(guess: Guess, one: int, other: int) -> int:
     row = guess.vacant[batch.vacant]
     merge = merge_centroids(centroids, first, second, step.distance, node, row)
     batch.highest = max(batch.highest, step.distance)
-    encode(guess.frame, centroids, guess.codes, node)
+    encode(guess.codes.frame, centroids, guess.codes.rows, node)
     _make_list(guess, merge, first if clusters[first].mass >= clusters[second].mass else second)
     return node
 
@@ -212,89 +203,82 @@ def _merge(guess: Guess, one: int, other: int) -> int:
 def _make_list(guess: Guess, merge: Merge, heavier: int) -> None:
     """Give the newest node a proven list from its parents; failing that, hints and a search."""
     centroids, lists, batch, gap = guess.centroids, guess.lists, guess.batch[0], guess.tuning.gap
-    node, target = len(centroids.anchors) + batch.guessed - 1, lists.pool[lists.state[0].used :]
+    node, target = len(centroids.anchors) + batch.guessed - 1, lists.pool[batch.used :]
     listed, is_streak = lists.of[node], heavier >= max(len(centroids.anchors), node - gap)
     listed.streak = lists.of[heavier].streak + 1 if is_streak else 0
     listed.step, listed.is_pending = batch.guessed, False
-    start = -1 if batch.is_closed else inherit(lists, centroids, merge, heavier, node, gap)
+    start = inherit(lists, centroids, merge, heavier, node, gap, target)
     if start >= 0:
         count = newcomers(centroids, lists.of[heavier].step, node, target[start:])
     else:
-        if not batch.is_closed:
-            _request(guess, node, max(merge.first_share, merge.second_share) > 0.98)
+        _request(guess, node, max(merge.first_share, merge.second_share) > NEARLY_ALL)
         step, start = guess.steps[batch.guessed - 1], 0
-        count = holders(lists, centroids, step, node, batch.done)
+        first, second = int64(step.first), int64(step.second)
+        count = holders(lists, centroids, first, second, node, batch.done, target)
     added = target[start : start + count]
-    add_bounds(guess.frame, centroids, guess.codes, node, added)
+    add_bounds(guess.codes, centroids, node, added)
     if listed.is_pending:
         limit = 2 * max(merge.between, min(lists.of[heavier].radius, 2 * merge.between))
-        _keep_hints(guess, node, added, limit)
-    elif batch.is_closed:
-        listed.radius = just_above(guess.limit)
-        close(lists, node, partition(added, rounds.farthest(guess.limit)), 0)
+        count = _keep_hints(guess, listed, added, limit)
     else:
-        close(lists, node, start + partition(added, just_above(listed.radius)), 0)
+        count = start + partition(added, just_above(listed.radius))
+        count = _keep_proven(guess, listed, target[:count])
+    listed.start, listed.length, listed.spare = batch.used, padded(count), padded(count) - count
+    for k in range(count, listed.length):
+        target[k] = np.inf
+    batch.used, batch.room_left = batch.used + listed.length, batch.room_left - listed.length
 
 
 @kernel
-def _keep_hints(guess: Guess, node: int, hints: Floats, limit: float) -> None:
-    """Make the nearest hints a node's list, and note in its radius how far to search."""
-    listed, most = guess.lists.of[node], guess.tuning.hints
+def _keep_hints(guess: Guess, listed: Any, hints: Floats, limit: float) -> int:
+    """Move the nearest hints to the front, and count them. Note in the radius how far to search."""
+    most = guess.tuning.hints
     wanted, listed.radius = min(_wanted(guess, listed.streak), most), limit
     if len(hints) > wanted:  # the first hint too many gives a better limit
         select(hints, wanted)
         listed.radius = bound_of(hints[wanted])
     if len(hints) > most:
         select(hints, most)
-    close(guess.lists, node, min(len(hints), most), 0)
+    return min(len(hints), most)
+
+
+@kernel
+def _keep_proven(guess: Guess, listed: Any, entries: Floats) -> int:
+    """Cut a list back that has outgrown its cluster, so that the pool can hold all lists."""
+    wanted = _wanted(guess, listed.streak)
+    if len(entries) <= 2 * wanted:
+        return len(entries)
+    select(entries, wanted)
+    listed.radius = min(listed.radius, bound_of(entries[wanted]))
+    return wanted
 
 
 @kernel
 def _wanted(guess: Guess, streak: int) -> int:
-    return min(guess.tuning.neighbours + guess.tuning.per_streak * streak, tuning.LONGEST)
+    return min(guess.tuning.neighbours + guess.tuning.per_streak * streak, LONGEST)
 
 
 @kernel
 def _request(guess: Guess, node: int, may_inherit: bool) -> None:
-    batch = guess.batch[0]
-    guess.requests[batch.requests].node = node
-    batch.requests += 1
+    batch, listed = guess.batch[0], guess.lists.of[node]
+    guess.queries[batch.queries].node = node
+    batch.queries += 1
+    batch.room_left -= padded(_wanted(guess, listed.streak) + guess.tuning.spare)
     # A large cluster has many near columns, so its search is slow. Its heirs can inherit the list.
-    streak = guess.lists.of[node].streak
-    batch.searches_left -= (streak >= LONG_STREAK) + may_inherit * streak // (8 * LONG_STREAK)
-    guess.lists.of[node].is_pending = True
+    if listed.streak >= LONG_STREAK:
+        batch.searches_left -= 1 + may_inherit * listed.streak // (8 * LONG_STREAK)
+    listed.is_pending = True
 
 
 @kernel
-def _deal_requests(guess: Guess, workers: int) -> int:
-    """Divide the workers into as many equal crews as have enough rows. Return a report's length."""
-    batch, length = guess.batch[0], 0
-    batch.crews = max(1, min(workers, batch.requests // guess.tuning.crew_rows))
-    while workers % batch.crews:
-        batch.crews -= 1
-    for crew in range(batch.crews):
-        requests = guess.requests[crew : batch.requests : batch.crews]
-        length = max(length, _complete_requests(guess, requests, workers // batch.crews))
-    return length
-
-
-@kernel
-def _complete_requests(guess: Guess, requests: Array, workers: int) -> int:
-    """Say how far and for how many a crew's searches are to go; return the length of a report."""
-    batch, place, n = guess.batch[0], REPORT_HEAD, len(guess.centroids.anchors)
-    shortest = ANSWER_HEAD + guess.tuning.neighbours // workers + 3
-    for k in range(len(requests)):
-        request = requests[k]
-        listed, is_new = guess.lists.of[request.node], request.node >= n + batch.done
-        is_alive = guess.centroids.clusters[request.node].death == ALIVE
-        wanted = _wanted(guess, listed.streak if is_alive else min(listed.streak, LONG_STREAK))
-        room = guess.longest_report - place - ANSWER_HEAD - (len(requests) - k - 1) * shortest
-        request.wanted, request.place = min(wanted, wanted // workers + 3, room), place
-        request.step = request.node - n + 1 if is_new else batch.done
-        limit = _limit(listed, is_new, batch.highest)
-        request.limit = min(just_above(limit), rounds.farthest(guess.limit))
-        place += ANSWER_HEAD + request.wanted
-    return place
+def _complete(guess: Guess, query: Any) -> None:
+    """Say how far and for how many a search is to go."""
+    batch, n, listed = guess.batch[0], len(guess.centroids.anchors), guess.lists.of[query.node]
+    is_new = query.node >= n + batch.done
+    is_alive = guess.centroids.clusters[query.node].death == ALIVE
+    query.wanted = _wanted(guess, listed.streak if is_alive else min(listed.streak, LONG_STREAK))
+    query.step = query.node - n + 1 if is_new else batch.done
+    query.limit = min(just_above(_limit(listed, is_new, batch.highest)), farthest(guess.limit))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The coordinator's lists of neighbours."""
+"""The clusters' lists of neighbours, in common memory. An owner writes those of its own nodes."""
 
 from typing import NamedTuple
 
@@ -10,82 +10,156 @@ from parallel_upgmc.algorithms.common.centroids import (
     dissimilarity,
     prefetch_centre,
 )
-from parallel_upgmc.algorithms.filter.neighbours import bound_of, just_above, node_of, with_bound
-from parallel_upgmc.algorithms.rows.rounds import Nearest, is_before, nearest_of
+from parallel_upgmc.algorithms.rows import tuning
+from parallel_upgmc.algorithms.search.centres.queries import (
+    Nearest,
+    Reports,
+    is_before,
+    nearest_of,
+    reduce_answers,
+)
+from parallel_upgmc.algorithms.search.neighbours import (
+    bound_of,
+    just_above,
+    neighbour,
+    node_of,
+    select,
+    with_bound,
+)
+from parallel_upgmc.algorithms.search.tuning import LONGEST
+from parallel_upgmc.algorithms.store import Job, Layout, owner_of
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import lowest_bit, move, prefetch
 from parallel_upgmc.compiler.vectors import LANES, at_most, greatest, least, load, smaller, spread
 from parallel_upgmc.definitions.pair import NOBODY
-from parallel_upgmc.system.arrays import Array, Floats, Integers, aligned
+from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 #: A node's list. It *covers* the clusters that were alive at ``step``: each of them is on it, or
-#: at least ``radius`` away. A point's first list covers only the earlier columns.
+#: at least ``radius`` away.
 #: Invariant: of any two live nodes, one covers the other, or has a search pending that will.
 LIST = np.dtype(
     [
-        ("start", np.int64),  # in ``Lists.pool``; a list is padded with infinity to whole vectors
-        ("length", np.int32),
-        ("step", np.int32),  # FIRST for a point's first list
+        ("start", np.int64),  # in ``NodeLists.pool``
+        ("length", np.int32),  # whole vectors, with infinity in the places that are not used
+        ("step", np.int32),
         ("radius", np.float64),
         ("streak", np.int32),  # merges in quick succession that led to this node
         ("spare", np.int16),  # its last places, kept for nodes that it does not cover
         ("is_pending", np.int16),  # until its search is answered, the list holds only hints
     ]
 )
-FIRST = -1
-_STATE = np.dtype([("used", np.int64), ("mark", np.int64)])
+#: What a node's owner last found: its partner, or with NOBODY a lower bound on their distance.
+NEAREST = np.dtype([("distance", np.float64), ("partner", np.int32), ("is_clear", np.int32)])
+_MARKS, _SCRATCH = 1 << 12, 8 * LONGEST
 
 
 @by_reference
-class Lists(NamedTuple):
-    """All lists, one after another in a pool."""
+class NodeLists(NamedTuple):
+    """All lists, one after another in a pool; and one worker's room for writing them."""
 
     of: Array  # by node: LIST
+    nearest: Array  # by node: NEAREST
     pool: Floats
-    marks: Integers  # a small hash set of nodes; raising the state's mark empties it
-    places: Integers  # scratch, with room for two lists
-    state: Array  # one record: the pool is free from ``used`` on
+    marks: Integers  # a small hash set of nodes; raising the last number empties it
+    places: Integers  # these three have room for two lists
+    scratch: Floats
+    pending: Integers
 
 
-def new_lists(n: int, room: int) -> Lists:
-    """Return empty lists."""
-    marks = np.zeros(1 << 12, np.int64)
-    return Lists(
-        np.zeros(2 * n - 1, LIST),
-        aligned((room,)),
-        marks,
-        np.empty(2 * (n + (1 << 16)), np.int64),
-        np.zeros(1, _STATE),
-    )
+def lists_layout(job: Job) -> Layout:
+    """Describe the common arrays."""
+    return {
+        "lists": ((2 * job.n - 1,), LIST),
+        "nearest": ((2 * job.n - 1,), NEAREST),
+        "pool": ((tuning.pool_length(job),), np.float64),
+    }
+
+
+def new_lists(arrays: dict[str, Array]) -> NodeLists:
+    """Return one worker's view."""
+    marks, places = np.zeros(_MARKS + 1, np.int64), np.empty(_SCRATCH, np.int64)
+    rooms = places, np.empty(_SCRATCH), np.empty(len(arrays["lists"]), np.int64)
+    return NodeLists(arrays["lists"], arrays["nearest"], arrays["pool"], marks, *rooms)
 
 
 @kernel
-def span(lists: Lists, node: int) -> slice:
+def span(lists: NodeLists, node: int) -> slice:
     """Return where a node's list is in the pool."""
     return slice(lists.of[node].start, lists.of[node].start + lists.of[node].length)
 
 
 @kernel
-def prefetch_list(lists: Lists, node: int) -> None:
+def prefetch_list(lists: NodeLists, node: int) -> None:
     """Start loading the beginning of a node's list."""
     for first in range(0, min(lists.of[node].length, 8 * LANES), LANES):
         prefetch(lists.pool, lists.of[node].start + first)
 
 
 @kernel
-def close(lists: Lists, node: int, length: int, spare: int) -> None:
-    """Give a node the neighbours just written to the free part of the pool."""
-    start, padded = lists.state[0].used, (length + spare + LANES - 1) // LANES * LANES
-    for k in range(length, padded):
-        lists.pool[start + k] = np.inf
-    lists.of[node].start, lists.of[node].length = start, padded
-    lists.of[node].spare = padded - length
-    lists.state[0].used += padded
+def padded(count: int) -> int:
+    """Return the length of a list with so many places."""
+    return (count + LANES - 1) // LANES * LANES
+
+
+@kernel
+def write_list(lists: NodeLists, node: int, count: int, most: int, radius: float) -> float:
+    """Fill a node's room with the nearest in the scratch. Return a bound on all that it covers."""
+    if count > most:
+        select(lists.scratch[:count], most)
+        count, radius = most, min(radius, bound_of(lists.scratch[most]))
+    entries, lowest = lists.pool[span(lists, node)], radius
+    for k in range(len(entries)):
+        entries[k] = lists.scratch[k] if k < count else np.inf
+        lowest = min(lowest, bound_of(entries[k]))
+    lists.of[node].radius, lists.of[node].spare = radius, len(entries) - count
+    return lowest
+
+
+@entry
+def renew_lists(
+    lists: NodeLists,
+    centroids: Centroids,
+    reports: Reports,
+    rank: int,
+    workers: int,
+    top: int,
+    spare: int,
+) -> int:
+    """Reduce the answers for a worker's nodes to lists: in their old rooms, if the top is negative.
+
+    Otherwise every worker deals out the same new rooms from the top on, and returns the new top.
+    """
+    for k, query in enumerate(reports.queries):
+        node, length = int64(query.node), padded(query.wanted + spare)
+        # The coordinator may be undoing meanwhile, so a wrong guess's parent can look dead.
+        if query.step > reports.certified or centroids.clusters[node].death < reports.certified:
+            continue
+        if owner_of(centroids.clusters[node].id, workers) == rank:
+            listed, own = lists.of[node], lists.nearest[node]
+            if top >= 0:
+                listed.start, listed.length = top, length
+            nearest, radius, count = reduce_answers(reports, centroids, k, lists.scratch)
+            write_list(lists, node, count, query.wanted, radius)
+            listed.step = query.step
+            own.distance, own.partner, own.is_clear = nearest.distance, nearest.partner, False
+        top += length * (top >= 0)
+    return top
+
+
+@entry
+def find_keys(lists: NodeLists, centroids: Centroids, nodes: Integers) -> None:
+    """Give the nodes that have no partner yet the nearest on their lists, or else their radii."""
+    for node in nodes:
+        own, radius = lists.nearest[node], lists.of[node].radius
+        if own.partner == NOBODY and own.distance < radius:
+            nearest = nearest_listed(lists, centroids, node, own.distance, np.inf)
+            own.distance = min(nearest.distance, radius)
+            own.partner = nearest.partner if nearest.distance < radius else NOBODY
 
 
 @kernel
 def nearest_listed(
-    lists: Lists, centroids: Centroids, node: int, likely: float, horizon: float
+    lists: NodeLists, centroids: Centroids, node: int, likely: float, horizon: float
 ) -> Nearest:
     """Return the nearest live neighbour; or if it is beyond the horizon, perhaps only a bound.
 
@@ -116,7 +190,7 @@ def nearest_listed(
 
 @kernel
 def _live_between(
-    lists: Lists, centroids: Centroids, listed: Floats, low: float, high: float, is_new: bool
+    lists: NodeLists, centroids: Centroids, listed: Floats, low: float, high: float, is_new: bool
 ) -> int:
     """Note the places of the live neighbours between two bounds; return how many.
 
@@ -147,8 +221,40 @@ def _lowest_first(places: Integers, listed: Floats) -> None:
         places[0], places[lowest] = places[lowest], places[0]
 
 
+@entry
+def add_hints(
+    lists: NodeLists, centroids: Centroids, reports: Reports, rank: int, workers: int
+) -> None:
+    """Enter the new clusters on the lists of their neighbours in a worker's share of the nodes."""
+    for query in reports.queries:
+        node = int64(query.node)
+        is_new = node == len(centroids.anchors) + query.step - 1
+        if is_new and query.step <= reports.certified and centroids.clusters[node].death == ALIVE:
+            own, count = lists.of[node], 0
+            for packed in lists.pool[own.start :][
+                : min(own.length - own.spare, tuning.MOST_HINTED)
+            ]:
+                lists.scratch[count] = packed
+                count += owner_of(node_of(packed), workers) == rank
+            _hint_at(lists, centroids, node, lists.scratch[:count])
+
+
 @kernel
-def add_hint(lists: Lists, node: int, packed: float) -> None:
+def _hint_at(lists: NodeLists, centroids: Centroids, node: int, neighbours: Floats) -> None:
+    for packed in neighbours:
+        prefetch(lists.of, node_of(packed))
+        prefetch(centroids.clusters, node_of(packed))
+    for packed in neighbours:
+        stop = lists.of[node_of(packed)].start + lists.of[node_of(packed)].length
+        prefetch(lists.pool, stop - 1)
+        prefetch(lists.pool, stop - 1 - LANES)
+    for packed in neighbours:
+        if centroids.clusters[node_of(packed)].death == ALIVE:
+            _add_hint(lists, node_of(packed), neighbour(packed, node, False))
+
+
+@kernel
+def _add_hint(lists: NodeLists, node: int, packed: float) -> None:
     """Put a neighbour in a node's spare places, unless they all have nearer ones."""
     stop = lists.of[node].start + lists.of[node].length
     farthest, highest = -1, packed
@@ -161,27 +267,18 @@ def add_hint(lists: Lists, node: int, packed: float) -> None:
 
 
 @kernel
-def slide(lists: Lists, node: int) -> None:
-    """Move a node's list down to the start of the pool's free part."""
-    state, listed = lists.state[0], lists.of[node]
-    move(lists.pool, state.used, listed.start, listed.length)
-    listed.start, state.used = state.used, state.used + listed.length
+def slide(lists: NodeLists, node: int, top: int) -> int:
+    """Move a node's list down to the top of the pool, and return the new top."""
+    listed = lists.of[node]
+    move(lists.pool, top, listed.start, listed.length)
+    listed.start = top
+    return top + listed.length
 
 
 @entry
-def _slide_all(lists: Lists, nodes: Integers) -> None:
-    for node in nodes:
-        slide(lists, node)
-
-
-def with_room(lists: Lists, deaths: Array, needed: int) -> Lists:
-    """Drop the lists of dead nodes if the pool is nearly full, and enlarge it if need be."""
-    if lists.state.item(0)[0] + needed <= len(lists.pool):
-        return lists
-    live, lists.state["used"] = np.flatnonzero(deaths == ALIVE), 0
-    _slide_all(lists, live[lists.of["start"][live].argsort()])
-    if (used := lists.state.item(0)[0]) * 5 // 4 + needed <= len(lists.pool):
-        return lists
-    pool = aligned((used * 3 // 2 + needed,))
-    pool[:used] = lists.pool[:used]
-    return lists._replace(pool=pool)
+def compact(lists: NodeLists, live: Integers) -> int:
+    """Close the gaps that dead nodes' lists leave. The live ones come in the order of theirs."""
+    top = 0
+    for node in live:
+        top = slide(lists, node, top)
+    return top

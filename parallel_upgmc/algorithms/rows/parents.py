@@ -1,29 +1,34 @@
-"""How a guessed cluster gets a list from its parents."""
-
-from typing import Any
+"""How a new cluster gets a list from its parents."""
 
 import numpy as np
 
 from parallel_upgmc.algorithms.common import margins
 from parallel_upgmc.algorithms.common.centroids import ALIVE, Centroids
-from parallel_upgmc.algorithms.filter.codes import Frame, bound_between, code_of
-from parallel_upgmc.algorithms.filter.neighbours import (
+from parallel_upgmc.algorithms.rows.lists import NodeLists, span
+from parallel_upgmc.algorithms.search.filter.codes import bound_between, code_of
+from parallel_upgmc.algorithms.search.filter.encoding import Codes
+from parallel_upgmc.algorithms.search.neighbours import (
     bound_of,
     neighbour,
     node_of,
     with_bound,
 )
-from parallel_upgmc.algorithms.rows.lists import FIRST, Lists, span
 from parallel_upgmc.compiler.jit import kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.compiler.vectors import SINGLE_LANES
 from parallel_upgmc.definitions.methods import Merge, inverse_mass, least_after
-from parallel_upgmc.system.arrays import Floats, Singles
+from parallel_upgmc.system.arrays import Floats
 
 
 @kernel
 def inherit(
-    lists: Lists, centroids: Centroids, merge: Merge, parent: int, node: int, gap: int
+    lists: NodeLists,
+    centroids: Centroids,
+    merge: Merge,
+    parent: int,
+    node: int,
+    gap: int,
+    target: Floats,
 ) -> int:
     """Derive a proven radius and bounds from the heavier parent's list; return how many, or -1.
 
@@ -36,10 +41,10 @@ def inherit(
     slope = share * (1 - margins.INHERITANCE)
     rest = least_after(merge, share) * (1 - margins.INHERITANCE) - slack - margins.UNDERFLOW**2
     radius = slope * old.radius + rest
-    is_recent = old.step != FIRST and node - n - old.step <= gap
+    is_recent = node - n - old.step <= gap
     if old.is_pending or not is_recent or radius <= merge.between or rest < 0:
         return -1
-    source, target = lists.pool[span(lists, parent)], lists.pool[lists.state[0].used :]
+    source = lists.pool[span(lists, parent)]
     for k in range(len(source)):
         target[k] = with_bound(source[k], slope * bound_of(source[k]) + rest)
     length, lists.of[node].radius = len(source), radius
@@ -59,14 +64,22 @@ def newcomers(centroids: Centroids, step: int, node: int, target: Floats) -> int
 
 
 @kernel
-def holders(lists: Lists, centroids: Centroids, step: Any, node: int, done: int) -> int:
+def holders(
+    lists: NodeLists,
+    centroids: Centroids,
+    first: int,
+    second: int,
+    node: int,
+    done: int,
+    target: Floats,
+) -> int:
     """Write the live clusters that hold the neighbours of either parent; return how many.
 
     All neighbours climb a generation at a time, so their cache misses overlap, and paths that meet
     go on as one.
     """
-    target, state, n = lists.pool[lists.state[0].used :], lists.state[0], len(centroids.anchors)
-    kept, count, state.mark = 0, _unpack(lists, centroids, step), state.mark + (1 << 32)
+    n, kept, count = len(centroids.anchors), 0, _unpack(lists, centroids, first, second)
+    lists.marks[-1] += 1 << 32
     while count:
         climbing, count = lists.places[:count], 0
         for other in climbing:
@@ -76,15 +89,15 @@ def holders(lists: Lists, centroids: Centroids, step: Any, node: int, done: int)
             count += is_new & (death != ALIVE)
             prefetch(centroids.clusters, other if death == ALIVE else n + death)
         for k in range(count):
-            lists.places[k] = _climb(centroids, lists.places[k], done)
+            lists.places[k] = climb(centroids, lists.places[k], done)
     return kept
 
 
 @kernel
-def _unpack(lists: Lists, centroids: Centroids, step: Any) -> int:
+def _unpack(lists: NodeLists, centroids: Centroids, first: int, second: int) -> int:
     """Write the neighbours of both parents to ``places``, and return how many."""
     count = 0
-    for parent in (step.first, step.second):
+    for parent in (first, second):
         for packed in lists.pool[span(lists, parent)]:
             lists.places[count] = node_of(packed)
             count += packed < np.inf
@@ -93,19 +106,20 @@ def _unpack(lists: Lists, centroids: Centroids, step: Any) -> int:
 
 
 @kernel
-def _is_first_visit(lists: Lists, node: int) -> bool:
+def _is_first_visit(lists: NodeLists, node: int) -> bool:
     """Mark a node. A collision only repeats a hint."""
-    bucket, mark = np.uint64(node & (len(lists.marks) - 1)), lists.state[0].mark + node
+    bucket, mark = np.uint64(node & (len(lists.marks) - 2)), lists.marks[-1] + node
     is_first, lists.marks[bucket] = lists.marks[bucket] != mark, mark
     return is_first
 
 
 @kernel
-def _climb(centroids: Centroids, node: int, done: int) -> int:
+def climb(centroids: Centroids, node: int, done: int) -> int:
     """Return the heir of a dead node.
 
     To shorten the path, its death is put off to the heir's, if that is certified too. Nothing can
     tell: both steps are before ``done``, and all other readers compare a death with later steps.
+    Workers that do so at the same time each write the step of some heir, and any will do.
     """
     dead = centroids.clusters[np.uint64(node)]
     heir = len(centroids.anchors) + dead.death
@@ -115,10 +129,9 @@ def _climb(centroids: Centroids, node: int, done: int) -> int:
 
 
 @kernel
-def add_bounds(
-    frame: Frame, centroids: Centroids, codes: Singles, node: int, others: Floats
-) -> None:
+def add_bounds(whole: Codes, centroids: Centroids, node: int, others: Floats) -> None:
     """Give some neighbours of a node the bounds that their codes yield."""
+    frame, codes = whole.frame, whole.rows
     own, length = codes[code_of(centroids, node)], codes.shape[1]
     ahead = 1 + 256 // length
     for k in range(-ahead, len(others)):

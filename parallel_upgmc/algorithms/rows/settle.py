@@ -1,49 +1,24 @@
-"""Ending a round: undoing wrong guesses, and reducing the workers' answers to new lists."""
-
-from typing import Any
+"""The coordinator's end of a round: undoing wrong guesses, and taking the owners' new keys."""
 
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import ALIVE
 from parallel_upgmc.algorithms.common.queue import prefetch_entry, put
-from parallel_upgmc.algorithms.filter.neighbours import just_above, neighbour, node_of
-from parallel_upgmc.algorithms.rows import rounds
-from parallel_upgmc.algorithms.rows.guess import LONG_STREAK, Guess
-from parallel_upgmc.algorithms.rows.lists import FIRST, add_hint, close, slide, span
-from parallel_upgmc.algorithms.rows.rounds import Nearest, is_before, nearest_of
+from parallel_upgmc.algorithms.rows.guess import Guess
+from parallel_upgmc.algorithms.rows.lists import slide
+from parallel_upgmc.algorithms.rows.tuning import FAR_AHEAD, LONG_STREAK
+from parallel_upgmc.algorithms.search.centres.queries import nearest_of
 from parallel_upgmc.compiler.jit import entry, kernel
-from parallel_upgmc.compiler.machine import prefetch
-from parallel_upgmc.compiler.vectors import LANES
 from parallel_upgmc.definitions.pair import NOBODY
-from parallel_upgmc.system.arrays import Array, Floats, int64
-
-_MOST_HINTED = 32  # of a node's neighbours
+from parallel_upgmc.system.arrays import Array, Integers, int64
 
 
 @entry
-def renew_lists(
-    guess: Guess, requests: Array, reports: Floats, are_first: bool, hinted_below: int
-) -> None:
-    """Reduce the reports, one row for each worker, to keys and lists.
+def keep_merges(guess: Guess, certified: int, top: int) -> int:
+    """Undo the guesses from step ``certified`` on, and free what nobody needs any longer.
 
-    A new cluster becomes a hint to its neighbours. So does a point with its first list, to those
-    in the columns before ``hinted_below``.
+    The inherited lists that stand move from the scratch to the top of the pool. Return the new top.
     """
-    done, crews, n = guess.batch[0].done, guess.batch[0].crews, len(guess.centroids.anchors)
-    for k in range(len(requests)):
-        request, later = requests[k], int64(requests[min(k + 4, len(requests) - 1)].node)
-        prefetch_entry(guess.queue, later)
-        prefetch(guess.lists.of, later)
-        prefetch(guess.centroids.clusters, later)
-        if request.step <= done and guess.centroids.clusters[request.node].death == ALIVE:
-            _reduce(guess, request, reports[k % crews :: crews, request.place :], are_first)
-            if hinted_below or request.node >= n:
-                _hint_at(guess, int64(request.node), hinted_below)
-
-
-@entry
-def keep_merges(guess: Guess, certified: int) -> None:
-    """Undo the guesses from step ``certified`` on, and free what nobody needs any longer."""
     batch, clusters, n = guess.batch[0], guess.centroids.clusters, len(guess.centroids.anchors)
     for k in range(batch.changes - 1, -1, -1):
         change = guess.changes[k]
@@ -54,13 +29,13 @@ def keep_merges(guess: Guess, certified: int) -> None:
         put(guess.queue, n + number, np.inf, 0, NOBODY)
         step = guess.steps[number]
         clusters[step.first].death = clusters[step.second].death = ALIVE
-    guess.lists.state[0].used = batch.pool_start
     for number in range(batch.done, certified):
         _free_offset(guess, guess.steps[number].first)
         _free_offset(guess, guess.steps[number].second)
         if clusters[n + number].death == ALIVE and not guess.lists.of[n + number].is_pending:
-            slide(guess.lists, n + number)
+            top = slide(guess.lists, n + number, top)
     batch.done = batch.guessed = certified
+    return top
 
 
 @kernel
@@ -71,55 +46,31 @@ def _free_offset(guess: Guess, node: int) -> None:
         batch.vacant += 1
 
 
-@kernel
-def _reduce(guess: Guess, request: Any, answers: Floats, is_first: bool) -> None:
-    """Give a node the least of the workers' local minima as its key, and a new list."""
-    node, best, radius = int64(request.node), Nearest(np.inf, -1, NOBODY), np.inf
-    for rank in range(len(answers)):
-        radius, distance = min(radius, answers[rank, rounds.RADIUS]), answers[rank, rounds.DISTANCE]
-        if distance <= best.distance:
-            partner = int64(answers[rank, rounds.PARTNER])
-            local = nearest_of(guess.centroids, distance, node, partner)
-            best = local if is_before(local, best) else best
-    spare = guess.tuning.first_spare if is_first else guess.tuning.spare
-    close(guess.lists, node, _gather(guess, answers, just_above(radius)), spare)
-    listed, early = guess.lists.of[node], radius * guess.tuning.renewal_share
-    # A guess is blind beyond the radius, so search again while the farthest are still hints.
-    is_due = listed.streak < LONG_STREAK and radius <= guess.limit
-    if is_due and early > max(best.distance, 1.05 * guess.batch[0].highest):
-        radius = early
-    listed.radius, listed.is_pending = radius, False
-    listed.step = FIRST if is_first else request.step
-    put(guess.queue, node, best.distance, best.tie, best.partner)
+@entry
+def enqueue(guess: Guess, nodes: Integers) -> None:
+    """Enter the keys of all live nodes."""
+    for node in nodes:
+        _enqueue(guess, node)
+
+
+@entry
+def enqueue_answers(guess: Guess, queries: Array) -> None:
+    """Enter the keys of the nodes that were searched for, and stand."""
+    for k, query in enumerate(queries):
+        prefetch_entry(guess.queue, int64(queries[min(k + 4, len(queries) - 1)].node))
+        is_alive = guess.centroids.clusters[query.node].death == ALIVE
+        if query.step <= guess.batch[0].done and is_alive:
+            _enqueue(guess, int64(query.node))
 
 
 @kernel
-def _gather(guess: Guess, answers: Floats, limit: float) -> int:
-    target, length = guess.lists.pool[guess.lists.state[0].used :], 0
-    for rank in range(len(answers)):
-        for k in range(int64(answers[rank, rounds.COUNT])):
-            target[length] = answers[rank, rounds.ANSWER_HEAD + k]
-            length += target[length] < limit
-    return length
-
-
-@kernel
-def _hint_at(guess: Guess, node: int, hinted_below: int) -> None:
-    """Enter a node in the spare places of its neighbours, whose own searches did not see it."""
-    lists, clusters = guess.lists, guess.centroids.clusters
-    listed = lists.pool[span(lists, node)][: lists.of[node].length - lists.of[node].spare]
-    for packed in listed[:_MOST_HINTED]:
-        prefetch(lists.of, node_of(packed))
-        prefetch(guess.places, node_of(packed))
-        prefetch(clusters, node_of(packed))
-    for packed in listed[:_MOST_HINTED]:
-        stop = lists.of[node_of(packed)].start + lists.of[node_of(packed)].length
-        prefetch(lists.pool, stop - 1)
-        prefetch(lists.pool, stop - 1 - LANES)
-    for packed in listed[:_MOST_HINTED]:
-        other = node_of(packed)
-        needs_it = (
-            guess.places[other] < hinted_below if hinted_below else clusters[other].death == ALIVE
-        )
-        if needs_it and not lists.of[other].is_pending:
-            add_hint(lists, other, neighbour(packed, node, False))
+def _enqueue(guess: Guess, node: int) -> None:
+    listed, found = guess.lists.of[node], guess.lists.nearest[node]
+    nearest = nearest_of(guess.centroids, found.distance, node, int64(found.partner))
+    put(guess.queue, node, nearest.distance, nearest.tie, nearest.partner)
+    listed.is_pending = False
+    # Shrink the radius, so that the list is renewed before it runs out and guesses go wrong.
+    early = listed.radius * guess.tuning.renewal_share
+    may_run_out = listed.streak < LONG_STREAK and listed.radius <= guess.limit
+    if may_run_out and early > max(nearest.distance, FAR_AHEAD * guess.batch[0].highest):
+        listed.radius = early

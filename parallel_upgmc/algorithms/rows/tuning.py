@@ -1,83 +1,80 @@
-"""Sizes and prices, as measured. They affect the time and the memory taken, and never the tree."""
+"""The store's sizes. They affect the time and the memory taken, and never the tree.
+
+They were set on the benchmark's sections "peers", "methods" and "cliffs", and on the critical path.
+"""
 
 from typing import NamedTuple
 
-from parallel_upgmc.algorithms.filter.prices import check_nanoseconds
-from parallel_upgmc.algorithms.filter.tiles import PANEL
-from parallel_upgmc.algorithms.rows.rounds import ANSWER_HEAD, REPORT_HEAD
+from parallel_upgmc.algorithms.search.tuning import LONGEST, most_rows
 from parallel_upgmc.algorithms.store import Job
-from parallel_upgmc.system.arrays import round_up
 
-#: Bounding boxes always pay up to the first number of dimensions, and never beyond the second.
-FEW_BOX_AXES, MOST_BOX_AXES = 8, 32
-#: The longest list that a search supplies.
-LONGEST = 1024
-#: About as many neighbours are within a search's threshold while it runs.
-REACH = 64
-#: The entries that the lists have room for, beyond those in proportion to n.
-SPARE = 1 << 22
-_MOST_WANTED = 128  # on average over the rows of a round
-_MOST_FIRST = 32  # on a point's first list
+#: With fewer points, searching for each costs less than setting a self-join up.
+FEWEST_TO_JOIN = 1500
+#: Reciprocal pairs are looked for among the clusters with the lowest keys: this share of them.
+#: With more, a late cluster would be searched for again each time that its neighbours merge.
+DUE_SHARE = 0.3
+#: A round of them must merge so many pairs, and one for so many clusters that are due. After so
+#: many rounds in a row that do not, the merges go on in order.
+FEWEST_PAIRS, DUE_PER_PAIR, IDLE_ROUNDS = 40, 40, 2
+#: The steps in the first batch of guesses and in the smallest. A batch grows by the first factor
+#: after a success, and shrinks by the second after a wrong guess.
+FIRST_BATCH, SMALLEST_BATCH, GROWTH, SHRINKAGE = 256, 48, 1.5, 0.7
+#: From this streak on, a longer list would spare a cluster its searches.
+LONG_STREAK = 8
+#: A new cluster whose heavier parent has more than this share can expect heirs that inherit.
+NEARLY_ALL = 0.98
+#: The neighbours of a new cluster that learn of it.
+MOST_HINTED = 32
+#: A list is renewed early only if its radius is this factor above the latest merges.
+FAR_AHEAD = 1.05
+#: Of the progress bar: the share of the time that the first lists take.
+LISTING_SHARE = 0.5
+#: No live cluster's list takes more of the pool than this, for each of its points.
+POOL_PER_POINT = 56
+# The most entries that one more guess can write: two lists, and the clusters born since.
+_ONE_GUESS = 8 * LONGEST
 
 
 class Tuning(NamedTuple):
     """The lengths of the lists, and the like."""
 
-    first_neighbours: int  # on a point's first list
-    first_spare: int  # places on it for points that come later in the order
-    neighbours: int  # on a later list
-    spare: int  # places on that for younger clusters
+    first_neighbours: int  # on a point's first list, and on any list outside a batch of guesses
+    first_room: int  # the places of such a list
+    neighbours: int  # on a list that a batch asks for
+    spare: int  # further places on that, for younger clusters
     per_streak: int  # further neighbours for each merge of a streak
     hints: int  # the most that a guessed cluster keeps
     gap: int  # a cluster that merges again within this many steps is on a streak
     streak_searches: int  # for clusters on a long streak, at which a batch ends
     renewal_share: float  # a list is renewed when the merges reach this share of its radius
-    crew_rows: int  # the fewest rows in a round for each crew of workers
 
 
-def tuning_for(job: Job, has_boxes: bool, shares_columns: bool = True) -> Tuning:
-    """Longer lists cost the coordinator time, and spare wrong guesses, which cost products."""
+def tuning_for(job: Job, has_boxes: bool) -> Tuning:
+    """Longer lists cost time in every merge, and spare searches, which cost products."""
     # The more workers share a product, the less a wrong guess costs beside a round.
     streaks = {"per_streak": 16, "hints": 512, "streak_searches": round(16 * job.workers**0.5)}
-    # Without boxes a crew reads every column, which few rows would not repay.
-    rows = (12 if has_boxes else 72) if shares_columns else most_rows(job)
     if has_boxes:
-        return Tuning(12, 0, 12, 8, gap=64, renewal_share=0.85, crew_rows=rows, **streaks)
-    first = _MOST_FIRST if job.n * job.d > 5_000_000 else 24 if job.n * job.d > 500_000 else 16
-    return Tuning(first, 16, 24, 8, gap=768, renewal_share=1.0, crew_rows=rows, **streaks)
+        return Tuning(12, 16, 12, 8, gap=64, renewal_share=0.85, **streaks)
+    cells = job.n * job.d
+    first = 32 if cells > 5_000_000 else 24 if cells > 500_000 else 16
+    return Tuning(first, first + 16, 24, 8, gap=768, renewal_share=1.0, **streaks)
 
 
-def most_rows(job: Job) -> int:
-    """Return the most rows in a product. Their codes should stay in a core's own cache."""
-    return max(1, min(4096, (1 << 19) // job.d, job.n + PANEL) // PANEL) * PANEL
+def probes(job: Job) -> int:
+    """Return the searches that show, before all others, whether the codes are fine enough."""
+    return min(max(job.n // 96, 24), 192, most_rows(job))
 
 
-def block_rows(job: Job) -> int:
-    """Return the points that a worker finds first lists for in one round."""
-    return min(most_rows(job), 1024, round_up(job.n // (16 * job.workers) + 1, PANEL))
+def batch_room(job: Job) -> int:
+    """Return the entries at which a batch of guesses ends."""
+    return min(1 << 20, 128 * job.n)
 
 
-def long_block_rows(job: Job) -> int:
-    """Return the points that a worker finds the longest lists for in one round."""
-    return min(block_rows(job), (longest_report(job) - REPORT_HEAD) // (ANSWER_HEAD + LONGEST))
+def scratch_length(job: Job) -> int:
+    """Return the end of the pool that holds a batch's lists until they are certified."""
+    return batch_room(job) + _ONE_GUESS
 
 
-def longest_report(job: Job) -> int:
-    """Return the most numbers in one worker's report."""
-    of_merges = most_rows(job) * (ANSWER_HEAD + _MOST_WANTED // job.workers + 3) + LONGEST
-    return REPORT_HEAD + max(of_merges, block_rows(job) * (ANSWER_HEAD + _MOST_FIRST))
-
-
-def point_nanoseconds(d: int) -> tuple[float, float, float]:
-    """Return the prices, beside the products, of a point's sample, its first list and its merge."""
-    return 2000 + 6 * d, 5000 + 6 * d, 20_000 + 40 * d
-
-
-def build_nanoseconds(columns: int, d: int, has_boxes: bool) -> float:
-    """Return the price of building the columns anew."""
-    return 300_000 + columns * (1000 if has_boxes else 100 + d / 2)
-
-
-def table_nanoseconds(clusters: int, d: int) -> float:
-    """Return the price of merging the remaining clusters on a table."""
-    return clusters * (50_000 + clusters * check_nanoseconds(d))
+def pool_length(job: Job) -> int:
+    """Return the entries of the pool. A quarter more than the least makes compacting it rare."""
+    return POOL_PER_POINT * job.n * 5 // 4 // 8 * 8 + 2 * scratch_length(job)

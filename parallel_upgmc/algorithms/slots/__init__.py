@@ -13,12 +13,12 @@ from parallel_upgmc.algorithms.common.handover import (
 from parallel_upgmc.algorithms.common.queue import clear, new_queue
 from parallel_upgmc.algorithms.slots import fill, update  # noqa: F401 (registers ``apply``)
 from parallel_upgmc.algorithms.slots.addressing import slot_length
-from parallel_upgmc.algorithms.slots.distances import PANEL, arrange_panels
+from parallel_upgmc.algorithms.slots.distances import PANEL_WIDTH, arrange_panels
 from parallel_upgmc.algorithms.slots.exchange import new_buffers
 from parallel_upgmc.algorithms.slots.fill import Filling
 from parallel_upgmc.algorithms.slots.table import SlotRange, Slots, new_active
 from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team
-from parallel_upgmc.definitions.job import DISTANCES, POINTS, ROWS
+from parallel_upgmc.definitions.job import DISTANCES, POINTS, ROW_KINDS
 from parallel_upgmc.definitions.methods import WARD
 from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.system.arrays import SLICE_WORK, Floats, read_only
@@ -54,8 +54,8 @@ class SlotStore(StepStore):
         """Write this worker's slots."""
         if _has_panels(self.job):
             self._fill_from_points(filling)
-        elif self.job.kind in ROWS:
-            self._fill_by_ruler(filling)
+        elif self.job.kind in ROW_KINDS:
+            self._fill_by_metric_kernel(filling)
         elif self.job.kind == DISTANCES and self.team.shares_memory and self.team.size > 1:
             self._fill_in_threads(filling)
         else:
@@ -82,7 +82,7 @@ class SlotStore(StepStore):
         points, panels = receive_points(job, team), team.arrays["panels"]
         for piece in team.share(job.n, 4 * job.d):
             arrange_panels(points, *piece, panels)
-        sums, metric = np.empty(job.n + PANEL), METRICS[job.metric].panel_sum or 0
+        sums, metric = np.empty(job.n + PANEL_WIDTH), METRICS[job.metric].panel_sum or 0
         # In a slice, a panel is read once for all first ids of a residue. The longer the points,
         # the more of them it takes to repay that, though a slice stays below 0.1 s.
         firsts = min(job.d // 2 + 4, 128) * job.n_slots
@@ -90,14 +90,18 @@ class SlotStore(StepStore):
         for piece in team.slices(0, job.n - 1, max(work, SLICE_WORK // firsts)):
             fill.fill_from_points(filling, *piece, metric, points, panels, sums)
 
-    def _fill_by_ruler(self, filling: Filling) -> None:
-        job, team, rulers = self.job, self.team, load("parallel_upgmc.algorithms.rulers")
+    def _fill_by_metric_kernel(self, filling: Filling) -> None:
+        job, team, metric_kernels = (
+            self.job,
+            self.team,
+            load("parallel_upgmc.algorithms.metric_kernels"),
+        )
         receive_input(job, team)
-        ruler, room = rulers.new_ruler(job, team.arrays), fill.new_block()
-        work = job.n * rulers.pair_work(job) // job.workers
+        metric_kernel, room = metric_kernels.new_kernel(job, team.arrays), fill.new_block()
+        work = job.n * metric_kernels.pair_work(job) // job.workers
         for piece in team.slices(0, job.n - 1, min(work, SLICE_WORK // (12 * job.workers))):
-            fill.fill_by_ruler(filling, *piece, ruler, room)
-        rulers.require_defined(job, team, ruler)
+            fill.fill_by_metric_kernel(filling, *piece, metric_kernel, room)
+        metric_kernels.require_defined(job, team, metric_kernel)
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
@@ -108,7 +112,7 @@ class SlotStore(StepStore):
         layout["table"] = ((pairs,), np.float64)
         if _has_panels(job):
             levels = -(-job.n // job.n_slots)
-            width = PANEL if levels >= PANEL // 4 else 1  # or panels are mostly padding
+            width = PANEL_WIDTH if levels >= PANEL_WIDTH // 4 else 1  # or panels are mostly padding
             layout["panels"] = ((job.n_slots, -(-levels // width), job.d, width), np.float64)
         return layout
 
@@ -123,7 +127,7 @@ class SlotStore(StepStore):
 
 
 def _has_panels(job: Job) -> bool:
-    """Tell whether the table's own kernel computes the distances. If not, a ruler may."""
+    """Tell whether the table's own kernel computes the distances. If not, a metric kernel may."""
     return job.kind == POINTS and METRICS[job.metric].has_panels
 
 

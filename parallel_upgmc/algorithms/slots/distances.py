@@ -6,7 +6,7 @@ from parallel_upgmc.definitions.metrics import SUM_OF_MAGNITUDES
 from parallel_upgmc.system.arrays import Floats
 
 #: Points whose distances to another are summed at once, in four vectors.
-PANEL = 4 * LANES
+PANEL_WIDTH = 4 * LANES
 
 
 @entry
@@ -31,7 +31,7 @@ def sum_terms(metric: int, point: Floats, panel: Floats, out: Floats) -> None:
         return
     a = b = c = d = spread(0.0)
     for axis in range(len(point)):
-        here, row = spread(point[axis]), axis * PANEL
+        here, row = spread(point[axis]), axis * PANEL_WIDTH
         a = a + _term(load(panel, row) - here, is_absolute)
         b = b + _term(load(panel, row + LANES) - here, is_absolute)
         c = c + _term(load(panel, row + 2 * LANES) - here, is_absolute)

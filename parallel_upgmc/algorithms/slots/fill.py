@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common.queue import Queue, distance_of, partner_of
 from parallel_upgmc.algorithms.common.scanning import first_minimum
-from parallel_upgmc.algorithms.rulers.calling import OVERHANG, Ruler, measure
+from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, MetricKernel, measure
 from parallel_upgmc.algorithms.slots.addressing import first_level_above, position, slot_length
 from parallel_upgmc.algorithms.slots.distances import sum_terms
 from parallel_upgmc.algorithms.slots.table import Active, Slots, runs_in, set_nearest
@@ -129,7 +129,7 @@ def _sum_part(
 
 
 class Block(NamedTuple):
-    """Room for a ruler's work."""
+    """Room for a metric kernel's work."""
 
     firsts: Array
     seconds: Array
@@ -142,7 +142,9 @@ def new_block() -> Block:
 
 
 @entry
-def fill_by_ruler(filling: Filling, start: int, stop: int, ruler: Ruler, room: Block) -> None:
+def fill_by_metric_kernel(
+    filling: Filling, start: int, stop: int, metric_kernel: MetricKernel, room: Block
+) -> None:
     """Measure this worker's pairs whose first ids are ``start:stop``."""
     slots, stride = filling.slots, filling.slots.l * len(room.firsts)
     for slot in range(slots.own_start, slots.own_stop):
@@ -152,7 +154,7 @@ def fill_by_ruler(filling: Filling, start: int, stop: int, ruler: Ruler, room: B
                 width = slots.l * len(room.seconds)
                 for second in range(_run_of(slots, slot, lowest).second, slots.n, width):
                     seconds = room.seconds[: _list_ids(second, slots.n, slots.l, room.seconds)]
-                    measure(ruler, firsts, seconds, room.distances)
+                    measure(metric_kernel, firsts, seconds, room.distances)
                     for k in range(len(firsts)):
                         _copy_part(
                             slots, _run_of(slots, slot, firsts[k]), seconds, room.distances[k]

@@ -1,0 +1,73 @@
+"""Merging reciprocal nearest neighbours ahead of their turn.
+
+A reducible method never brings a merged cluster nearer to a third than the nearer parent was. So if
+two clusters are each other's nearest, they merge sooner or later, whatever happens elsewhere.
+Rounding could break that for a near tie. A cluster is therefore *clear* only if its runner-up is
+farther by a margin that covers the rounding of every merge to come; see docs/exactness.md.
+"""
+
+import numpy as np
+
+from parallel_upgmc.algorithms.common import margins
+from parallel_upgmc.algorithms.common.centroids import Centroids
+from parallel_upgmc.algorithms.store import Merges, Team
+from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.vectors import LANES, load, spread, total
+from parallel_upgmc.definitions.methods import inverse_mass
+from parallel_upgmc.definitions.pair import Pair, pair_of, precedes
+from parallel_upgmc.system.arrays import Floats
+
+
+def drift_per_merge(team: Team, points: Floats) -> float:
+    """Return the most by which one merge's rounding brings two centres closer."""
+    pieces = team.share(len(points), points.shape[1])
+    farthest = max((_farthest_from_first(points, *piece) for piece in pieces), default=0.0)
+    diameter = 2 * np.sqrt(team.gather(np.array([farthest])).max())
+    return float((points.shape[1] + 16) * margins.DRIFT * diameter + margins.UNDERFLOW)
+
+
+@entry
+def _farthest_from_first(points: Floats, start: int, stop: int) -> float:
+    farthest, d = 0.0, points.shape[1]
+    for row in range(start, stop):
+        sums, rest = spread(0.0), 0.0
+        for axis in range(0, d - LANES + 1, LANES):
+            gaps = load(points, row * d + axis) - load(points, axis)
+            sums = sums + gaps * gaps
+        for axis in range(d - d % LANES, d):
+            rest += (points[row, axis] - points[0, axis]) ** 2
+        farthest = max(farthest, total(sums) + rest)
+    return farthest
+
+
+@kernel
+def margin_of(centroids: Centroids, cluster: int, drift: float) -> float:
+    """Return what such a drift can take off the root of a cluster's dissimilarities."""
+    return drift / np.sqrt(inverse_mass(centroids.method, centroids.clusters[cluster].mass))
+
+
+@entry
+def interleave(early: Merges, late: Merges, late_count: int) -> None:
+    """Put each of the sorted early merges into ``late``, before the first that it precedes."""
+    shift = taken = len(early.distances)
+    for row in range(late_count - 1, -1, -1):
+        _write(late, row + shift, _read(late, row))
+    done = 0
+    for row in range(shift + late_count):
+        has_late = taken < shift + late_count
+        if done < shift and (not has_late or precedes(_read(early, done), _read(late, taken))):
+            _write(late, row, _read(early, done))
+            done += 1
+        else:
+            _write(late, row, _read(late, taken))
+            taken += 1
+
+
+@kernel
+def _read(merges: Merges, row: int) -> Pair:
+    return pair_of(merges.distances[row], merges.pairs[row, 0], merges.pairs[row, 1])
+
+
+@kernel
+def _write(merges: Merges, row: int, pair: Pair) -> None:
+    merges.distances[row], merges.pairs[row, 0], merges.pairs[row, 1] = pair

@@ -1,0 +1,263 @@
+"""Merging reciprocal nearest neighbours, on all workers at once; see ``common.early``.
+
+Here a list needs no renewal when its neighbours merge. A merged cluster is no nearer than both its
+parents, so each live cluster holds one of the entries, or is beyond the radius. A new cluster
+inherits its parents' lists, and is searched for only if its nearest is not within their radii.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_upgmc.algorithms.common import margins
+from parallel_upgmc.algorithms.common.centroids import (
+    ALIVE,
+    Centroids,
+    dissimilarity,
+    merge_centroids,
+    prefetch_centre,
+)
+from parallel_upgmc.algorithms.common.early import drift_per_merge, margin_of
+from parallel_upgmc.algorithms.common.scanning import first_minimum
+from parallel_upgmc.algorithms.rows import tuning
+from parallel_upgmc.algorithms.rows.lists import NodeLists, prefetch_list, span, write_list
+from parallel_upgmc.algorithms.rows.owner import Owner
+from parallel_upgmc.algorithms.rows.parents import add_bounds, climb, holders
+from parallel_upgmc.algorithms.search.centres.queries import Nearest, is_before, nearest_of
+from parallel_upgmc.algorithms.search.filter.codes import bound_between, code_of, encode
+from parallel_upgmc.algorithms.search.filter.encoding import Codes
+from parallel_upgmc.algorithms.search.neighbours import bound_of, neighbour, node_of
+from parallel_upgmc.compiler.jit import by_reference, entry, kernel
+from parallel_upgmc.compiler.machine import prefetch
+from parallel_upgmc.definitions.methods import lance_williams, merge_of
+from parallel_upgmc.definitions.pair import NOBODY, tie_between
+from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
+
+
+@by_reference
+class State(NamedTuple):
+    """Invariant: a node that is *clear* merges with its partner, unless that merges first."""
+
+    centroids: Centroids
+    codes: Codes
+    steps: Array
+    lists: NodeLists
+    drift: float  # of all merges together
+    least_mass: float
+
+
+def merge_reciprocal_pairs(owner: Owner) -> None:
+    """Run rounds while they pay, and leave lists that name only live nodes."""
+    rounds, idle = ReciprocalRounds(owner), 0
+    while idle < tuning.IDLE_ROUNDS and not owner.has_only_ties():
+        due, waiting, merged = rounds.run()
+        if due < 2 * tuning.FEWEST_PAIRS:
+            break
+        # A round also serves if it shows that most keys were too low.
+        is_poor = merged < max(tuning.FEWEST_PAIRS, waiting / tuning.DUE_PER_PAIR)
+        idle = idle + 1 if is_poor and 2 * waiting > due else 0
+    rounds.finish()
+
+
+class ReciprocalRounds:
+    """One worker's part. The coordinator only reduces: a horizon, and the counts of the merges."""
+
+    def __init__(self, owner: Owner) -> None:
+        self._owner, self._live = owner, owner.own(np.arange(owner.job.n))
+        self._drift = owner.job.n * drift_per_merge(owner.local, owner.centroids.anchors)
+        self._least_mass = float(owner.team.arrays["masses"].min())
+        self._offsets = 1  # the rows in use
+
+    def run(self) -> tuple[int, int, int]:
+        """Make a round. Count the clusters that were due, those that stayed so, and the merges."""
+        owner, nearest = self._owner, self._owner.lists.nearest
+        keys = nearest["distance"][self._live]
+        horizon, count = self._horizon(keys[keys <= owner.limit])
+        due = self._live[keys <= horizon]
+        self._in_pieces(_find_nearest, due)
+        lost = due[(nearest["partner"][due] == NOBODY) & (nearest["distance"][due] <= horizon)]
+        owner.search(lost, 2 * horizon or np.inf)
+        self._in_pieces(_find_nearest, lost)
+        due = due[nearest["distance"][due] <= horizon]
+        waiting = int(owner.local.gather(np.array([len(due)], np.float64)).sum())
+        return count, waiting, self._merge(self._clear_pairs(due))
+
+    def finish(self) -> None:
+        """Make the lists true without any appeal to reducibility."""
+        if self._owner.index.done:
+            self._in_pieces(_rewrite_lists, self._live)
+
+    def _horizon(self, keys: Floats) -> tuple[float, int]:
+        """Return the key up to which clusters are due, and about how many those are."""
+        count = int(len(keys) * tuning.DUE_SHARE)
+        own = np.partition(keys, count)[count] if len(keys) else np.nan
+        horizons, counts = self._owner.local.gather(np.array([own, count])).T
+        known = np.sort(horizons[~np.isnan(horizons)])
+        return (known[len(known) // 2] if len(known) else -1.0), int(counts.sum())
+
+    def _clear_pairs(self, due: Integers) -> Integers:
+        """Return the nodes that have the lower id in a pair of which both are clear."""
+        nearest, ids = self._owner.lists.nearest, self._owner.centroids.clusters["id"]
+        ones = due[nearest["is_clear"][due] != 0]
+        others = nearest["partner"][ones]
+        is_mutual = (nearest["partner"][others] == ones) & (nearest["is_clear"][others] != 0)
+        return ones[is_mutual & (ids[ones] < ids[others])]
+
+    def _merge(self, firsts: Integers) -> int:
+        """Number all workers' merges by rank, and make this one's. Count them all."""
+        owner, local, index = self._owner, self._owner.local, self._owner.index
+        n, done, clusters = owner.job.n, index.done, owner.centroids.clusters
+        of_points = np.count_nonzero((firsts < n) & (owner.lists.nearest["partner"][firsts] < n))
+        counts = local.gather(np.array([len(firsts), of_points], np.float64)).astype(np.int64)
+        (before, rows_before), (total, rows) = counts[: local.rank].sum(axis=0), counts.sum(axis=0)
+        step, row, self._offsets = done + before, self._offsets + rows_before, self._offsets + rows
+        index.filter.claim_offsets(self._offsets)
+        local.barrier()
+        for start, stop in local.slices(0, len(firsts), 16 * owner.job.d):
+            row = _merge_pairs(self._state(), firsts[start:stop], step + start, row)
+        owner.centroids.reach[0] = local.gather(owner.centroids.reach).max()
+        born = np.arange(n + step, n + step + len(firsts))
+        self._in_pieces(_rewrite_lists, born, done + total)
+        index.filter.shorten(np.arange(n + done, n + done + total))
+        index.update(int(done + total))
+        self._live = np.append(self._live[clusters["death"][self._live] == ALIVE], born)
+        owner.report(index.done)
+        return int(total)
+
+    def _in_pieces(self, function: Any, nodes: Integers, done: int | None = None) -> None:
+        owner, state = self._owner, self._state()
+        work = owner.tuning.first_room * (owner.job.d + 64)
+        for start, stop in owner.local.slices(0, len(nodes), work):
+            function(state, nodes[start:stop], owner.index.done, done or owner.index.done)
+
+    def _state(self) -> State:
+        owner, steps = self._owner, self._owner.team.arrays["steps"]
+        codes = owner.index.filter.whole
+        return State(owner.centroids, codes, steps, owner.lists, self._drift, self._least_mass)
+
+
+@entry
+def _find_nearest(state: State, nodes: Integers, _: int, done: int) -> None:
+    """Bring some nodes' partners up to date. One that is clear stays so while its partner lives."""
+    lists, clusters = state.lists, state.centroids.clusters
+    count = 0
+    for node in nodes:
+        own, lists.pending[count] = lists.nearest[node], node
+        count += not own.is_clear or clusters[own.partner].death != ALIVE
+    for k in range(count):
+        prefetch(lists.of, lists.pending[min(k + 4, count - 1)])
+        prefetch_list(lists, lists.pending[min(k + 2, count - 1)])
+        prefetch_centre(state.centroids, clusters[lists.pending[min(k + 1, count - 1)]])
+        _nearest_within_radius(state, lists.pending[k], done)
+
+
+@kernel
+def _nearest_within_radius(state: State, node: int, done: int) -> None:
+    """Take the entries from the lowest up, until none can be within the margin of the best."""
+    lists, centroids = state.lists, state.centroids
+    entries, radius = lists.pool[span(lists, node)], lists.of[node].radius
+    margin = margin_of(centroids, node, state.drift)
+    best, second, reach, count = Nearest(radius, -1, NOBODY), radius, radius, 0
+    k = first_minimum(entries)
+    while entries[k] < np.inf and bound_of(entries[k]) <= reach:
+        other, entries[k] = node_of(entries[k]), np.inf
+        if centroids.clusters[other].death != ALIVE:
+            entries[k] = _holder_entry(state, node, other, entries, lists.scratch[:count], done)
+        else:
+            distance = dissimilarity(centroids, node, other)
+            lists.places[count], lists.scratch[count] = k, neighbour(distance, other, True)
+            count += 1
+            pair = nearest_of(centroids, distance, node, other)
+            if is_before(pair, best):
+                best, second, reach = pair, best.distance, (np.sqrt(distance) + 2 * margin) ** 2
+            elif other != best.partner:
+                second = min(second, distance)
+        k = first_minimum(entries)
+    for k in range(count):
+        entries[lists.places[k]] = lists.scratch[k]
+    own = lists.nearest[node]
+    # A search may have found a partner that ties at the radius hide here.
+    had_one = own.partner != NOBODY and centroids.clusters[own.partner].death == ALIVE
+    if best.partner != NOBODY or not had_one:
+        own.distance, own.partner = best.distance, best.partner
+    own.is_clear = best.partner != NOBODY and second > reach
+
+
+@kernel
+def _holder_entry(
+    state: State, node: int, dead: int, entries: Floats, taken: Floats, done: int
+) -> float:
+    """Return an entry for the live cluster that holds a dead one; infinity if there is one."""
+    centroids, holder, codes = state.centroids, dead, state.codes
+    while centroids.clusters[holder].death != ALIVE:
+        holder = climb(centroids, holder, done)
+    if _names(entries, holder) or _names(taken, holder):
+        return np.inf
+    one, other = codes.rows[code_of(centroids, node)], codes.rows[code_of(centroids, holder)]
+    return neighbour(bound_between(codes.frame, one, other), holder, False)
+
+
+@kernel
+def _names(entries: Floats, node: int) -> bool:
+    """Infinity names the node 0, which holds no other."""
+    count = 0
+    for k in range(len(entries)):
+        count += node_of(entries[k]) == node
+    return count > 0
+
+
+@entry
+def _merge_pairs(state: State, firsts: Integers, step: int, row: int) -> int:
+    """Merge some nodes with their partners. Two points take a row of offsets; return the next."""
+    centroids, clusters, n = state.centroids, state.centroids.clusters, len(state.centroids.anchors)
+    for k, first in enumerate(firsts):
+        record, pair = state.steps[step + k], state.lists.nearest[first]
+        second = int64(pair.partner)
+        record.distance, record.first, record.second = pair.distance, first, second
+        record.tie = tie_between(clusters[first].id, clusters[second].id)
+        clusters[first].death = clusters[second].death = step + k
+        taken = int64(clusters[first].offset or clusters[second].offset)
+        merge_centroids(centroids, first, second, pair.distance, n + step + k, taken or row)
+        encode(state.codes.frame, centroids, state.codes.rows, n + step + k)
+        row += taken == 0
+    return row
+
+
+@entry
+def _rewrite_lists(state: State, nodes: Integers, listed: int, done: int) -> None:
+    """List the live clusters that hold each node's entries.
+
+    A node born from step ``listed`` on has none yet, and takes its parents'.
+    """
+    lists, centroids, n = state.lists, state.centroids, len(state.centroids.anchors)
+    for node in nodes:
+        first = second = node
+        if node >= n + listed:
+            step = state.steps[node - n]
+            first, second, radius = int64(step.first), int64(step.second), _inherited(state, step)
+        else:
+            radius = _sure_radius(state, node)
+        count = holders(lists, centroids, first, second, node, done, lists.scratch)
+        add_bounds(state.codes, centroids, node, lists.scratch[:count])
+        own, room = lists.of[node], lists.of[first]
+        own.start, own.length, own.streak, own.step = room.start, room.length, 0, done
+        lowest = write_list(lists, node, count, int64(own.length), radius)
+        nearest, own.is_pending = lists.nearest[node], False
+        nearest.distance, nearest.partner, nearest.is_clear = lowest, NOBODY, False
+
+
+@kernel
+def _inherited(state: State, step: Any) -> float:
+    """Return a merged cluster's radius. The formula is lowest for the lightest third cluster."""
+    first, second, clusters = int64(step.first), int64(step.second), state.centroids.clusters
+    masses = clusters[first].mass, clusters[second].mass
+    merge = merge_of(state.centroids.method, step.distance, masses[0], masses[1])
+    radii = _sure_radius(state, first), _sure_radius(state, second)
+    return lance_williams(merge, radii[0], radii[1], state.least_mass) * (1 - margins.INHERITANCE)
+
+
+@kernel
+def _sure_radius(state: State, node: int) -> float:
+    """Return a radius less what the rounding of merges may have taken off it."""
+    root = np.sqrt(state.lists.of[node].radius) - margin_of(state.centroids, node, state.drift)
+    return max(root, 0.0) ** 2

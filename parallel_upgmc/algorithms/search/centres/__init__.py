@@ -1,0 +1,220 @@
+"""The k nearest of any centre, among clusters that merge. For single linkage: in other components.
+
+The live clusters are the columns of the filter's ``panels``. Each worker multiplies some rows with
+those in its own slots, and collects ``answers``. Products only give lower bounds: float64 decides.
+"""
+
+import numpy as np
+
+from parallel_upgmc.algorithms.common.centroids import ALIVE, Centroids
+from parallel_upgmc.algorithms.common.crowding import crowding
+from parallel_upgmc.algorithms.common.sorting import sort_in_space
+from parallel_upgmc.algorithms.search import tuning
+from parallel_upgmc.algorithms.search.centres import answers, panels, queries
+from parallel_upgmc.algorithms.search.centres.answers import Searches
+from parallel_upgmc.algorithms.search.centres.costs import Costs
+from parallel_upgmc.algorithms.search.centres.queries import ANSWER_HEAD, REPORT_HEAD, Reports
+from parallel_upgmc.algorithms.search.filter import columns
+from parallel_upgmc.algorithms.search.filter.columns import BRANCHES, GROUP, Columns
+from parallel_upgmc.algorithms.search.filter.encoding import Filter
+from parallel_upgmc.algorithms.search.filter.tiles import PANEL
+from parallel_upgmc.algorithms.search.shortlists import Shortlists
+from parallel_upgmc.algorithms.store import Job, Layout, Team
+from parallel_upgmc.system.arrays import Array, Integers, aligned, round_up
+
+
+class CentreIndex:
+    """One worker's view. All workers call each method together, with the same arguments.
+
+    Panel ``j`` is in slot ``j mod l``. A row costs each worker that searches for it some time
+    beside the products. So many rows are dealt out to *crews*, and each crew divides the slots
+    among its own workers.
+    """
+
+    _searches: Searches
+
+    def __init__(self, job: Job, team: Team, centroids: Centroids) -> None:
+        self._job, self._team, self._centroids = job, team, centroids
+        self.box_axes = job.d * _has_boxes(team, centroids)
+        wants_bytes = not self.box_axes and job.d >= tuning.BYTES_FOR_CENTRES
+        self.filter = Filter(team, centroids, wants_bytes, job.limit)
+        self.costs = Costs(self.filter, self.box_axes > 0)
+        #: The merges that the columns show.
+        self.done = 0
+        #: The simple operations on this worker so far. One serves sixteen columns of a product.
+        self.work = 0
+        self._most = tuning.most_rows(job)
+        self._room = panels.new_workspace(self._most, job.d)
+        self._changes = np.empty((2, 2 * self._most + 1), np.int64)
+        self._everything = np.full(job.n // GROUP + self._most, -1)
+        self._components = np.empty(0, np.int32)
+        self._encode(np.arange(job.n))
+
+    @staticmethod
+    def layout(job: Job, offsets: int) -> Layout:
+        """Describe the common arrays, for centres in so many rows of offsets."""
+        box_axes = job.d if job.d <= tuning.MOST_BOX_AXES else 0
+        return {
+            "steps": ((job.n - 1,), queries.STEP),
+            "first_wrong": ((1,), np.int64),
+            "reports": ((job.workers * _longest_report(job),), np.float64),
+            "order": ((job.n,), np.int64),
+            "keys": ((job.n,), np.float64),
+            "places": ((job.n,), np.int64),  # by id: its column
+            **Filter.layout(job.n, job.d, offsets, box_axes),
+        }
+
+    def build(self, nodes: Integers) -> None:
+        """Make the live nodes the columns. Those that are likeliest to be near should come last."""
+        local, arrays, origin = self._team.local, self._team.arrays, self.filter.whole.frame.origin
+        if self.box_axes:
+            order = arrays["order"][: len(nodes)]
+            for start, stop in local.share(len(nodes), 1):
+                order[start:stop] = nodes[start:stop]
+            are_points = len(nodes) == self._job.n
+            sort_in_space(local, self._centroids, origin, order, arrays["keys"], are_points, PANEL)
+            nodes = order.copy()
+        for start, stop in local.share(len(nodes), 16):
+            ids = self._centroids.clusters["id"][nodes[start:stop]]
+            arrays["places"][ids] = np.arange(start, stop)
+        self._columns = self.filter.common_columns(self.filter.quick, nodes, self.box_axes)
+        self._nodes, self._masks = nodes, dict[tuple[int, int], Integers]()
+        self.costs.note_build(len(nodes))
+
+    def skip_components(self, components: Array) -> None:
+        """From now on, find no point that has the row's own number in this array."""
+        self._components = components
+        self._searches = self._searches._replace(components=components)
+
+    def update(self, done: int) -> None:
+        """Enter the merges up to a step. Take other codes or new columns, if that would pay."""
+        live, (before, self.done) = self._job.n - done, (self.done, done)
+        if self.costs.changes_codes(live):
+            self._encode(nodes := self.live())
+            self.build(nodes)
+        elif self.costs.repays_build(live):
+            self.build(self.live())
+        elif before < done:
+            self._enter(before)
+
+    def live(self) -> Integers:
+        """Return the live nodes, with the merged ones last."""
+        n, deaths = self._job.n, self._centroids.clusters["death"]
+        points = self._nodes[self._nodes < n]
+        merged = n + np.flatnonzero(deaths[n : n + self.done] == ALIVE)
+        return np.concatenate([points[deaths[points] == ALIVE], merged])
+
+    def in_column_order(self, asked: Array) -> Array:
+        """Return a copy of some queries. With boxes, rows that lie together share their tiles."""
+        if not self.box_axes:
+            return asked.copy()
+        places = self._team.arrays["places"][self._centroids.clusters["id"][asked["node"]]]
+        return asked.take(places.argsort())
+
+    def search(self, asked: Array, guessed: int) -> Reports:
+        """Answer some queries, and check the steps from ``done`` to ``guessed`` on the way.
+
+        There may be ``most_rows`` queries; if nothing is guessed, as many for each worker.
+        """
+        team, searches, n = self._team, self._searches, self._job.n
+        crews, places = self._crews(len(asked)), np.empty(len(asked), np.int64)
+        member, members = team.rank // crews, team.size // crews
+        if team.leads:
+            team.arrays["first_wrong"][0] = guessed
+        self.filter.shorten(n + np.arange(self.done, guessed))
+        team.barrier()
+        dealing = team.rank, team.size, crews, _longest_report(self._job)
+        length = answers.begin(searches, asked, places, *dealing, self.done, guessed)
+        if guessed == self.done and not len(self._components):
+            panels.limit_by_home(
+                searches, self._room, self._columns, team.arrays["places"], members
+            )
+        if len(newborn := np.arange(n + self.done + member, n + guessed, members)):
+            count = self.filter.fill(self._newborn, self.filter.quick, newborn)
+            self._sweep(self._newborn, self._everything, count)
+        self._sweep(self._columns, self._slots(member, members), len(self._columns.panels))
+        by_worker = team.arrays["reports"][: team.size * length].reshape(-1, length)
+        for piece in team.slices(0, max(1, -(-len(asked) // crews)), 16 * self._job.d):
+            answers.answer(searches, *piece, by_worker[team.rank])
+        heads = team.collect(by_worker)[:, :REPORT_HEAD].tolist()
+        own = heads[team.rank]
+        self.work += int(own[queries.PRODUCTS] / 16 + own[queries.CHECKS]) * self._job.d
+        self.costs.note_searches([*map(sum, zip(*heads, strict=True))], len(asked), n - self.done)
+        certified = int(min(head[queries.CERTIFIED] for head in heads))
+        return Reports(asked, places, by_worker, crews, certified)
+
+    def _crews(self, rows: int) -> int:
+        """Divide the workers into as many equal crews as have enough rows."""
+        size = self._team.size
+        each = min(tuning.CREW_ROWS_WITH_BOXES if self.box_axes else tuning.CREW_ROWS, self._most)
+        counts = [count for count in range(1, size + 1) if size % count == 0]
+        fitting = [count for count in counts if rows <= count * self._most]
+        return max([fitting[0], *(count for count in counts if count * each <= rows)])
+
+    def _slots(self, member: int, members: int) -> Integers:
+        """Return, for each group, a mask of the panels that one of several workers takes."""
+        if (member, members) not in self._masks:
+            stripes = np.arange(round_up(count := len(self._columns.panels), BRANCHES))
+            # Among many groups, each worker takes whole ones, and so looks at fewer boxes.
+            by_group = self.box_axes and count >= BRANCHES * BRANCHES * members
+            is_own = (stripes // BRANCHES if by_group else stripes) % members == member
+            bits = np.packbits(is_own & (stripes < count), bitorder="little")
+            self._masks[member, members] = bits.view("<u2").astype(np.int64)
+        return self._masks[member, members]
+
+    def _sweep(self, among: Columns, own: Integers, stop: int) -> None:
+        while stop:
+            stop = panels.sweep(
+                self._searches, self._room, among, own, stop, among is self._newborn
+            )
+            self._team.tick()
+
+    def _enter(self, start: int) -> None:
+        """Put each merged node in its first parent's column."""
+        local, arrays, quick = self._team.local, self._team.arrays, self.filter.quick
+        own, merges = self._slots(local.rank, local.size), (arrays["steps"], arrays["places"])
+        for first in range(start, self.done, self._most):
+            steps = first, min(first + self._most, self.done), self.done
+            count = columns.list_changes(self._centroids, *merges, own, *steps, self._changes)
+            changes = self._changes[0, :count], self._changes[1, :count]
+            columns.place(quick.frame, self._centroids, quick.rows, self._columns, *changes)
+            local.tick()
+        if self.box_axes:
+            local.barrier()
+            columns.fit_groups(self._columns)
+
+    def _encode(self, nodes: Integers) -> None:
+        filter, most, arrays = self.filter, self._most, self._team.arrays
+        filter.encode(nodes)
+        self._newborn = filter.private_columns(filter.quick, most)
+        room = answers.room_for(_longest_report(self._job)) + most * answers.room_for(0)
+        starts, rooms, wanted, counts = np.empty((4, most), np.int64)
+        self._searches = Searches(
+            filter.quick,
+            filter.whole,
+            filter.quick is not filter.whole,
+            self._centroids,
+            arrays["steps"],
+            np.empty(most, answers.ROW),
+            aligned((most, filter.quick.rows.shape[1]), np.float32),
+            Shortlists(np.empty(room), starts, rooms, wanted, counts, np.empty(most)),
+            np.empty(1, answers.TALLY),
+            arrays["first_wrong"],
+            np.empty(most + 1),
+            np.empty(answers.MARKS, bool),
+            self._components,
+        )
+
+
+def _has_boxes(team: Team, centroids: Centroids) -> bool:
+    d = centroids.anchors.shape[1]
+    if not tuning.FEW_BOX_AXES < d <= tuning.MOST_BOX_AXES:
+        return d <= tuning.FEW_BOX_AXES
+    is_roomy = team.leads and crowding(centroids.anchors) < tuning.MOST_CROWDING
+    return bool(team.gather(np.array([is_roomy], np.float64))[0, 0])
+
+
+def _longest_report(job: Job) -> int:
+    """Return the most numbers in one worker's report."""
+    wanted = max(tuning.MOST_ON_AVERAGE // job.workers + tuning.BEYOND_SHARE, tuning.FIRST_WANTED)
+    return REPORT_HEAD + tuning.most_rows(job) * (ANSWER_HEAD + wanted) + tuning.LONGEST

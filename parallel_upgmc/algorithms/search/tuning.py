@@ -1,0 +1,92 @@
+"""The searches' sizes and prices. They affect the time and the memory taken, and never the tree.
+
+They were set on the benchmark's sections "peers", "methods" and "cliffs".
+"""
+
+from parallel_upgmc.algorithms.search.filter.tiles import PANEL
+from parallel_upgmc.algorithms.store import Job
+from parallel_upgmc.compiler.processor import instruction_set
+from parallel_upgmc.system.arrays import round_up
+
+#: Boxes around panels always pay up to the first number of dimensions, and never beyond the second.
+#: In between, they do if a probe finds no more than this share of the points crowding around it.
+FEW_BOX_AXES, MOST_BOX_AXES, MOST_CROWDING = 8, 32, 0.1
+#: From so many dimensions on, codes start in 8 bits: for centres, whose loose bounds float64 mends
+#: at once, and for groups of points, whose loose bounds cost a second search.
+BYTES_FOR_CENTRES, BYTES_FOR_GROUPS = 12, 24
+#: The longest list that a search supplies, and the most on average over a batch of searches.
+LONGEST, MOST_ON_AVERAGE = 1024, 128
+#: The most neighbours that a search of a round without guesses may want.
+FIRST_WANTED = 48
+#: About so many neighbours are within a search's threshold while it runs.
+WITHIN_THRESHOLD = 96
+#: A point's radius in a self-join is the bound of this rank in its sample.
+SAMPLE_RANK = 3
+#: The mail that a row of a self-join may cause between two deliveries, on average.
+MAIL_PER_ROW = 256
+#: The fewest searches that repay a crew of their own, with boxes and without. Without, a crew reads
+#: every column.
+CREW_ROWS_WITH_BOXES, CREW_ROWS = 12, 72
+#: Where workers divide the columns, each finds this many neighbours beyond its share.
+BEYOND_SHARE = 3
+#: A search is expected to compute so many pairs in float64. Any more are the fault of the codes.
+USUAL_CHECKS = 8
+#: Other codes are taken once the present ones have cost so many times the price of changing.
+PATIENCE = 3
+# The coordinates of the rows in one product, which should stay in a core's own cache.
+_CACHED = 1 << 19
+
+
+def most_rows(job: Job) -> int:
+    """Return the most searches that one worker runs together."""
+    return max(1, min(4096, _CACHED // job.d, job.n + PANEL) // PANEL) * PANEL
+
+
+def join_rows(job: Job) -> int:
+    """Return the rows that one worker takes at a time in a self-join."""
+    return min(most_rows(job), 1024, round_up(job.n // (4 * job.workers) + 1, PANEL))
+
+
+def sample_size(n: int, d: int, in_bytes: bool) -> int:
+    """A larger sample costs products, and a smaller one leaves wide radii, with many hits."""
+    stride = (n * product_nanoseconds(d, in_bytes) / SAMPLE_RANK / hit_nanoseconds()) ** 0.5
+    return round_up(max(1, int(n / min(max(stride, 24), 128))), PANEL)
+
+
+def product_nanoseconds(d: int, in_bytes: bool) -> float:
+    """Return the price of a row times a column, in a tile."""
+    if not in_bytes:
+        return (d + 5) / 40
+    return (d + 60) / 120 if instruction_set().span else (d + 20) / 150
+
+
+def hit_nanoseconds() -> float:
+    """Return the price of listing a hit."""
+    return 15
+
+
+def bound_nanoseconds(d: int) -> float:
+    """Return the price of a hit that is looked at again, with both whole codes."""
+    return hit_nanoseconds() + d / 16
+
+
+def check_nanoseconds(d: int) -> float:
+    """Return the price of a pair in float64."""
+    return 40 + 0.6 * d
+
+
+def local_checks(d: int) -> tuple[int, int]:
+    """Return the prices, in such pairs, of a row's local bounds, and of taking their panel in."""
+    return round((80 + 5 * d) / check_nanoseconds(d)), round(
+        PANEL * (20 + d) / check_nanoseconds(d)
+    )
+
+
+def build_nanoseconds(columns: int, d: int, has_boxes: bool) -> float:
+    """Return the price of building the columns anew."""
+    return 300_000 + columns * (1000 if has_boxes else 100 + d / 2)
+
+
+def table_nanoseconds(clusters: int, d: int) -> float:
+    """Return the price of merging the remaining clusters on a table."""
+    return clusters * (50_000 + clusters * check_nanoseconds(d))
