@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from parallel_upgmc.assigning.bounds import Bounds
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist, squareform
 
@@ -139,7 +138,7 @@ def test_bounds_hold_and_change_nothing(method, metric, monkeypatch):
         data, groups = check_input(rows, metric), groups_of(labels, None, 500)
         exact = heights.from_rows(data, groups, method).heights(np.arange(200))
         if (method, metric) != ("average", "cosine"):
-            bounds = Bounds(data, groups, method).of(np.arange(500, 700))
+            bounds = heights._lower_bounds(data, groups, method)(np.arange(500, 700))
             assert (bounds <= exact).all()
             assert rows is not noise or np.median(bounds / exact) > 0.9
         for calls in (0, 10**9):

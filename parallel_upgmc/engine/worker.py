@@ -74,6 +74,5 @@ def _serve(segment: str, rank: int, fields: list[Any]) -> None:
         team.barrier()
         if job.timed:
             team.watch = stopwatch.started(job.trace_length)
-        if not team.reserve():
-            return
-    work(job, team)
+        if team.reserve():
+            work(job, team)

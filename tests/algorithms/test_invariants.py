@@ -118,7 +118,7 @@ def test_the_checker_notices_damage_among_reciprocal_pairs(broken, damage, event
 @pytest.mark.skipif(not instruction_set().dot, reason="this processor has only float32")
 def test_they_hold_across_the_fall_back_to_float32(events, monkeypatch):
     # Pairs in float64 become dear once the merges have begun.
-    monkeypatch.setattr(prices, "check_nanoseconds", lambda _: 1e6 * bool(events["in bytes"]))
+    monkeypatch.setattr(prices, "check_nanoseconds", lambda _: 1e6 if events["in bytes"] else 1e-3)
     groups = 100 * gaussian(3, 40, 1)[np.arange(150) % 3]
     assert_greedy(groups + gaussian(150, 40), "centroid", "euclidean")
     assert events["in bytes"]

@@ -258,15 +258,15 @@ def test_progress_rises_to_the_end():
 
 
 def test_an_interrupt_unwinds_a_kernel_and_is_raised(monkeypatch):
-    beats = []
+    polls = []
 
     def tick(team):
-        if sys._getframe(1).f_code.co_name == "_beats":
-            beats.append(team)
+        if sys._getframe(1).f_code.co_name == "_polls":
+            polls.append(team)
             raise KeyboardInterrupt
 
     members(gaussian(40, 5), "average", "cityblock")
     monkeypatch.setattr(SoloTeam, "tick", tick)
     with pytest.raises(KeyboardInterrupt):
         members(gaussian(9000, 400), "average", "cityblock")
-    assert len(beats) == 1
+    assert len(polls) == 1

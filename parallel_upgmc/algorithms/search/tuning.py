@@ -29,8 +29,9 @@ MAIL_PER_ROW = 256
 CREW_ROWS_WITH_BOXES, CREW_ROWS = 12, 72
 #: Where workers divide the columns, each finds this many neighbours beyond its share.
 BEYOND_SHARE = 3
-#: A search is expected to compute so many pairs in float64. Any more are the fault of the codes.
-USUAL_CHECKS = 8
+#: A search is expected to compute so many pairs in float64, or one for so many neighbours that it
+#: wants. Any more are the fault of the codes.
+USUAL_CHECKS, WANTED_PER_CHECK = 8, 3
 #: Other codes are taken once the present ones have cost so many times the price of changing.
 PATIENCE = 3
 # The coordinates of the rows in one product, which should stay in a core's own cache.
@@ -50,7 +51,7 @@ def join_rows(job: Job) -> int:
 def sample_size(n: int, d: int, in_bytes: bool) -> int:
     """A larger sample costs products, and a smaller one leaves wide radii, with many hits."""
     stride = (n * product_nanoseconds(d, in_bytes) / SAMPLE_RANK / hit_nanoseconds()) ** 0.5
-    return round_up(max(1, int(n / min(max(stride, 24), 128))), PANEL)
+    return min(n, round_up(max(1, int(n / min(max(stride, 24), 128))), PANEL))
 
 
 def product_nanoseconds(d: int, in_bytes: bool) -> float:

@@ -6,6 +6,7 @@ from parallel_upgmc.algorithms.common.ties import fits_table
 from parallel_upgmc.algorithms.search import tuning
 from parallel_upgmc.algorithms.search.centres import queries
 from parallel_upgmc.algorithms.search.filter.encoding import Filter
+from parallel_upgmc.system.arrays import Integers
 
 
 class Costs:
@@ -27,16 +28,17 @@ class Costs:
         """Start the account of dead columns again."""
         self._columns, self._lost_to_dead = columns, 0.0
 
-    def note_searches(self, totals: list[float], rows: int, live: int) -> None:
-        """Enter the sums of the heads of the workers' reports."""
-        d, in_bytes = self._d, self._filter.in_bytes
+    def note_searches(self, totals: list[float], wanted: Integers, live: int) -> None:
+        """Enter the sums of the heads of the reports, on searches for so many neighbours."""
+        d, in_bytes, rows = self._d, self._filter.in_bytes, len(wanted)
+        usual = max(tuning.USUAL_CHECKS * rows, int(wanted.sum()) / tuning.WANTED_PER_CHECK)
         products, checks = totals[queries.PRODUCTS], totals[queries.CHECKS]
         price = self.product_nanoseconds()
         self._lost_to_dead += products * price * (1 - live / self._columns)
         # In 8 bits, concentrated distances look like ties too. Only float32 can tell.
-        seems_tied = live <= 2 * d and checks > max(products / 2, 2 * tuning.USUAL_CHECKS * rows)
+        seems_tied = live <= 2 * d and checks > max(products / 2, 2 * usual)
         self._is_all_tied = seems_tied and not in_bytes
-        needless = (checks - tuning.USUAL_CHECKS * rows) * tuning.check_nanoseconds(d)
+        needless = (checks - usual) * tuning.check_nanoseconds(d)
         may_take_table = fits_table(live, d) and not in_bytes
         self._lost_to_ties = max(0, self._lost_to_ties + needless) if may_take_table else 0
         in_floats = products * (tuning.product_nanoseconds(d, False) - price)
