@@ -43,6 +43,7 @@ ROWS = [
     ("mnist5k", (), "auto"),
     ("blobs", (10_000, 128), "auto"),
     ("letter", (), "auto"),
+    ("patches", (12_000,), "auto"),
     ("blobs", (50_000, 8), "auto"),
     ("birch1", (), "auto"),
     ("manifold", (10_000,), "auto"),

@@ -58,7 +58,13 @@ def time_setting(
 
 
 def path_setting(
-    workload: str, shape: tuple[int, ...], method: str, processes: int, turn: int, data: Path | None
+    workload: str,
+    shape: tuple[int, ...],
+    method: str,
+    metric: str,
+    processes: int,
+    turn: int,
+    data: Path | None,
 ) -> list[Record]:
     """Return the critical path of a run, and its time by the clock. Each turn is a new run.
 
@@ -67,11 +73,11 @@ def path_setting(
     if (y := _path_input(workload, shape, data)) is None:
         return []
     overrides = {"timed": True, "trace_length": 2 * min(shape[0], 50_000)}
-    request = Request(y, method, n_slots=processes, overrides=overrides)
+    request = Request(y, method, metric, n_slots=processes, overrides=overrides)
     few = y[:4950] if y.ndim == 1 else y[:3000]
     chosen = check(request).job.algorithm
     for name in filter(None, (chosen, ALGORITHMS[chosen].rescue)):  # load their kernels
-        linkage(few, method, algorithm=name, n_jobs=processes)
+        linkage(few, method, metric, algorithm=name, n_jobs=processes)
     before = time.thread_time(), time.process_time()
     seconds, result = timed(lambda: cluster(request, Cores(processes)))
     own, with_threads = time.thread_time() - before[0], time.process_time() - before[1]
@@ -140,19 +146,21 @@ def by_processes(quick: bool) -> Iterator[Setting]:
 
 def by_workers(quick: bool) -> Iterator[Setting]:
     """Experiment 4. The numbers of workers take turns, so that a slow spell favours none."""
-    for workload, shape, method, turns in [
-        ("distances", (largest_table(20_000), 16), "centroid", 3),
-        ("blobs", (10**6, 2), "ward", 3),
-        ("blobs", (500_000, 8), "ward", 2),
-        ("glove", (200_000,), "centroid", 1),
-        ("sentences", (117_659,), "ward", 1),
-        ("sentences", (117_659,), "complete", 1),
+    few, all_counts = (1, 2, 16), doublings(1, 16)
+    for workload, shape, method, metric, counts, turns in [
+        ("distances", (largest_table(20_000), 16), "centroid", "euclidean", all_counts, 2),
+        ("blobs", (10**6, 2), "ward", "euclidean", all_counts, 3),
+        ("blobs", (500_000, 8), "ward", "euclidean", few, 1),
+        ("glove", (200_000,), "centroid", "euclidean", few, 1),
+        ("glove", (200_000,), "ward", "euclidean", few, 1),
+        ("sentences", (117_659,), "ward", "euclidean", (*few, 64), 1),
+        ("sentences", (117_659,), "average", "cosine", few, 1),
+        ("sentences", (40_000,), "complete", "cosine", few, 1),
     ]:
         for turn in range(1 if quick else turns):
-            shape = (600, *shape[1:]) if quick else shape
-            common = {"workload": workload, "shape": shape, "method": method, "turn": turn}
-            counts = (1, 2, 4) if quick else (1, 2, 16) if turns == 1 else doublings(1, 16)
-            yield from ({**common, "processes": count} for count in counts)
+            job = {"workload": workload, "shape": (600, *shape[1:]) if quick else shape}
+            job |= {"method": method, "metric": metric, "turn": turn}
+            yield from ({**job, "processes": count} for count in ((1, 2, 4) if quick else counts))
 
 
 def by_memory(quick: bool) -> Iterator[Setting]:
@@ -191,6 +199,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder with the public data sets")
     options = parser.parse_args()
     folder = options.output / "experiments"
+    print(f"Compiling any kernels that are missing. The results go to {folder}.", flush=True)
     precompile()
     checkpoint = joblib.Memory(folder / ".cache", verbose=0)
     for name in options.only:

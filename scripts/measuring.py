@@ -24,6 +24,7 @@ import threadpoolctl
 
 CORES = joblib.cpu_count()
 MEMORY = psutil.virtual_memory().total
+_ROOT = Path(__file__).parent.parent
 Record = dict[str, Any]
 _PACKAGES = "parallel-upgmc numpy numba scipy fastcluster pandas pyarrow mpi4py".split()  # noqa: SIM905
 _MEASURED_CHILD = """
@@ -39,8 +40,10 @@ np.savez(folder + "/Z.npz", Z=Z, seconds=time.perf_counter() - start)
 def new_parser(description: str | None) -> argparse.ArgumentParser:
     """Return a parser with the option that every script has."""
     parser = argparse.ArgumentParser(description=description)
-    results = Path(__file__).parent.parent / "results"
-    parser.add_argument("--output", type=Path, default=results, help="default: results/")
+    # A quick run only checks a script, and must not replace the published results.
+    is_quick = "--quick" in sys.argv
+    results = Path(tempfile.gettempdir(), "upgmc-quick") if is_quick else _ROOT / "results"
+    parser.add_argument("--output", type=Path, default=results, help=f"default: {results}")
     return parser
 
 
@@ -103,5 +106,11 @@ def _machine() -> Record:
         "system": f"{platform.system()} {platform.release().split('-')[0]} {platform.machine()}",
         "python": platform.python_version(),
         "blas": " ".join(str(blas.get(key)) for key in ("internal_api", "version", "architecture")),
-        **{name: importlib.metadata.version(name) for name in _PACKAGES},
+        **dict(_versions()),
     }
+
+
+def _versions() -> Iterator[tuple[str, str]]:
+    for name in _PACKAGES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            yield name, importlib.metadata.version(name)

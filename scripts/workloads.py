@@ -9,6 +9,8 @@ import pandas as pd
 import scipy.sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
+from sklearn.datasets import load_sample_image
+from sklearn.feature_extraction.image import extract_patches_2d
 
 from parallel_upgmc.definitions.metrics import EARTH_RADIUS
 from parallel_upgmc.definitions.transforms import on_globe_from_degrees
@@ -73,6 +75,14 @@ def speakers(n: int, d: int = 256) -> np.ndarray:
     vectors += 0.4 * random.normal(size=(n, d))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     return vectors
+
+
+def patches(n: int) -> np.ndarray:
+    """Pieces of 8 x 8 pixels from scikit-learn's ``china.jpg``. Those of sky are all alike."""
+    pieces = extract_patches_2d(
+        load_sample_image("china.jpg"), (8, 8), max_patches=n, random_state=0
+    )
+    return pieces.reshape(n, -1).astype(float)
 
 
 def records(n: int, d: int = 20) -> pd.DataFrame:

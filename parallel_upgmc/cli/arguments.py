@@ -27,6 +27,7 @@ _EXAMPLES = {
     "describe": ["describe tree.npy", "describe tree.npy --data cities.csv --standardize"],
     "plot": ["plot tree.npy tree.png -k 8"],
     "verify": ["verify cities.csv tree.npy --standardize", "verify run.npz"],
+    "scaling": ["scaling voices.npy --method average --metric cosine --seconds 5"],
     "compile": ["compile"],
 }
 
@@ -53,7 +54,8 @@ def build_parser() -> argparse.ArgumentParser:
             add(sub)
         return sub
 
-    cluster = command("cluster", "cluster the rows of a file", _cut, _outputs, _run, add_reading)
+    groups = _cut, _outputs, _run, add_reading, _paper
+    cluster = command("cluster", "cluster the rows of a file", *groups)
     cluster.add_argument(
         "data", metavar="FILE", help="points or distances, in many formats; - is stdin"
     )
@@ -80,6 +82,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "--samples", action="store_true", help="instead, write the files that the examples use"
     )
+    command("scaling", "time 1, 2, 4, ... processes on this machine", _scaling, add_reading)
     command("compile", "compile everything now, so that no later run has to wait")
     for sub in (cut, plot):
         sub.set_defaults(linkage=None, save=None)
@@ -112,6 +115,15 @@ def _assigning(parser: argparse.ArgumentParser) -> None:
     add("--table", metavar="OUT", help="the new rows' table, with their clusters added")
     add("--jobs", type=int, metavar="N", help="threads (default: one for each core)")
     parser.set_defaults(**dict.fromkeys(CUT_OPTIONS))
+
+
+def _scaling(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("data", metavar="FILE", nargs="?", help="what to cluster (default: made-up embeddings)")
+    _method(parser, "ward")
+    add("--jobs", type=int, metavar="N", help="the most processes (default: one for each core)")
+    add("--seconds", type=positive, default=120, metavar="S", help="for all runs (default: 120)")
+    add("--plot", default="scaling.png", metavar="OUT", help="the speed-ups (scaling.png)")
 
 
 def _several(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
@@ -166,8 +178,8 @@ def _pictures(add: Callable[..., Any]) -> None:
     add("--scatter", metavar="OUT", help="the points, coloured by cluster")
 
 
-def _method(parser: Any) -> None:
-    look = {"choices": METHODS, "default": "centroid", "help": "default: centroid"}
+def _method(parser: Any, default: str = "centroid") -> None:
+    look = {"choices": METHODS, "default": default, "help": f"default: {default}"}
     parser.add_argument("--method", type=_method_name, **look)
     _metric(parser, default="euclidean")
 
@@ -213,10 +225,18 @@ def _parameters(text: str) -> dict[str, Any]:
 def _run(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the run")
     _method(group)
-    group.add_argument("--algorithm", choices=CHOICES, default="auto", help="all are exact")
-    group.add_argument("--slots", type=positive, metavar="L", help="the number of hash slots")
+    group.add_argument(
+        "--dry-run", action="store_true", help="only tell the algorithm, the memory and the time"
+    )
     either = group.add_mutually_exclusive_group().add_argument
     either(
         "--jobs", type=int, metavar="N", help="processes (default: as many as help; -1: all cores)"
     )
     either("--mpi", action="store_true", help="run on the ranks that mpiexec started")
+
+
+def _paper(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the algorithms, and the paper's experiments").add_argument
+    summary = "all are exact; triples and naive are the paper's own, and slow"
+    add("--algorithm", choices=CHOICES, default="auto", help=summary)
+    add("--slots", type=positive, metavar="L", help="the number of hash slots")

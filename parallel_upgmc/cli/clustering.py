@@ -1,6 +1,5 @@
 """The command ``cluster``."""
 
-import sys
 import time
 from argparse import Namespace
 
@@ -12,6 +11,7 @@ from parallel_upgmc.inputs import check_input
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.pipeline import run
 from parallel_upgmc.pipeline.check import Request
+from parallel_upgmc.pipeline.estimate import estimate
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.plan import Site, is_small
 from parallel_upgmc.system.imports import load
@@ -36,8 +36,10 @@ def cluster(options: Namespace) -> None:
         max_height=height_to_stop_at(options),
         algorithm=options.algorithm,
         n_slots=options.slots,
-        progress=not options.quiet and sys.stderr.isatty() and not is_small(data.job("single")),
+        progress=messages.shows_bars(options) and not is_small(data.job("single")),
     )
+    if options.dry_run:
+        return _foretell(request, options)
     start = time.perf_counter()
     with messages.announcing_compilation(options.quiet):
         matrix, job, _ = run.cluster(request, site)
@@ -48,10 +50,25 @@ def cluster(options: Namespace) -> None:
         delivery.deliver(matrix, dataset, data)
 
 
+def _foretell(request: Request, options: Namespace) -> None:
+    with messages.announcing_compilation(options.quiet):
+        found = estimate(request, options.jobs)
+    seconds = found.seconds(request.y.n)
+    amount, unit = (seconds, "s") if seconds < 100 else (seconds / 60, "min")
+    print(f"algorithm  {found.algorithm}")
+    print(f"processes  {found.processes}")
+    print(f"memory     at most {found.bytes / 1e9:.2f} GB, beside the input and Python itself")
+    print(
+        f"time       about {float(f'{amount:.2g}'):g} {unit}, judged from {found.larger.n:,} points"
+    )
+
+
 def _site(options: Namespace) -> tuple[Site, str]:
     """Return where to run, and the word for one of its workers."""
     if not options.mpi:
         return Cores(options.jobs), "process"
+    if options.dry_run:
+        raise ValueError("--dry-run judges one machine. Leave out --mpi.")
     site = load("parallel_upgmc.pipeline.on_ranks").Ranks()
     messages.silence_other_ranks(True, site.rank)
     if options.data == STANDARD_STREAM:

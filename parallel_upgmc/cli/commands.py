@@ -10,6 +10,7 @@ from parallel_upgmc.cli.delivery import USING_DISTANCES, Delivery
 from parallel_upgmc.cli.demo import run_demo
 from parallel_upgmc.cli.messages import tell
 from parallel_upgmc.cli.samples import write_samples
+from parallel_upgmc.cli.scaling import scaling as scaling
 from parallel_upgmc.compiler import cache
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.linkages import read_linkage

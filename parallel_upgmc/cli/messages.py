@@ -33,6 +33,11 @@ def tell(lines: Iterable[str], options: Namespace) -> None:
         say(line)
 
 
+def shows_bars(options: Namespace) -> bool:
+    """Tell whether there is someone to watch a progress bar."""
+    return not options.quiet and sys.stderr.isatty()
+
+
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun."""
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"

@@ -117,6 +117,10 @@ class Input(ABC):
     def between(self, rows: Integers, columns: Integers) -> Floats:
         """Return the distances between two sets of points, in the caller's units, in NumPy."""
 
+    @abstractmethod
+    def subset(self, rows: Integers) -> "Input":
+        """Return the input for some of the points, which ascend."""
+
     def fingerprint(self) -> Any:
         """Return something short that other input is unlikely to have."""
         return self.kind, self.n, self.d, checksum(self.values)

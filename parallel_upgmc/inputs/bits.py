@@ -63,5 +63,8 @@ class Bits(Input):
         distances = in_blocks(measure, rows, columns, self.words.shape[1])
         return require_defined(distances, rows, columns, self.metric, self._facts.undefined_if)
 
+    def subset(self, rows: Integers) -> Input:
+        return Bits(self.values[rows], self.metric)
+
     def fingerprint(self) -> object:
         return self.kind, self.n, self.d, checksum(self.words)

@@ -67,6 +67,9 @@ class Computed(Input):
             raise undefined(self.name, *pair_at(index, n), _USUAL_CAUSE)
         return distances
 
+    def subset(self, rows: Integers) -> Input:
+        return Computed(self.values[rows], self.metric, self.parameters)
+
     def between(self, rows: Integers, columns: Integers) -> Floats:
         distances = self._scipy.cdist(self.values[rows], self.values[columns], **self._options)
         return require_defined(distances, rows, columns, self.name, _USUAL_CAUSE)

@@ -78,6 +78,11 @@ class Distances(Input):
             self.scan(bad[0], bad[0] + 1, is_plain=True)
         return distances
 
+    def subset(self, rows: Integers) -> Input:
+        starts = row_offsets(rows, self.n)
+        runs = [self.values[start + rows[k + 1 :]] for k, start in enumerate(starts)]
+        return Distances(np.concatenate(runs), self.argument)
+
     def fingerprint(self) -> Any:
         """They may be huge, so only a sample is read."""
         sums = []

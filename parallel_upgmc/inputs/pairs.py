@@ -147,6 +147,15 @@ class Pairs(Input):
         if job.scale != 1:
             np.multiply(both.distances, job.scale, out=both.distances)
 
+    def subset(self, rows: Integers) -> Input:
+        numbers, pairs = np.full(self.n, -1), self.values
+        numbers[rows] = np.arange(len(rows))
+        firsts, seconds = numbers[pairs.firsts], numbers[pairs.seconds]
+        kept = np.flatnonzero((firsts >= 0) & (seconds >= 0))
+        return Pairs(
+            PairList(len(rows), firsts[kept], seconds[kept], pairs.distances[kept]), self.missing
+        )
+
     def between(self, rows: Integers, columns: Integers) -> Floats:
         (starts, indices, distances), line = self._both, np.full(self.n, self.missing)
         out = np.empty((len(rows), len(columns)))

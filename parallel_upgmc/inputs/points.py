@@ -175,6 +175,9 @@ class Points(Input):
     def _prepared(self) -> tuple[Job, Any]:
         return self.prepare(self.job("single"), self.scan(0, self.values.size, is_plain=True))
 
+    def subset(self, rows: Integers) -> Input:
+        return Points(self.values[rows], self.metric, self.parameters)
+
     def fingerprint(self) -> Any:
         return *super().fingerprint(), {
             k: np.asarray(v).tolist() for k, v in self.parameters.items()

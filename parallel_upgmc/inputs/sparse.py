@@ -95,6 +95,9 @@ class SparseRows(Input):
         arrays["starts"][:], arrays["points"][:] = matrix.indptr, matrix.data
         arrays["norms"][:] = 1 if self.metric == "cosine" else self._squared_lengths()
 
+    def subset(self, rows: Integers) -> Input:
+        return SparseRows(self.values[rows], self.metric)
+
     def between(self, rows: Integers, columns: Integers) -> Floats:
         matrix, norms, scale = self._prepared
         own, other = norms[rows, None], norms[columns]

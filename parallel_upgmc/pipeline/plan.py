@@ -86,6 +86,15 @@ def divide(job: Job, plan: Plan) -> Job:
     return job._replace(workers=min(processes, n_slots), n_slots=n_slots)
 
 
+def needed_bytes(task: Task, job: Job, ranks_here: list[int] | None = None) -> int:
+    """Return the most memory that a divided job takes beside its input, or that some ranks do."""
+    store, copies = store_class(job.algorithm), task.data.copy_bytes()
+    if ranks_here is None:
+        return layout_bytes(store.layout(job)) + job.workers * store.private_bytes(job) + copies
+    common = sum(layout_bytes(store.layout(job, rank)) for rank in ranks_here)
+    return common + len(ranks_here) * (store.private_bytes(job) + copies)
+
+
 def require_memory(
     task: Task, plan: Plan, spare: int = 0, ranks_here: list[int] | None = None
 ) -> None:
@@ -93,12 +102,7 @@ def require_memory(
     job = divide(task.job, plan)
     if job.n * max(job.n, job.d) < memory.NEGLIGIBLE // 64 and job.workers == 1:
         return
-    store, copies = store_class(job.algorithm), task.data.copy_bytes()
-    if ranks_here is None:
-        needed = layout_bytes(store.layout(job)) + job.workers * store.private_bytes(job) + copies
-    else:
-        needed = sum(layout_bytes(store.layout(job, rank)) for rank in ranks_here)
-        needed += len(ranks_here) * (store.private_bytes(job) + copies)
+    needed = needed_bytes(task, job, ranks_here)
     advice = "Use fewer processes, fewer points, or a machine with more memory."
     if ALGORITHMS[job.algorithm].has_table:
         linear = [f'"{name}"' for name in algorithms_for(job) if not ALGORITHMS[name].has_table]

@@ -73,6 +73,7 @@ class Owner:
         for name, value in {"distance": keys, "partner": NOBODY, "is_clear": False}.items():
             lists.nearest[name][own] = value
         index.build(found.order)
+        index.work += n * n // (32 * self.team.size) * self.job.d
 
     def _repays_join(self) -> bool:
         """Search for a few points first. With loose bounds, a list misses its nearest."""

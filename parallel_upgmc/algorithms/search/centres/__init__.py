@@ -139,7 +139,7 @@ class CentreIndex:
         heads = team.collect(by_worker)[:, :REPORT_HEAD].tolist()
         own = heads[team.rank]
         self.work += int(own[queries.PRODUCTS] / 16 + own[queries.CHECKS]) * self._job.d
-        totals = [*map(sum, zip(*heads, strict=True))]
+        totals: list[float] = [*map(sum, zip(*heads, strict=True))]
         self.costs.note_searches(totals, asked["wanted"], n - self.done)
         certified = int(min(head[queries.CERTIFIED] for head in heads))
         return Reports(asked, places, by_worker, crews, certified)
