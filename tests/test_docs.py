@@ -1,8 +1,9 @@
 """The manual's examples run, and its links lead somewhere."""
 
-import doctest
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,8 @@ from parallel_upgmc.definitions.metrics import METRICS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# What the tests install, and a user with the extra "all" may lack.
+BEYOND_THE_EXTRAS = ["pandas", "seaborn", "fastcluster", "mpi4py", "skbio", "dendropy", "Bio"]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -29,11 +32,14 @@ def example_files(command):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name
 )
-def test_python_examples(page, example_files):
-    test = doctest.DocTestParser().get_doctest(
-        "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
-    )
-    assert doctest.DocTestRunner().run(test).failed == 0
+def test_python_examples_need_only_what_their_page_installs(page, example_files):
+    installed = " ".join(re.findall(r"pip install (.*)", page.read_text()))
+    absent = [name for name in BEYOND_THE_EXTRAS if name not in installed]
+    program = f"import doctest, sys; sys.modules.update(dict.fromkeys({absent})); "
+    program += "print(doctest.testfile('examples.txt', False, encoding='utf-8').failed)"
+    Path("examples.txt").write_text("\n".join(blocks(page, "pycon")))
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert result.stdout == "0\n", result.stdout + result.stderr
 
 
 @pytest.mark.slow
@@ -55,8 +61,23 @@ def test_links(page):
         assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
 
 
+def test_the_readmes_figures_are_those_of_the_benchmark():
+    def rows(page):
+        lines = re.findall(r"^\|(.*)\|$", page.read_text(), re.M)
+        return [re.findall(r"\| ([\d.,]+(?: GB)?)(?: \([\d.]+\))? (?=\|)", f"|{x}|") for x in lines]
+
+    text = (ROOT / "docs/performance.md").read_text()
+    measured, headlines = rows(ROOT / "docs/performance.md"), [*filter(None, rows(PAGES[0]))]
+    assert len(headlines) > 5
+    for figures in headlines:
+        assert any(set(figures) <= set(row) for row in measured), figures
+    for figure in re.findall(r"([\d.]+) to ([\d.]+) times", PAGES[0].read_text()):
+        assert all(f"| {end}× |" in text for end in figure), figure  # noqa: RUF001
+
+
 def test_every_public_name_and_option_is_in_the_manual(command):
-    api, manual = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command-line.md"))
+    api = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("api", "trees", "metrics"))
+    manual = (ROOT / "docs" / "command-line.md").read_text()
     assert [name for name in parallel_upgmc.__all__ if not re.search(f"[`\n]{name}", api)] == []
     assert [name for name in (*METRICS, *CHOICES) if f'`"{name}"`' not in api] == []
     options = set(re.findall(r"--[a-z-]+", command("cluster", "--help")[1]))

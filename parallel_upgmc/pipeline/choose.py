@@ -14,10 +14,11 @@ from parallel_upgmc.inputs.pairs import Pairs
 from parallel_upgmc.inputs.validation import dense
 from parallel_upgmc.system.audience import advise
 
-# Up to this many points, "auto" keeps the bits that it has always given. So it does not take
-# centres for further jobs, and makes sparse rows dense if they have no more cells than this.
+# Up to this many points the bits of "auto" are promised, and they rest on these limits. Sparse rows
+# are made dense if they have no more cells than this. Centres serve only these metrics, and not
+# weighted linkage.
 _FEW_POINTS, _FEW_CELLS = 3000, 1 << 28
-_FIRST_ON_CENTRES = ("euclidean", "sqeuclidean", *ANGULAR)
+_CENTRES_FOR_FEW = ("euclidean", "sqeuclidean", *ANGULAR)
 # The most points whose table fits in 2 GB.
 _TABLE_POINTS = 22_000
 # With more points than this, bounds from codes save more than "members" costs beside a table.
@@ -61,8 +62,8 @@ def _fastest(job: Job, data: Input, is_mpi: bool) -> str:
     n, d = job.n, job.d
     if job.kind == POINTS and n <= min(1000, 250 + 60 * d, 300 + 64_000 // d):
         return "slots"
-    is_new = job.metric not in _FIRST_ON_CENTRES or job.method == "weighted"
-    if ALGORITHMS["rows"].runs(job) and (n > _FEW_POINTS or not is_new):
+    at_any_size = job.metric in _CENTRES_FOR_FEW and job.method != "weighted"
+    if ALGORITHMS["rows"].runs(job) and (n > _FEW_POINTS or at_any_size):
         return "kdtree" if not is_mpi and prefers_tree(d, data.as_measured) else "rows"
     if job.kind == DISTANCES:
         return "mst" if job.method == "single" and n > 2500 else "slots"
