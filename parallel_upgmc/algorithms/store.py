@@ -169,7 +169,7 @@ class Alone(Team):
 
 
 class Store(ABC):
-    """One worker's part of an algorithm. Constructing it fills it; all workers do so together."""
+    """One worker's part of an algorithm. All workers construct theirs together."""
 
     #: The last arrays of the layout, which get memory only as ``Team.claim`` asks for it.
     on_demand: ClassVar[tuple[str, ...]] = ()
@@ -219,7 +219,10 @@ class WholeStore(Store):
 
 
 class StepStore(Store):
-    """A store that settles one merge at a time, through ``propose`` and ``apply`` on its state."""
+    """A store that settles one merge at a time, through ``propose`` and ``apply`` on its state.
+
+    Constructing it fills it.
+    """
 
     state: Any
     #: A generous estimate of the operations in one merge step.

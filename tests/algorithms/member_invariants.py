@@ -22,7 +22,7 @@ def members_by_node(state, order):
 
 def check_lists(rounds):
     worker, lists = rounds.worker, rounds.lists
-    if rounds.horizon == rounds.top:  # the last round leaves no lists
+    if rounds.horizon == rounds.limit:  # the last round leaves no lists
         return
     state, arrays, job = worker.state, worker.team.arrays, worker.job
     metric = "sqeuclidean" if job.metric == "cosine" else job.metric

@@ -41,7 +41,7 @@ class Centroids(NamedTuple):
     clusters: Array  # of CLUSTER
     anchors: Floats
     offsets: Floats
-    reach: Floats  # one number: the greatest squared length that an offset has had
+    longest: Floats  # one number: the greatest squared length that an offset has had
     method: int
 
 
@@ -124,7 +124,7 @@ def merge_centroids(
     offset = centroids.offsets[row]
     for k in range(len(offset)):
         offset[k] = kept_share * kept[k] + added_share * ((end[k] - start[k]) + added[k])
-    centroids.reach[0] = max(centroids.reach[0], squared_length(offset))
+    centroids.longest[0] = max(centroids.longest[0], squared_length(offset))
     new = centroids.clusters[merged]
     new.anchor, new.offset, new.id, new.death = one.anchor, row, id_, ALIVE
     new.mass, new.variance = one.mass + other.mass, variance

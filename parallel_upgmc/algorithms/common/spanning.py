@@ -83,7 +83,7 @@ def run_passes(
         find_edges(forest, done)
         team.barrier()
         if team.leads:
-            contract(forest, True)
+            contract(forest)
         team.barrier()
         before, done = done, int(forest.counts[EDGES])
         report(done)
@@ -124,7 +124,7 @@ def _edge(forest: Forest, item: int) -> Pair:
 
 
 @entry
-def contract(forest: Forest, spares_largest: bool) -> int:
+def contract(forest: Forest) -> int:
     """Add each component's shortest edge, once all searches are done. Return the edges so far."""
     components, counts, n = forest.components, forest.counts, len(forest.components)
     for item in range(n):
@@ -138,7 +138,7 @@ def contract(forest: Forest, spares_largest: bool) -> int:
         root = components[item] = root_of(components, item)
         largest = root if forest.sizes[root] > forest.sizes[largest] else largest
         forest.limits[item], forest.sources[item] = np.inf, NOBODY
-    counts[LARGEST] = largest if spares_largest else NOBODY
+    counts[LARGEST] = largest
     for item in range(n):
         offer(forest, item)
     return counts[EDGES]

@@ -46,24 +46,26 @@ class TreeStore(TreeBuilder):
         self._drift = drift_per_merge(self.team, points) if is_reducible else 0.0
         while self._count > 1:
             tree, self._live = self._sorted_tree(), self._count
+            # The sort is done with its two arrays, which now hold the distances and the partners.
             self._near = Neighbours(*(self.team.arrays[k] for k in ("keys", "order", "is_clear")))
-            has_more = self._merge_in_rounds(tree) or self._merge_in_order(tree)
-            self._count = self._sweep() * has_more
+            is_used_up = self._merge_in_rounds(tree) or self._merge_in_order(tree)
+            left = self._sweep()
+            self._count = left if is_used_up else 0  # if not, all else is above the limit
             if self._count * self.job.d < _WORTH_SHARING:
                 if self.team.rank:
                     return
-                self._crew = Alone(self.team.arrays, self.team.tick)
+                self._active = Alone(self.team.arrays, self.team.tick)
 
     def _merge_in_rounds(self, tree: Tree) -> bool:
         """Search, and merge clear pairs while that pays. Tell whether the tree is used up."""
         centroids, near, count = self._centroids, self._near, self._count
         while True:
-            self._fill(tree, self._crew)
+            self._fill(tree, self._active)
             bounds = self._limit, self._live * self._drift
             searched = self._search(reciprocal.search, tree, centroids, self._room, near, *bounds)
             if not self.job.linkage.reducible:
                 return False
-            heights, pieces = (self._highest_late, self._limit), self._crew.share(count, 64)
+            heights, pieces = (self._highest_late, self._limit), self._active.share(count, 64)
             merged = sum(reciprocal.merge(centroids, near, *heights, *x) for x in pieces)
             removed = int(self._agree(merged).sum())
             self._report(self._live - removed)
@@ -71,15 +73,15 @@ class TreeStore(TreeBuilder):
                 return True
             if removed < max(_WORTH_A_ROUND, _OF_ITEMS * count, _OF_SEARCHES * searched):
                 if removed:
-                    self._fill(tree, self._crew)
+                    self._fill(tree, self._active)
                 return False
             self._passes_left = self._live / removed
 
     def _merge_in_order(self, tree: Tree) -> bool:
-        """Have the coordinator use the tree up. Tell whether a merge may be left after that."""
-        has_more = self._take_steps(tree) if self.team.rank == 0 else True
-        has_more, self._highest_late = self._agree(has_more, self._highest_late)[0]
-        return bool(has_more)
+        """Have the coordinator use the tree up. Tell whether it did so below the limit."""
+        is_used_up = self._take_steps(tree) if self.team.rank == 0 else True
+        is_used_up, self._highest_late = self._agree(is_used_up, self._highest_late)[0]
+        return bool(is_used_up)
 
     def _take_steps(self, tree: Tree) -> bool:
         queue, late, start = new_queue(self._count), self._late, self._late_count
@@ -94,9 +96,8 @@ class TreeStore(TreeBuilder):
             self._report(live - (self._late_count - start))
             self._judge(self.tally[READS] - reads, (self._late_count - start + 1) / live, workers=1)
             if self.tally[READS] - at_fill > _READS_PER_FILL * self._count:
-                self._fill(
-                    tree, Alone(self.team.arrays, self.team.tick)
-                )  # merges have only ever widened the boxes
+                # Merges have only ever widened the boxes.
+                self._fill(tree, Alone(self.team.arrays, self.team.tick))
                 at_fill = self.tally[READS]
             self.team.tick()
         highest = late.distances[start : self._late_count].max(initial=self._highest_late)
@@ -109,19 +110,19 @@ class TreeStore(TreeBuilder):
 
     def _sweep(self) -> int:
         """Record the tree's early merges, and list its live items in ``order``. Count those."""
-        arrays, clusters, crew = self.team.arrays, self._centroids.clusters, self._crew
-        start, stop = share(self._count, crew.rank, crew.size)
+        arrays, clusters, active = self.team.arrays, self._centroids.clusters, self._active
+        start, stop = share(self._count, active.rank, active.size)
         deaths, ids = clusters["death"][start:stop].copy(), clusters["id"]
         live, merged = (np.flatnonzero(deaths == state) + start for state in (ALIVE, EARLY))
-        firsts = ids[self._near.partners[merged]]
+        firsts = ids[self._near.partners[merged]]  # read before anyone overwrites ``order``
         counts = self._agree(len(live), len(merged)).astype(np.int64)
-        place, row = counts[: crew.rank].sum(axis=0) + np.array([0, self._early_count])
+        place, row = counts[: active.rank].sum(axis=0) + np.array([0, self._early_count])
         arrays["order"][place : place + len(live)] = live
         rows = slice(row, row + len(merged))
         arrays["early_distances"][rows] = self._near.distances[merged]
         arrays["early_pairs"][rows, 0], arrays["early_pairs"][rows, 1] = firsts, ids[merged]
         self._early_count += int(counts[:, 1].sum())
-        crew.barrier()
+        active.barrier()
         return int(counts[:, 0].sum())
 
     def _merges(self) -> Merges | None:

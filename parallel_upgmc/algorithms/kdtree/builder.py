@@ -39,14 +39,14 @@ _CACHED = 1 << 15
 
 
 class _TooSlow(Exception):
-    """All the workers of a crew have learnt that another algorithm would be done sooner."""
+    """All active workers have learnt that another algorithm would be done sooner."""
 
 
 class TreeBuilder(WholeStore):
-    """What the stores on a k-d tree have in common. The *crew* is the workers that still help."""
+    """What the stores on a k-d tree have in common. The *active* workers still help."""
 
     # All the searches that are left take about as long as this many passes over the items.
-    # Later passes read more than the first, so a low guess would make the crew give up late.
+    # Later passes read more than the first, so a low guess would make the workers give up late.
     _passes_left: float
 
     def __init__(self, job: Job, team: Team) -> None:
@@ -62,7 +62,7 @@ class TreeBuilder(WholeStore):
             arrays["offsets"][start : stop + 1] = 0
         self._room = new_workspace(n, job.d)
         self.tally = self._room.counts
-        self._count, self._crew, self._is_slow = n, team, False
+        self._count, self._active, self._is_slow = n, team, False
         self._budget = reads_worth_rows(job, arrays["points"]) if job.may_give_up else np.inf
 
     def run(self, observe: Observer) -> Merges | None:
@@ -73,23 +73,23 @@ class TreeBuilder(WholeStore):
 
     @abstractmethod
     def _find_merges(self, observe: Observer) -> None:
-        """Do this worker's part, for as long as it is in the crew."""
+        """Do this worker's part, for as long as it is active."""
 
     @abstractmethod
     def _merges(self) -> Merges | None:
         """Put the merges in order, for the coordinator. All workers are here."""
 
     def _search(self, search: Callable[..., int], *arguments: Any) -> int:
-        """Have each worker call a kernel on its own items. Count the crew's searches."""
-        crew, (reads, searches) = self._crew, self.tally.tolist()
-        first, last = share(self._count, crew.rank, crew.size)
+        """Have each worker call a kernel on its own items. Count all searches."""
+        active, (reads, searches) = self._active, self.tally.tolist()
+        first, last = share(self._count, active.rank, active.size)
         item = first
-        crew.barrier()
+        active.barrier()
         while item < last and not self._is_slow:
             item = search(*arguments, item, last)
             share_done = (item - first) / (last - first) / self._passes_left
-            self._judge((self.tally[READS] - reads) * crew.size, share_done, crew.size)
-            crew.tick()
+            self._judge((self.tally[READS] - reads) * active.size, share_done, active.size)
+            active.tick()
         return int(self._agree(self.tally[SEARCHES] - searches).sum())
 
     def _judge(self, reads: int, share_done: float, workers: int) -> None:
@@ -98,12 +98,12 @@ class TreeBuilder(WholeStore):
         self._is_slow = max(foretold, self.tally[READS] * workers / 2) > self._budget
 
     def _agree(self, *values: float) -> Floats:
-        """Return the crew's values, a row each. All give up here, if one wants to."""
-        reach = self._centroids.reach
-        rows = self._crew.gather(np.array([self._is_slow, reach[0], *values], np.float64))
+        """Return the active workers' values, a row each. All give up here, if one wants to."""
+        longest = self._centroids.longest
+        rows = self._active.gather(np.array([self._is_slow, longest[0], *values], np.float64))
         if rows[:, 0].any():
             raise _TooSlow
-        reach[0] = rows[:, 1].max()
+        longest[0] = rows[:, 1].max()
         return rows[:, 2:]
 
     def _sorted_tree(self) -> Tree:
@@ -113,10 +113,10 @@ class TreeBuilder(WholeStore):
         starts, method = level_starts(_leaf_count(self._count, d))[:-1], self.job.linkage.code
         return Tree(arrays["leaves"], arrays["boxes"], starts, _leaf_shift(d), self._origin, method)
 
-    def _fill(self, tree: Tree, crew: Team, first_axis: int = 0) -> None:
+    def _fill(self, tree: Tree, active: Team, first_axis: int = 0) -> None:
         """Write the tree's coordinates and boxes, from an axis on."""
         components, d = self.team.arrays["components"], self.job.d
-        for leaves in crew.share(_leaf_count(self._count, d), 4 * d << tree.leaf_shift):
+        for leaves in active.share(_leaf_count(self._count, d), 4 * d << tree.leaf_shift):
             _fill_leaves(tree, self._centroids, components, first_axis, self._count, *leaves)
         if self.team.rank == 0:
             fit_levels(tree.boxes, level_starts(_leaf_count(self._count, d)))
@@ -125,7 +125,7 @@ class TreeBuilder(WholeStore):
         """Renumber the items in a k-d tree's order."""
         order, keys = self.team.arrays["order"][: self._count], self.team.arrays["keys"]
         are_points, cached = self._count == self.job.n, None
-        sorting = self._crew, self._centroids, self._origin, order, keys, are_points
+        sorting = self._active, self._centroids, self._origin, order, keys, are_points
         if are_points and self._count > 8 * _CACHED:
             sort_in_space(*sorting, cached := _CACHED)
             self._renumber(order)
@@ -134,8 +134,8 @@ class TreeBuilder(WholeStore):
 
     def _renumber(self, order: Integers) -> None:
         """Give item k the anchor k and the offset k + 1, so that neighbours share cache lines."""
-        crew, (clusters, anchors, offsets) = self._crew, self._centroids[:3]
-        mine = slice(*share(len(order), crew.rank, crew.size))
+        active, (clusters, anchors, offsets) = self._active, self._centroids[:3]
+        mine = slice(*share(len(order), active.rank, active.size))
         records = clusters.view(np.int64).reshape(len(clusters), -1)  # quicker to move
         self._move(records, order[mine], mine)
         self._move(anchors, clusters["anchor"][mine], mine)
@@ -145,11 +145,11 @@ class TreeBuilder(WholeStore):
         clusters["offset"][mine], self.team.arrays["is_clear"][mine] = order[mine] + 1, False
 
     def _move(self, array: Array, rows: Array, target: slice) -> None:
-        """Move some rows of an array, while the rest of the crew moves others."""
+        """Move some rows of an array, while the other workers move theirs."""
         moving = array.take(rows, axis=0)
-        self._crew.barrier()
+        self._active.barrier()
         array[target] = moving
-        self._crew.tick()
+        self._active.tick()
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
@@ -203,9 +203,9 @@ def _fill_leaves(
                     else:
                         value = coordinate(centroids, item, axis, tree.origin)
                     low, high = min(low, value), max(high, value)
-                tree.leaves[item >> 3, axis, item & 7] = value
-            tree.boxes[leaf >> 3, axis, LOW, leaf & 7] = low
-            tree.boxes[leaf >> 3, axis, HIGH, leaf & 7] = high
+                tree.leaves[item // LANES, axis, item % LANES] = value
+            tree.boxes[leaf // LANES, axis, LOW, leaf % LANES] = low
+            tree.boxes[leaf // LANES, axis, HIGH, leaf % LANES] = high
 
 
 def _leaf_shift(d: int) -> int:

@@ -102,7 +102,9 @@ class MemberStore(WholeStore):
         worker, last, self._observe = self.worker, tuning.table_size(self.job), observe
         rounds = Rounds(worker, index := self._first_lists())
         while (
-            len(rounds.live) > last and rounds.horizon < rounds.top and not rounds.has_too_many_ties
+            len(rounds.live) > last
+            and rounds.horizon < rounds.limit
+            and not rounds.has_too_many_ties
         ):
             rounds.run(len(rounds.live) - last)
             self._report(len(rounds.live), 0)
@@ -141,7 +143,7 @@ class MemberStore(WholeStore):
 
     def _merge_under_ties(self, rounds: Rounds, last: int) -> Integers:
         merging, count = TiedMerging(self.worker, rounds.live), len(rounds.live)
-        while count > last and merging.step(rounds.top):
+        while count > last and merging.step(rounds.limit):
             self._report(count := count - 1, 0)
         return self.worker.surviving(rounds.live)
 

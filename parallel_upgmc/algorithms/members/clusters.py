@@ -160,14 +160,14 @@ def _align_weights(state: Clusters, big: int, small: int) -> float:
     factor, shift = a.mass / b.mass, 0
     if state.method != WEIGHTED:
         factor, shift = 1.0, b.exponent - a.exponent
-    top = max(math.frexp(a.mass)[1], math.frexp(b.mass * factor)[1] + shift)
-    if top >= 0:
-        scale, member = math.ldexp(1.0, -top - _HEADROOM), big
+    power = max(math.frexp(a.mass)[1], math.frexp(b.mass * factor)[1] + shift)
+    if power >= 0:
+        scale, member = math.ldexp(1.0, -power - _HEADROOM), big
         while member != NOBODY:
             state.points[member].weight *= scale
             member = int64(state.points[member].next)
-        a.mass, a.exponent, a.lineage = a.mass * scale, a.exponent + top + _HEADROOM, a.node
-        shift -= top + _HEADROOM
+        a.mass, a.exponent, a.lineage = a.mass * scale, a.exponent + power + _HEADROOM, a.node
+        shift -= power + _HEADROOM
     return math.ldexp(factor, shift)
 
 

@@ -58,6 +58,7 @@ class MetricIndex:
         """Renew some lists, unless that cannot improve them. All workers call this together."""
         worker, team, wanted = self.worker, self.worker.team, self._wanted(live, needy, effort)
         is_longer = 2 * wanted.sum() > 3 * worker.pool.lists.lengths[needy].sum()
+        worker.local.barrier()  # all have read the lengths that ``publish`` clears
         if effort > self.tightest and self.is_tightest and not is_longer:
             return False
         self.prepare(live, needy, effort)

@@ -25,7 +25,7 @@ _TALLY = np.dtype([("count", np.int64), ("bound", np.float64), ("covered", np.fl
 class ClusterLists(NamedTuple):
     """By cluster, but for the entries. A cluster that has ended has none."""
 
-    entries: Floats  # see ``filter.neighbours``
+    entries: Floats  # see ``search.neighbours``
     starts: Integers
     lengths: Integers
     radii: Floats
@@ -93,14 +93,14 @@ def _append_edges(
 
 
 @kernel
-def _resolve(state: Clusters, lists: ClusterLists, room: Tallies, part: int, owner: int) -> None:
+def _resolve(state: Clusters, lists: ClusterLists, room: Tallies, part: int, heir: int) -> None:
     """Join the entries that lie in one cluster. The rest of that cluster counts as the radius."""
     entries, kept, count = lists.entries[lists.starts[part] :], 0, 0
     for packed in entries[: lists.lengths[part]]:
         other = cluster_of(state, node_of(packed))
         if state.clusters[other].node == node_of(packed):
             entries[kept], kept = packed, kept + 1
-        elif other != owner:
+        elif other != heir:
             size, share = part_of(state, node_of(packed), other)
             tally = room.by_cluster[other]
             room.touched[count], count = other, count + (tally.count == 0)
@@ -166,11 +166,11 @@ def inherit(
     """
     start = number = place = 0
     for stop in range(1, len(parts) + 1):
-        owner = state.points[parts[start]].cluster
-        if stop == len(parts) or state.points[parts[stop]].cluster != owner:
+        heir = state.points[parts[start]].cluster
+        if stop == len(parts) or state.points[parts[stop]].cluster != heir:
             group, entries = parts[start:stop], out.entries[place:]
             for part in group:
-                _resolve(state, lists, room, part, owner)
+                _resolve(state, lists, room, part, heir)
             out.lengths[number], out.radii[number] = _combine(
                 state, lists, room, group, nodes[start:stop], entries
             )

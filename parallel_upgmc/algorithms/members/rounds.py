@@ -33,7 +33,7 @@ from parallel_upgmc.algorithms.members.lists import (
 )
 from parallel_upgmc.algorithms.members.pool import drafts
 from parallel_upgmc.algorithms.members.worker import Worker
-from parallel_upgmc.algorithms.search.neighbours import rounded_down
+from parallel_upgmc.algorithms.search.neighbours import are_exact, rounded_down
 from parallel_upgmc.algorithms.store import owner_of
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Array, Floats, Integers
@@ -54,7 +54,7 @@ class Rounds:
         self.live, self.horizon, self._reach = np.arange(job.n), -np.inf, -np.inf
         highest = sys.float_info.max / (1 + 8 * worker.state.margin)
         #: No merge above this is wanted.
-        self.top = min(job.limit, np.nextafter(job.ceiling, -np.inf), highest)
+        self.limit = min(job.limit, np.nextafter(job.ceiling, -np.inf), highest)
         #: Whether lists are of no more use: so many pairs tie, or look tied in low precision.
         self.has_too_many_ties, self._keys_to_pass = False, max(tuning.FEWEST_KEYS, job.n // 64)
         self._searched_again = 0  # members, in float64
@@ -79,7 +79,7 @@ class Rounds:
         parts, nodes = self._merge(
             self._evaluate(_some(edges, self._bounds(edges) <= self._reach)), most
         )
-        if horizon < self.top:
+        if horizon < self.limit:
             self._inherit(parts, nodes)
         count, self.live = len(self.live), self.worker.surviving(self.live)
         self.has_too_many_ties = is_stuck and (count == len(self.live) or self._prefers_table())
@@ -112,8 +112,8 @@ class Rounds:
     def _just_above(self, bounds: Floats, rank: int) -> float:
         """Return a horizon that passes a bound of this rank, even if its distance was cut short."""
         if rank >= len(bounds):
-            return self.top
-        return min(np.partition(bounds, rank)[rank] * (1 + 2.0**-18) + 2.0**-1000, self.top)
+            return self.limit
+        return min(np.partition(bounds, rank)[rank] * (1 + 2.0**-18) + 2.0**-1000, self.limit)
 
     def _by_radii(
         self, index: MetricIndex, needy: Integers, horizon: float, events: Floats
@@ -156,7 +156,7 @@ class Rounds:
 
     def _needy(self, ahead: float, horizon: float) -> Integers:
         """Return the clusters whose lists may lack an edge, and with those any that soon may."""
-        needy = self.live[self._is_short(self.live, min(ahead, self.top))]
+        needy = self.live[self._is_short(self.live, min(ahead, self.limit))]
         if (size := self.worker.sizes(needy).max(initial=0)) > self.worker.job.n // 1024:
             large = self.live[self.worker.sizes(self.live) >= size]
             needy = needy[needy != by_bigness(self.worker.state, large)[0]]  # it has no edges
@@ -190,7 +190,7 @@ class Rounds:
     def _evaluate(self, edges: Edges) -> Array:
         """Return the records of the edges that are truly within reach."""
         worker, distances = self.worker, self._bounds(edges)
-        is_loose = self.lists.entries[self._entries(edges)].view(np.int64) & 1 == 0
+        is_loose = ~are_exact(self.lists.entries[self._entries(edges)])
         is_loose &= self._index is not None  # given pairs make tight bounds
         loose = np.flatnonzero(is_loose)
         distances[loose] = exact = self._distances(_some(edges, loose))
@@ -234,17 +234,17 @@ class Rounds:
         return parts, nodes
 
     def _everyones(self, own: Array) -> Array:
-        """Return all workers' edges, which pass over a common board."""
-        local, board = self.worker.local, self.worker.team.arrays["edges"]
+        """Return all workers' edges, which pass through a common room."""
+        local, room = self.worker.local, self.worker.team.arrays["edges"]
         if local.size == 1:
             return own
         counts = local.gather(np.array([len(own)], np.float64))[:, 0].astype(np.int64)
         start, edges = counts[: local.rank].sum(), np.empty(counts.sum(), own.dtype)
-        for first in range(0, len(edges), len(board)):
-            part = own[max(first - start, 0) : max(first + len(board) - start, 0)]
-            _as_bytes(board)[max(start - first, 0) :][: len(part)] = _as_bytes(part)
+        for first in range(0, len(edges), len(room)):
+            part = own[max(first - start, 0) : max(first + len(room) - start, 0)]
+            _as_bytes(room)[max(start - first, 0) :][: len(part)] = _as_bytes(part)
             local.barrier()
-            _as_bytes(edges)[first:][: len(board)] = _as_bytes(board)[: len(edges) - first]
+            _as_bytes(edges)[first:][: len(room)] = _as_bytes(room)[: len(edges) - first]
             local.barrier()
         return edges
 

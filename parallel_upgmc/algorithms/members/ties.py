@@ -34,14 +34,14 @@ class TiedMerging:
         self._keys[self._own] = self._floors[self._own] = -np.inf
         self._hair = 0 if worker.job.method == "complete" else 2 * worker.state.margin
 
-    def step(self, top: float) -> bool:
-        """Make the next merge, unless it is above the top."""
+    def step(self, limit: float) -> bool:
+        """Make the next merge, unless it is above the limit."""
         count = 1
         while True:
             first = int(self._keys.argmin())
             own = np.array([self._keys[first], first, self._partners[first]])
             distance, *pair = min(self._worker.local.gather(own).tolist())
-            if distance > top:
+            if distance > limit:
                 return False
             if pair[1] != NOBODY:
                 break

@@ -48,7 +48,7 @@ class SpanningStore(WholeStore):
         n, team, width = self.job.n, self.team, _strip_width(self.job)
         found = [(np.empty(0), np.empty((0, 2), np.int32))]
         for number, start in enumerate(range(0, n - 1, width)):
-            if _owner(number, team.size) == team.rank:
+            if _owner_of_strip(number, team.size) == team.rank:
                 lengths, ends = self._span_strip(range(start, min(start + width, n)), read)
                 is_wanted = (lengths <= self.job.limit) & (lengths < self.job.ceiling)
                 found.append((lengths[is_wanted], ends[is_wanted]))
@@ -114,7 +114,7 @@ def _strip_width(job: Job) -> int:
     return min(strips.WIDEST, round_up(job.n // (8 * job.workers) + 1, 8))
 
 
-def _owner(strip: int, workers: int) -> int:
+def _owner_of_strip(strip: int, workers: int) -> int:
     """Strips get shorter, so they are dealt out back and forth."""
     turn, place = divmod(strip, workers)
     return workers - 1 - place if turn % 2 else place

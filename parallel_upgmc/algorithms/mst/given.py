@@ -23,6 +23,6 @@ def merges_of_pairs(job: Job, team: Team, tally: Integers, observe: Observer) ->
     while before < done < job.n - 1:
         for piece in team.slices(0, job.n, 8 + 8 * job.entries // job.n):
             tally[0] += find_edges(forest, pairs, threshold, *piece)
-        before, done = done, contract(forest, True)
+        before, done = done, contract(forest)
         observe(done, done / job.n)
     return merges_of(forest)

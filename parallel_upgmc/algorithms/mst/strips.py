@@ -1,7 +1,7 @@
 """The minimum spanning tree of all pairs whose lower point is in a strip, in one pass.
 
 A later point's shortest edge into the strip belongs to that tree, as in Borůvka's algorithm. That
-leaves one component for each point of the strip, its *owner*. A small table keeps the shortest edge
+leaves one component for each point of the strip, its *root*. A small table keeps the shortest edge
 between every two components, and Prim's algorithm connects them. Points are met in ascending order,
 so of equal edges the first is the one that the tie rule prefers.
 """
@@ -26,7 +26,7 @@ class Strip(NamedTuple):
     """Edge ``k`` is the one that joins the point ``start + 1 + k`` to the tree."""
 
     start: int
-    table: Floats  # [owner, point of the strip]: the shortest edge from that point to the component
+    table: Floats  # [root, point of the strip]: the shortest edge from that point to the component
     reached: Array  # the same: the point of the component at which that edge ends
     is_connected: Array  # by point of the strip
     lengths: Floats  # by edge
@@ -47,11 +47,11 @@ def take_block(strip: Strip, start: int, stop: int, distances: Floats) -> None:
     width = len(strip.table)
     for point in range(start, stop):
         place = point - strip.start
-        line, owner = distances[point - start, : min(place, width)], place
+        line, root = distances[point - start, : min(place, width)], place
         if place >= width:
-            owner = first_minimum(line)
-            _set_edge(strip, place, Pair(line[owner], strip.start + owner, point))
-        _shorten(strip.table[owner], strip.reached[owner], line, point)
+            root = first_minimum(line)
+            _set_edge(strip, place, Pair(line[root], strip.start + root, point))
+        _shorten(strip.table[root], strip.reached[root], line, point)
 
 
 @kernel
@@ -87,8 +87,8 @@ def connect(strip: Strip) -> None:
 
 
 @kernel
-def _between(strip: Strip, owner: int, place: int) -> Pair:
-    return Pair(strip.table[owner, place], strip.start + place, int64(strip.reached[owner, place]))
+def _between(strip: Strip, root: int, place: int) -> Pair:
+    return Pair(strip.table[root, place], strip.start + place, int64(strip.reached[root, place]))
 
 
 @kernel

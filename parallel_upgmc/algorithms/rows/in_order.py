@@ -37,7 +37,7 @@ def merge_in_order(owner: Owner) -> Merges | None:
     pairs = np.column_stack([ids[steps["first"]], ids[steps["second"]]])
     pairs = np.concatenate([pairs, tied[:, 1:].astype(pairs.dtype)])
     distances = np.concatenate([steps["distance"], tied[:, 0]])
-    merges = Merges(np.roll(distances, -early), np.roll(pairs, -early, axis=0))
+    merges = Merges(np.roll(distances, -early), np.roll(pairs, -early, axis=0))  # late ones first
     interleave(Merges(*in_tie_order(distances[:early], pairs[:early])), merges, len(pairs) - early)
     return merges
 
@@ -55,12 +55,12 @@ def _complete_lists(owner: Owner) -> None:
 
 def _run_rounds(owner: Owner) -> bool:
     """Guess and certify. Tell whether ties have put an end to that."""
-    n, local, index, reach = owner.job.n, owner.local, owner.index, owner.centroids.reach
+    n, local, index, longest = owner.job.n, owner.local, owner.index, owner.centroids.longest
     coordinator, slot = Coordinator(owner) if local.leads else None, (local.rank, local.size)
     while index.done < n - 1 and not owner.has_only_ties():
         local.barrier()
         orders = coordinator.guess() if coordinator else (0, 0, 0)
-        *orders, reach[0] = local.gather(np.array([*orders, reach[0]]))[0].tolist()
+        *orders, longest[0] = local.gather(np.array([*orders, longest[0]]))[0].tolist()
         guessed, count, top = map(int, orders)
         if guessed == index.done and not count:
             return False

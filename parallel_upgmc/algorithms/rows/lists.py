@@ -1,4 +1,8 @@
-"""The clusters' lists of neighbours, in common memory. An owner writes those of its own nodes."""
+"""The clusters' lists of neighbours, in common memory.
+
+Between two barriers a list has one writer. That is its node's owner, except that the coordinator
+writes lists while it guesses and undoes, and that hints are divided by the nodes' numbers.
+"""
 
 from typing import NamedTuple
 
@@ -42,7 +46,7 @@ LIST = np.dtype(
         ("start", np.int64),  # in ``NodeLists.pool``
         ("length", np.int32),  # whole vectors, with infinity in the places that are not used
         ("step", np.int32),
-        ("radius", np.float64),
+        ("radius", np.float64),  # while pending: how far to search
         ("streak", np.int32),  # merges in quick succession that led to this node
         ("spare", np.int16),  # its last places, kept for nodes that it does not cover
         ("is_pending", np.int16),  # until its search is answered, the list holds only hints

@@ -37,7 +37,7 @@ def inherit(
     """
     old, n = lists.of[parent], len(centroids.anchors)
     share, mass = max(merge.first_share, merge.second_share), merge.first_mass + merge.second_mass
-    slack = margins.OFFSETS * centroids.reach[0] / inverse_mass(merge.method, mass)
+    slack = margins.OFFSETS * centroids.longest[0] / inverse_mass(merge.method, mass)
     slope = share * (1 - margins.INHERITANCE)
     rest = least_after(merge, share) * (1 - margins.INHERITANCE) - slack - margins.UNDERFLOW**2
     radius = slope * old.radius + rest
@@ -107,7 +107,7 @@ def _unpack(lists: NodeLists, centroids: Centroids, first: int, second: int) -> 
 
 @kernel
 def _is_first_visit(lists: NodeLists, node: int) -> bool:
-    """Mark a node. A collision only repeats a hint."""
+    """Mark a node. A collision only repeats an entry, which is harmless."""
     bucket, mark = np.uint64(node & (len(lists.marks) - 2)), lists.marks[-1] + node
     is_first, lists.marks[bucket] = lists.marks[bucket] != mark, mark
     return is_first

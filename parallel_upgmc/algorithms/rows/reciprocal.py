@@ -50,12 +50,12 @@ def merge_reciprocal_pairs(owner: Owner) -> None:
     """Run rounds while they pay, and leave lists that name only live nodes."""
     rounds, idle = ReciprocalRounds(owner), 0
     while idle < tuning.IDLE_ROUNDS and not owner.has_only_ties():
-        due, waiting, merged = rounds.run()
+        due, confirmed, merged = rounds.run()
         if due < 2 * tuning.FEWEST_PAIRS:
             break
-        # A round also serves if it shows that most keys were too low.
-        is_poor = merged < max(tuning.FEWEST_PAIRS, waiting / tuning.DUE_PER_PAIR)
-        idle = idle + 1 if is_poor and 2 * waiting > due else 0
+        is_poor = merged < max(tuning.FEWEST_PAIRS, confirmed / tuning.DUE_PER_PAIR)
+        has_raised_keys = 2 * confirmed <= due  # so the next horizon will be a better one
+        idle = idle + 1 if is_poor and not has_raised_keys else 0
     rounds.finish()
 
 
@@ -69,23 +69,23 @@ class ReciprocalRounds:
         self._offsets = 1  # the rows in use
 
     def run(self) -> tuple[int, int, int]:
-        """Make a round. Count the clusters that were due, those that stayed so, and the merges."""
+        """Make a round. Count the keys below the horizon, the exact ones there, and the merges."""
         owner, nearest = self._owner, self._owner.lists.nearest
         keys = nearest["distance"][self._live]
         horizon, count = self._horizon(keys[keys <= owner.limit])
         due = self._live[keys <= horizon]
-        self._in_pieces(_find_nearest, due)
+        self._in_pieces(_find_nearest, due, owner.index.done)
         lost = due[(nearest["partner"][due] == NOBODY) & (nearest["distance"][due] <= horizon)]
         owner.search(lost, 2 * horizon or np.inf)
-        self._in_pieces(_find_nearest, lost)
+        self._in_pieces(_find_nearest, lost, owner.index.done)
         due = due[nearest["distance"][due] <= horizon]
-        waiting = int(owner.local.gather(np.array([len(due)], np.float64)).sum())
-        return count, waiting, self._merge(self._clear_pairs(due))
+        confirmed = int(owner.local.gather(np.array([len(due)], np.float64)).sum())
+        return count, confirmed, self._merge(self._clear_pairs(due))
 
     def finish(self) -> None:
         """Make the lists true without any appeal to reducibility."""
-        if self._owner.index.done:
-            self._in_pieces(_rewrite_lists, self._live)
+        if done := self._owner.index.done:
+            self._in_pieces(_rewrite_lists, self._live, done, done)
 
     def _horizon(self, keys: Floats) -> tuple[float, int]:
         """Return the key up to which clusters are due, and about how many those are."""
@@ -115,20 +115,20 @@ class ReciprocalRounds:
         local.barrier()
         for start, stop in local.slices(0, len(firsts), 16 * owner.job.d):
             row = _merge_pairs(self._state(), firsts[start:stop], step + start, row)
-        owner.centroids.reach[0] = local.gather(owner.centroids.reach).max()
+        owner.centroids.longest[0] = local.gather(owner.centroids.longest).max()
         born = np.arange(n + step, n + step + len(firsts))
-        self._in_pieces(_rewrite_lists, born, done + total)
+        self._in_pieces(_rewrite_lists, born, done, int(done + total))
         index.filter.shorten(np.arange(n + done, n + done + total))
         index.update(int(done + total))
         self._live = np.append(self._live[clusters["death"][self._live] == ALIVE], born)
         owner.report(index.done)
         return int(total)
 
-    def _in_pieces(self, function: Any, nodes: Integers, done: int | None = None) -> None:
+    def _in_pieces(self, function: Any, nodes: Integers, *steps: int) -> None:
         owner, state = self._owner, self._state()
         work = owner.tuning.first_room * (owner.job.d + 64)
         for start, stop in owner.local.slices(0, len(nodes), work):
-            function(state, nodes[start:stop], owner.index.done, done or owner.index.done)
+            function(state, nodes[start:stop], *steps)
 
     def _state(self) -> State:
         owner, steps = self._owner, self._owner.team.arrays["steps"]
@@ -137,7 +137,7 @@ class ReciprocalRounds:
 
 
 @entry
-def _find_nearest(state: State, nodes: Integers, _: int, done: int) -> None:
+def _find_nearest(state: State, nodes: Integers, done: int) -> None:
     """Bring some nodes' partners up to date. One that is clear stays so while its partner lives."""
     lists, clusters = state.lists, state.centroids.clusters
     count = 0
@@ -157,9 +157,9 @@ def _nearest_within_radius(state: State, node: int, done: int) -> None:
     lists, centroids = state.lists, state.centroids
     entries, radius = lists.pool[span(lists, node)], lists.of[node].radius
     margin = margin_of(centroids, node, state.drift)
-    best, second, reach, count = Nearest(radius, -1, NOBODY), radius, radius, 0
+    best, second, cutoff, count = Nearest(radius, -1, NOBODY), radius, radius, 0
     k = first_minimum(entries)
-    while entries[k] < np.inf and bound_of(entries[k]) <= reach:
+    while entries[k] < np.inf and bound_of(entries[k]) <= cutoff:
         other, entries[k] = node_of(entries[k]), np.inf
         if centroids.clusters[other].death != ALIVE:
             entries[k] = _holder_entry(state, node, other, entries, lists.scratch[:count], done)
@@ -169,7 +169,7 @@ def _nearest_within_radius(state: State, node: int, done: int) -> None:
             count += 1
             pair = nearest_of(centroids, distance, node, other)
             if is_before(pair, best):
-                best, second, reach = pair, best.distance, (np.sqrt(distance) + 2 * margin) ** 2
+                best, second, cutoff = pair, best.distance, (np.sqrt(distance) + 2 * margin) ** 2
             elif other != best.partner:
                 second = min(second, distance)
         k = first_minimum(entries)
@@ -180,7 +180,7 @@ def _nearest_within_radius(state: State, node: int, done: int) -> None:
     had_one = own.partner != NOBODY and centroids.clusters[own.partner].death == ALIVE
     if best.partner != NOBODY or not had_one:
         own.distance, own.partner = best.distance, best.partner
-    own.is_clear = best.partner != NOBODY and second > reach
+    own.is_clear = best.partner != NOBODY and second > cutoff
 
 
 @kernel

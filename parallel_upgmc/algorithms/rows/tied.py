@@ -18,7 +18,7 @@ def merge_tied(centroids: Centroids, live: Integers, tick: Callable[[], None]) -
     offsets = np.zeros((len(live) + 1, centroids.anchors.shape[1]))
     offsets[moved + 1] = centroids.offsets[clusters["offset"][moved]]
     clusters["offset"][moved] = moved + 1
-    own = centroids._replace(clusters=clusters, offsets=offsets, reach=np.zeros(1))
+    own = centroids._replace(clusters=clusters, offsets=offsets, longest=np.zeros(1))
 
     def between(rows: Integers, columns: Integers) -> Floats:
         _measure(own, rows, columns, found := np.empty((len(rows), len(columns))))

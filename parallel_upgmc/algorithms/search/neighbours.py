@@ -7,7 +7,7 @@ and a bit that says whether the bound came from float64. So neighbours sort by t
 import numpy as np
 
 from parallel_upgmc.compiler.jit import kernel
-from parallel_upgmc.system.arrays import Floats, int64
+from parallel_upgmc.system.arrays import Array, Floats, int64
 
 _LOW = (1 << 32) - 1
 
@@ -15,6 +15,11 @@ _LOW = (1 << 32) - 1
 def rounded_down(values: Floats) -> Floats:
     """Return ``bound_of`` each value."""
     return (values.view(np.int64) & ~_LOW).view(np.float64)
+
+
+def are_exact(values: Floats) -> Array:
+    """Return ``is_exact`` of each value."""
+    return values.view(np.int64) & 1 == 1
 
 
 @kernel

@@ -47,7 +47,7 @@ class NewRows:
         describe_points(clusters := np.empty(n, CLUSTER), np.ones(n))
         centroids = Centroids(clusters, points, np.zeros((1, d)), np.zeros(1), CENTROID)
         team = Alone({"codes": aligned(*Filter.layout(n, d)["codes"])})
-        self._filter = Filter(team, centroids, d >= BYTES_FOR_GROUPS, reach=None)
+        self._filter = Filter(team, centroids, d >= BYTES_FOR_GROUPS, limit=None)
         self._filter.encode(np.arange(n))
         rows, owners = np.append(members, [0] * TILE_ROWS), np.arange(len(sizes)).repeat(sizes)
         codes = self._filter.whole.rows, self._filter.in_bytes

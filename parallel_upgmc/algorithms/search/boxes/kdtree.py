@@ -154,7 +154,7 @@ def _begin(
     tree: Tree, centroids: Centroids, room: Workspace, item: int, limit: float, margin: float
 ) -> Progress:
     """Load the query. Rounding moves a centre by a few 2**-53 of its size and of its offset's."""
-    size = np.sqrt(centroids.reach[0])
+    size = np.sqrt(centroids.longest[0])
     for axis in range(tree.leaves.shape[1]):
         room.query[axis] = tree.leaves[item >> 3, axis, item & 7]
     for axis in range(len(tree.origin)):

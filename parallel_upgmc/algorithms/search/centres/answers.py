@@ -36,7 +36,7 @@ ROW = np.dtype(
         ("node", np.int32),
         ("step", np.int32),
         ("place", np.int64),  # of its answer in the report
-        ("ceiling", np.float64),  # the highest guessed merge in its life: nothing above is a rival
+        ("peak", np.float64),  # the highest guessed merge in its life: nothing above is a rival
         ("distance", np.float64),  # with the next two, the nearest column computed in float64
         ("tie", np.int64),
         ("partner", np.int64),
@@ -76,7 +76,7 @@ class Searches(NamedTuple):
     found: Shortlists  # by row
     tally: Array  # one TALLY
     first_wrong: Integers  # one number, common: a step that some worker has found wrong, if any
-    ceilings: Floats  # scratch, by step
+    peaks: Floats  # scratch, by step
     may_merge: Array  # by a hash of the node: whether a guessed step may merge it
     components: Array  # by point, for single linkage: a row wants none of its own; or empty
 
@@ -142,15 +142,15 @@ def aim_rows(searches: Searches, bucket: Integers) -> None:
     tally = searches.tally[0]
     tally.certified, bucket[0] = min(tally.certified, searches.first_wrong[0]), 0
     tally.aimed = last = tally.certified
-    searches.ceilings[0], known = -1.0, 0
+    searches.peaks[0], known = -1.0, 0
     for k in range(tally.rows):
         row = searches.rows[k]
         if row.step <= last:
             while known < last - row.step:
                 known += 1
                 step = searches.steps[last - known]
-                searches.ceilings[known] = max(searches.ceilings[known - 1], step.distance)
-            row.ceiling = _ceiling(searches, row, last)
+                searches.peaks[known] = max(searches.peaks[known - 1], step.distance)
+            row.peak = _peak(searches, row, last)
             _aim(searches, k)
             bucket[0] += 1
             bucket[bucket[0]] = k
@@ -161,15 +161,15 @@ def _aim(searches: Searches, k: int) -> None:
     aim(
         searches.quick.frame,
         searches.codes[k],
-        max(searches.found.thresholds[k], searches.rows[k].ceiling),
+        max(searches.found.thresholds[k], searches.rows[k].peak),
     )
 
 
 @kernel
-def _ceiling(searches: Searches, row: Any, last: int) -> float:
+def _peak(searches: Searches, row: Any, last: int) -> float:
     death, highest = searches.centroids.clusters[row.node].death, -1.0
     if death >= last:
-        return searches.ceilings[last - row.step]
+        return searches.peaks[last - row.step]
     for step in range(row.step, death + 1):
         highest = max(highest, searches.steps[step].distance)
     return highest
@@ -179,7 +179,7 @@ def _ceiling(searches: Searches, row: Any, last: int) -> float:
 def fine_threshold(searches: Searches, k: int) -> float:
     """Return the greatest dissimilarity that matters to a row, to the last digit."""
     row, threshold = searches.rows[k], searches.found.thresholds[k]
-    return max(row.ceiling, just_below(threshold), min(row.distance, threshold))
+    return max(row.peak, just_below(threshold), min(row.distance, threshold))
 
 
 @kernel
@@ -194,7 +194,7 @@ def admit(searches: Searches, k: int, node: int, bound: float) -> None:
     ):
         return
     packed = neighbour(bound, node, False)
-    if bound <= row.ceiling:
+    if bound <= row.peak:
         packed = _refine(searches, row, packed)
     if packed < found.thresholds[k] and append(found, k, packed):
         _prune(searches, k, (found.counts[k] + found.wanted[k]) // 2)
@@ -213,7 +213,7 @@ def _refine(searches: Searches, row: Any, packed: float) -> float:
     row.slack = pair.distance - bound_of(packed)
     if is_before(pair, row):
         row.distance, row.tie, row.partner = pair
-    if pair.distance <= row.ceiling:
+    if pair.distance <= row.peak:
         _certify(searches, row, pair)
     return neighbour(pair.distance, node, True)
 

@@ -62,7 +62,7 @@ def columns_within(view: LocalPanel, centroids: Centroids, node: int, threshold:
     for first in range(0, PANEL, _STRIP):
         _sum_squares(view, first)
     own = inverse_mass(centroids.method, cluster.mass)
-    error = 2 * margins.LOCAL**2 * (squared_length(view.row) + centroids.reach[0])
+    error = 2 * margins.LOCAL**2 * (squared_length(view.row) + centroids.longest[0])
     error += margins.UNDERFLOW**2
     # This a is best for a pair at the threshold.
     a = min(max(np.sqrt(error / (2 * own * threshold)), 2.0**-40), 0.5)

@@ -135,7 +135,7 @@ def write_code(frame: Frame, centroids: Centroids, code: Singles, node: int) -> 
         store(code, word, spread(np.float32(0)))
     squared, widest = _measure(frame.centre)
     units = frame.scale * frame.scale
-    slack = frame.underflow + margins.OFFSETS * (centroids.reach[0] * units)
+    slack = frame.underflow + margins.OFFSETS * (centroids.longest[0] * units)
     if frame.in_bytes:
         squared, error = _round_to_bytes(frame.centre, widest, code)
         slack += 2 * (1 + 1 / _A_FOR_BYTES) * (2 + margins.BYTE_ERROR - frame.shrinkage) * error

@@ -43,15 +43,15 @@ class Filter:
     on_demand = ("codes", "panels")
 
     def __init__(
-        self, team: Team, centroids: Centroids, wants_bytes: bool, reach: float | None
+        self, team: Team, centroids: Centroids, wants_bytes: bool, limit: float | None
     ) -> None:
         """Choose the codes. For searches up to a squared distance, try short ones too."""
         self._team, self.centroids, self._arrays = team.local, centroids, team.arrays
         self.n, self.d = centroids.anchors.shape
         self.in_bytes = wants_bytes and self.d < MOST_BYTES and _all_round_alike(team)
         self.short_length = 0
-        if self.in_bytes and reach is not None:
-            self.short_length = _best_short_length(team, centroids.anchors, reach)
+        if self.in_bytes and limit is not None:
+            self.short_length = _best_short_length(team, centroids.anchors, limit)
         self._claimed = self.n  # the codes that have memory
 
     @staticmethod
@@ -138,10 +138,10 @@ def _all_round_alike(team: Team) -> bool:
     return isa.dot is not None and bool((kinds == kinds[0]).all())
 
 
-def _best_short_length(team: Team, points: Floats, reach: float) -> int:
+def _best_short_length(team: Team, points: Floats, limit: float) -> int:
     """Write the principal axes, and return the length of the short points; 0 if none pays."""
     basis, length = team.arrays["basis"], 0
     if basis.size and team.leads:
         basis[:] = axes.principal_axes(points)
-        length = axes.best_length(points, basis, reach)
+        length = axes.best_length(points, basis, limit)
     return int(team.gather(np.array([length], np.float64))[0, 0])
