@@ -5,7 +5,6 @@ a time, in compiled ``propose`` and ``apply``. A ``WholeStore`` has a loop of it
 A store knows nothing of processes: it reaches the other workers through a ``Team``.
 """
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
@@ -88,9 +87,9 @@ class Team(ABC):
         """Whether this worker coordinates those that share its memory. Under MPI, each one does."""
         return self.source is not None
 
-    @functools.cached_property
+    @property
     def local(self) -> "Team":
-        """The workers that share this one's memory."""
+        """The workers that share this one's memory. Not cached: a cycle would keep the arrays."""
         return self if self.shares_memory else Alone(self.arrays, self.tick)
 
     def claim(self, part: Array, alone: bool = False) -> None:  # noqa: B027

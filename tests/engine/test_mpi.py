@@ -47,13 +47,13 @@ def run_on(ranks, code):
 def test_a_rank_keeps_to_one_thread_while_it_works():
     code = """
         from threadpoolctl import threadpool_info, threadpool_limits
-        from parallel_upgmc.algorithms import rows
+        from parallel_upgmc.algorithms.search.filter import encoding
         def threads():
             return {pool["num_threads"] for pool in threadpool_info()}
         seen = []
-        rows._all_round_to_bytes_alike = lambda team: seen.append(threads()) or False
+        encoding._all_round_alike = lambda team: seen.append(threads()) or False
         with threadpool_limits(2):
-            mpi.linkage(points, algorithm="rows")
+            mpi.linkage(np.tile(points, 8), algorithm="rows")
             assert (seen[-1], threads()) == ({1}, {2})
     """
     run_on(2, code)
@@ -130,13 +130,13 @@ def test_a_rank_holds_only_its_share_and_exchanges_once_a_step():
 @pytest.mark.slow
 def test_ranks_that_round_to_bytes_differently_use_float32():
     code = """
-        from parallel_upgmc.algorithms import rows
-        y, isa, store = np.tile(points, 8), rows.instruction_set(), rows.RowStore
-        search = store.search
-        store.search = lambda s: seen.add(s.team.arrays["orders"][0]["in_bytes"]) or search(s)
+        from parallel_upgmc.algorithms.search.filter import encoding
+        y, isa, encode = np.tile(points, 8), encoding.instruction_set(), encoding.Filter.encode
+        encoding.Filter.encode = lambda self, nodes: seen.add(self.in_bytes) or encode(self, nodes)
         expected = linkage(y, algorithm="kdtree")
         for change in ({}, {"levels": 63}, {"span": 5}, {"dot": None}):
-            seen, rows.instruction_set = set(), lambda: isa._replace(**change) if rank else isa
+            seen = set()
+            encoding.instruction_set = lambda: isa._replace(**change) if rank else isa
             np.testing.assert_array_equal(mpi.linkage(y, algorithm="rows"), expected)
             assert any(seen) == bool(isa.dot and not change), change
         print(end="+")

@@ -58,10 +58,11 @@ def test_it_can_be_interrupted():
         linkage(points, "ward"),
         signal.signal(signal.SIGVTALRM, signal.default_int_handler),
     )
-    signal.setitimer(signal.ITIMER_VIRTUAL, 0.4)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0.4, 0.4)  # one that lands in a gc callback is lost
     start = time.thread_time()
     with pytest.raises(KeyboardInterrupt):
         optimal_leaf_ordering(Z, points)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0)
     signal.signal(signal.SIGVTALRM, handler)
     assert time.thread_time() - start < 2
 
