@@ -92,6 +92,10 @@ class Team(ABC):
         """The workers that share this one's memory. Not cached: a cycle would keep the arrays."""
         return self if self.shares_memory else Alone(self.arrays, self.tick)
 
+    def owns(self, items: Array) -> Array:
+        """Tell for each item whether it is in this worker's slot."""
+        return owner_of(items, self.size) == self.rank
+
     def claim(self, part: Array, alone: bool = False) -> None:  # noqa: B027
         """Back the start of an ``on_demand`` array with memory, before anyone uses it.
 

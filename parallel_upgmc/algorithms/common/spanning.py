@@ -58,11 +58,6 @@ def plant(forest: Forest, ids: Array) -> Forest:
     return forest
 
 
-def new_forest(n: int) -> Forest:
-    """Return a forest in private memory, whose items are their own ids."""
-    return plant(Forest(*(np.empty(*form) for form in forest_layout(n).values())), np.arange(n))
-
-
 def run_passes(
     team: Team,
     ids: Array,

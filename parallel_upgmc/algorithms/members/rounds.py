@@ -34,7 +34,6 @@ from parallel_upgmc.algorithms.members.lists import (
 from parallel_upgmc.algorithms.members.pool import drafts
 from parallel_upgmc.algorithms.members.worker import Worker
 from parallel_upgmc.algorithms.search.neighbours import are_exact, rounded_down
-from parallel_upgmc.algorithms.store import owner_of
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Array, Floats, Integers
 
@@ -193,8 +192,9 @@ class Rounds:
         is_loose = ~are_exact(self.lists.entries[self._entries(edges)])
         is_loose &= self._index is not None  # given pairs make tight bounds
         loose = np.flatnonzero(is_loose)
-        distances[loose] = exact = self._distances(_some(edges, loose))
-        tighten(worker.state, self.lists, self._entries(_some(edges, loose)), exact)
+        wanted = _some(edges, loose)
+        distances[loose] = exact = self._distances(wanted)
+        tighten(worker.state, self.lists, self._entries(wanted), exact)
         renew_keys(self.lists, _distinct(edges.smalls))
         near = np.flatnonzero(distances <= self._reach)
         return edge_records(worker.state, _some(edges, near), distances[near], is_loose[near])
@@ -202,8 +202,7 @@ class Rounds:
     def _distances(self, edges: Edges) -> Floats:
         """Evaluate some edges. MPI ranks all have the same ones, and each takes its slot's."""
         worker, team, distances = self.worker, self.worker.team, np.zeros(len(edges.bigs))
-        is_own = team.shares_memory | (owner_of(edges.smalls, team.size) == team.rank)
-        own = np.flatnonzero(is_own)
+        own = np.flatnonzero(team.shares_memory | team.owns(edges.smalls))
         if isinstance(worker.evaluator, Evaluator):  # it is fastest on columns with equal memos
             counts = worker.evaluator.memos["count"][edges.smalls[own]]
             own = own[np.argsort(edges.bigs[own] << 32 | counts)]
@@ -220,7 +219,7 @@ class Rounds:
         labels = np.zeros(len(edges), np.int64)
         if len(edges) < most:  # or only one loop over all edges can tell where to stop
             label_components(edges, self._parents, labels)
-        own = np.flatnonzero(worker.is_own(labels))
+        own = np.flatnonzero(worker.local.owns(labels))
         own = own[np.argsort(labels[own])]
         edges, starts = edges.take(own), np.flatnonzero(np.diff(labels[own], prepend=NOBODY))
         parts = _distinct(np.sort(edges["ends"], axis=None)).astype(np.int64)

@@ -124,7 +124,7 @@ class TiedMerging:
         """Reduce what each worker found for some clusters."""
         reports = self._worker.local.gather(np.ravel(nearest)).reshape(-1, len(firsts), 2)
         least = np.array([min(column) for column in reports.swapaxes(0, 1).tolist()])
-        is_own = self._worker.is_own(firsts)
+        is_own = self._worker.local.owns(firsts)
         self._set(firsts[is_own], *least[is_own].T)
 
     def _set(self, clusters: Integers, keys: Floats, partners: Floats | int) -> None:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from parallel_upgmc.algorithms.common.polling import Poller
 from parallel_upgmc.algorithms.members.clusters import Clusters
 from parallel_upgmc.algorithms.members.pool import Pool
-from parallel_upgmc.algorithms.store import Job, Team, owner_of
-from parallel_upgmc.system.arrays import Array, Integers
+from parallel_upgmc.algorithms.store import Job, Team
+from parallel_upgmc.system.arrays import Integers
 
 
 class Worker(NamedTuple):
@@ -25,11 +25,7 @@ class Worker(NamedTuple):
 
     def own(self, clusters: Integers) -> Integers:
         """Return those of some clusters that are in this worker's slot."""
-        return clusters if self.local.size == 1 else clusters[self.is_own(clusters)]
-
-    def is_own(self, clusters: Integers) -> Array:
-        """Tell for each whether it is."""
-        return owner_of(clusters, self.local.size) == self.local.rank
+        return clusters if self.local.size == 1 else clusters[self.local.owns(clusters)]
 
     def sizes(self, clusters: Integers) -> Integers:
         """Return the numbers of their members."""

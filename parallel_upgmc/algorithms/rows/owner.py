@@ -11,7 +11,7 @@ from parallel_upgmc.algorithms.search.centres.queries import QUERY, Reports, far
 from parallel_upgmc.algorithms.search.neighbours import rounded_down
 from parallel_upgmc.algorithms.search.self_join import SelfJoin
 from parallel_upgmc.algorithms.search.tuning import most_rows
-from parallel_upgmc.algorithms.store import Job, Observer, Team, owner_of
+from parallel_upgmc.algorithms.store import Job, Observer, Team
 from parallel_upgmc.definitions.methods import is_spanning
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Floats, Integers, share
@@ -36,8 +36,7 @@ class Owner:
         """Return those of some nodes that are in this worker's slot."""
         if self.local.size == 1:
             return nodes
-        ids = self.centroids.clusters["id"][nodes]
-        return nodes[owner_of(ids, self.local.size) == self.local.rank]
+        return nodes[self.local.owns(self.centroids.clusters["id"][nodes])]
 
     def has_only_ties(self) -> bool:
         """Tell whether to stop searching, because a table of all pairs would be cheaper."""

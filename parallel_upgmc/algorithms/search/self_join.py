@@ -79,7 +79,7 @@ class SelfJoin:
     ) -> None:
         self._team, self._filter, self._report = team, filter, report
         self._rows = tuning.join_rows(job)
-        self._own = np.flatnonzero(owner_of(np.arange(job.n), team.size) == team.rank)
+        self._own = np.flatnonzero(team.owns(np.arange(job.n)))
         self._mail = np.empty((_mail_length(job), 2))
 
     @staticmethod
