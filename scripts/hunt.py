@@ -84,6 +84,11 @@ def fastcluster_call(y: Any, options: Record) -> Callable[[], Any]:
     )
 
 
+def touch_pages(n: int) -> None:
+    """Use and free a table's memory. A virtual machine's first use of a page can cost the most."""
+    np.ones(n * n // 2)
+
+
 def timed_job(y: Any, options: Record) -> tuple[float, Any]:
     """Return the processor time of "auto", and its result."""
     signal.alarm(_HANG_SECONDS)
@@ -107,6 +112,8 @@ def examine(recipe: traits.Recipe, n: int) -> Record:
     replay_small(recipe, algorithm)  # which also loads the kernels
     seconds, turns = dict.fromkeys(["auto", *LIMITS], math.inf), 0
     while turns == 0 or (turns < _TURNS and broken_limits(seconds)):
+        if turns:
+            touch_pages(n)
         taken, result = timed_job(y, options)
         now = {"auto": taken, "half": timed_job(*half)[0], "slots": taken}
         rivals = {"fastcluster": fastcluster_call(y, options)}

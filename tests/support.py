@@ -22,7 +22,15 @@ from parallel_upgmc.pipeline.run import cluster
 ROOT = Path(__file__).parent.parent
 ALGORITHMS = ("slots", "rows", "kdtree", "triples", "naive")
 FAST_ALGORITHMS = ALGORITHMS[:3]
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+IS_WINDOWS = sys.platform == "win32"
+
+
+def needs_linux(what):
+    return pytest.mark.skipif(sys.platform != "linux", reason=f"needs Linux's {what}")
+
+
+def needs_posix(what):
+    return pytest.mark.skipif(IS_WINDOWS, reason=f"Windows has no {what}")
 
 
 def gaussian(n, d, seed=0):

@@ -5,9 +5,9 @@ import os
 import pytest
 
 from parallel_upgmc.compiler import cache
-from tests.support import linux_only
+from tests.support import needs_posix
 
-pytestmark = linux_only
+pytestmark = needs_posix("permissions of this kind")
 LEVELS = pytest.mark.parametrize("level", ["root/code/entry", "root/code", "root"])
 
 

@@ -1,9 +1,8 @@
 import io
 import os
-import pty
+import re
 import subprocess
 import sys
-import termios
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.spatial.distance import pdist
 from parallel_upgmc import __version__, describe, linkage
 from parallel_upgmc.cli import clustering, pictures
 from parallel_upgmc.io import outputs
-from tests.support import gaussian
+from tests.support import IS_WINDOWS, gaussian, needs_posix
 
 TABLE = "town,x,y,note\n=1+1,0,0,a\n$x$,0,1.5,b\nSt Ives,9,9,c\n-4,9,7,d\n"
 POINTS = [[0, 0], [0, 1.5], [9, 9], [9, 7]]
@@ -52,7 +51,7 @@ def test_nobody_clusters_twice(command, saved):
         "3,-1",
     ]
     assert command("plot", saved, "z.svg", "-k", 2, "--data", "t.csv", "--scatter", "s.png")[0] == 0
-    assert "<!-- $x$ -->" in Path("z.svg").read_text()
+    assert "<!-- $x$ -->" in Path("z.svg").read_text("utf-8")
     assert Path("s.png").read_bytes().startswith(b"\x89PNG")
     assert "3 of 3 steps" in command("verify", "t.csv", saved)[1]
     status, _, message = command("verify", "t.csv", saved, "--standardize")
@@ -162,9 +161,49 @@ def test_the_first_run_says_that_it_compiles(tmp_path):
     assert [run.stderr.count("compiling") for run in runs] == [1, 0]
 
 
+@pytest.mark.parametrize("command_line", ["cluster t.csv", "describe z.npy --last 1"])
+def test_a_reader_that_has_left(command_line):
+    np.save("z.npy", linkage(POINTS))
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*PROGRAM, *command_line.split(), "-q"], **pipes) as child:
+        child.stdout.close()
+        assert (child.stderr.read(), child.wait()) == (b"", 141)
+
+
+def test_paths_with_spaces_and_other_scripts(command):
+    (folder := Path("Мои данные 東京")).mkdir()
+    (table := folder / "πόλεις 1.csv").write_text(TABLE.replace("Ives", "東京"), encoding="utf-8")
+    labels, options = folder / "метки 1.csv", ["-k", "2", "--jobs", "2", "--labels"]
+    subprocess.run([*PROGRAM, "cluster", table, *options, labels], check=True)
+    assert labels.read_text(encoding="utf-8") == LABELS.replace("Ives", "東京")
+    printed = subprocess.run([*PROGRAM, "cluster", table, "-k", "2"], capture_output=True)
+    assert printed.stdout == labels.read_bytes()
+
+
+def test_an_output_that_is_open_elsewhere_is_kept_beside_it(command, monkeypatch):
+    def refuse(temporary, target, replace=Path.replace):
+        if target.name == "z.csv":
+            raise PermissionError(13, "Permission denied")
+        return replace(temporary, target)
+
+    if not IS_WINDOWS:  # where an open file does give way
+        monkeypatch.setattr(Path, "replace", refuse)
+    Path("z.csv").write_text("old")
+    with open("z.csv") as old:
+        status, _, message = command("cluster", "t.csv", "-k2", "--linkage=z.csv", "--labels=l.csv")
+        assert (status, old.read(), Path("l.csv").read_text()) == (1, "old", LABELS)
+    (kept,) = Path().glob("z-*.csv")
+    assert re.search(f"cannot write z.csv: .* is {kept.name}, beside it.$", message)
+    assert ("another program has it open" in message) == IS_WINDOWS
+    assert command("cut", kept, "-k", 2, "--data", "t.csv")[1] == LABELS
+
+
+@needs_posix("pseudo-terminal")
 def test_a_bar_on_a_terminal_and_a_reader_that_leaves_early():
+    import termios
+
     np.save("p.npy", gaussian(30_000, 2))
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     with subprocess.Popen(
         [*PROGRAM, "cluster", "p.npy"], stdout=subprocess.PIPE, stderr=theirs

@@ -2,7 +2,6 @@
 
 import math
 import os
-import pty
 import shutil
 import subprocess
 import sys
@@ -20,7 +19,7 @@ from parallel_upgmc.engine.protocol import merge_loop
 from parallel_upgmc.pipeline import compile, on_cores
 from parallel_upgmc.system import memory
 from parallel_upgmc.system.cores import usable_cores
-from tests.support import ROOT, gaussian, job_for, linux_only, result_of, run_python
+from tests.support import ROOT, gaussian, job_for, needs_posix, result_of, run_python
 
 START = "import sys, numpy as np, psutil, parallel_upgmc as p\nrandom = np.random.default_rng(0)\n"
 # The quickest of all kernels to compile.
@@ -153,9 +152,9 @@ print(queue.entries[0, 1], len(spanning_forest(2, np.ones(1), np.array([[0, 1]],
 
     def run_after(file, old, new):
         """Return what the two entries give, and those that were compiled."""
-        source, before = (package / file).read_text(), stored(tmp_path / "parallel_upgmc")
+        source, before = (package / file).read_text("utf-8"), stored(tmp_path / "parallel_upgmc")
         assert old in source
-        (package / file).write_text(source.replace(old, new))
+        (package / file).write_text(source.replace(old, new), "utf-8")
         output = run_python(START + code, env=empty, cwd=package.parent).stdout.split()
         fresh = stored(tmp_path / "parallel_upgmc").keys() - before.keys()
         return output, sorted(path.name.split(".")[2] for path in fresh)
@@ -221,10 +220,10 @@ with notice.announcing(True):
     assert stored(tmp_path) == before
 
 
-@linux_only
+@needs_posix("pseudo-terminal")
 @pytest.mark.slow
 def test_a_terminal_is_told_once_and_a_pipe_is_not(empty, tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     command = [sys.executable, "-c", TABLE]
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, env={**os.environ, **empty})
     os.close(theirs)
@@ -244,7 +243,7 @@ def test_damaged_files_are_replaced(empty, tmp_path):
     assert all(file.read_bytes() != old for file, old in zip(files, damaged, strict=True))
 
 
-@linux_only
+@needs_posix("limit on the size of files")
 @pytest.mark.slow
 def test_a_disk_without_room(empty, tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"

@@ -21,7 +21,7 @@ pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
 @pytest.fixture
@@ -33,11 +33,11 @@ def example_files(command):
     "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name
 )
 def test_python_examples_need_only_what_their_page_installs(page, example_files):
-    installed = " ".join(re.findall(r"pip install (.*)", page.read_text()))
+    installed = " ".join(re.findall(r"pip install (.*)", page.read_text("utf-8")))
     absent = [name for name in BEYOND_THE_EXTRAS if name not in installed]
     program = f"import doctest, sys; sys.modules.update(dict.fromkeys({absent})); "
     program += "print(doctest.testfile('examples.txt', False, encoding='utf-8').failed)"
-    Path("examples.txt").write_text("\n".join(blocks(page, "pycon")))
+    Path("examples.txt").write_text("\n".join(blocks(page, "pycon")), "utf-8")
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout == "0\n", result.stdout + result.stderr
 
@@ -54,30 +54,34 @@ def test_command_examples(command, example_files):
 
 @pages
 def test_links(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not Path(page.parent, target).exists()] == []
-    for target, anchor in re.findall(r"\]\(([\w./-]*)#([^)]+)", page.read_text()):
-        headings = re.findall(r"^#+ (.*)", (page.parent / (target or page)).read_text(), re.M)
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#([^)]+)", page.read_text("utf-8")):
+        headings = re.findall(
+            r"^#+ (.*)", (page.parent / (target or page)).read_text("utf-8"), re.M
+        )
         assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
 
 
 def test_the_readmes_figures_are_those_of_the_benchmark():
     def rows(page):
-        lines = re.findall(r"^\|(.*)\|$", page.read_text(), re.M)
+        lines = re.findall(r"^\|(.*)\|$", page.read_text("utf-8"), re.M)
         return [re.findall(r"\| ([\d.,]+(?: GB)?)(?: \([\d.]+\))? (?=\|)", f"|{x}|") for x in lines]
 
-    text = (ROOT / "docs/performance.md").read_text()
+    text = (ROOT / "docs/performance.md").read_text("utf-8")
     measured, headlines = rows(ROOT / "docs/performance.md"), [*filter(None, rows(PAGES[0]))]
     assert len(headlines) > 5
     for figures in headlines:
         assert any(set(figures) <= set(row) for row in measured), figures
-    for figure in re.findall(r"([\d.]+) to ([\d.]+) times", PAGES[0].read_text()):
+    for figure in re.findall(r"([\d.]+) to ([\d.]+) times", PAGES[0].read_text("utf-8")):
         assert all(f"| {end}× |" in text for end in figure), figure  # noqa: RUF001
 
 
 def test_every_public_name_and_option_is_in_the_manual(command):
-    api = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("api", "trees", "metrics"))
-    manual = (ROOT / "docs" / "command-line.md").read_text()
+    api = "".join(
+        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "trees", "metrics")
+    )
+    manual = (ROOT / "docs" / "command-line.md").read_text("utf-8")
     assert [name for name in parallel_upgmc.__all__ if not re.search(f"[`\n]{name}", api)] == []
     assert [name for name in (*METRICS, *CHOICES) if f'`"{name}"`' not in api] == []
     options = set(re.findall(r"--[a-z-]+", command("cluster", "--help")[1]))

@@ -138,5 +138,5 @@ def test_an_annotated_heatmap(command):
     Path("a.csv").write_text("column,unit\nx,$km$\ny,m\n")
     options = "--annotate", "kind,y", "--column-annotations", "a.csv", "--cluster-columns"
     assert command("cluster", *READING, "--heatmap", "h.svg", "--z-score", *options)[0] == 0
-    assert all(text in Path("h.svg").read_text() for text in ("=1+1", "$km$", "unit"))
+    assert all(text in Path("h.svg").read_text("utf-8") for text in ("=1+1", "$km$", "unit"))
     assert "applies to --heatmap" in command("cluster", *READING, *options)[2]

@@ -9,6 +9,7 @@ from parallel_upgmc.cli.loading import load_data
 from parallel_upgmc.cli.messages import counted, tell
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.io.formats import STANDARD_STREAM
+from parallel_upgmc.io.outputs import print_lines
 from parallel_upgmc.pipeline import run
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.estimate import estimate
@@ -55,11 +56,12 @@ def _foretell(request: Request, options: Namespace) -> None:
         found = estimate(request, options.jobs)
     seconds = found.seconds(request.y.n)
     amount, unit = (seconds, "s") if seconds < 100 else (seconds / 60, "min")
-    print(f"algorithm  {found.algorithm}")
-    print(f"processes  {found.processes}")
-    print(f"memory     at most {found.bytes / 1e9:.2f} GB, beside the input and Python itself")
-    print(
-        f"time       about {float(f'{amount:.2g}'):g} {unit}, judged from {found.larger.n:,} points"
+    rounded = float(f"{amount:.2g}")
+    print_lines(
+        f"algorithm  {found.algorithm}",
+        f"processes  {found.processes}",
+        f"memory     at most {found.bytes / 1e9:.2f} GB, beside the input and Python itself",
+        f"time       about {rounded:g} {unit}, judged from {found.larger.n:,} points",
     )
 
 

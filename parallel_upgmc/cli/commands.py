@@ -14,6 +14,7 @@ from parallel_upgmc.cli.scaling import scaling as scaling
 from parallel_upgmc.compiler import cache
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.linkages import read_linkage
+from parallel_upgmc.io.outputs import print_lines
 from parallel_upgmc.pipeline.compile import precompile
 from parallel_upgmc.tree import describing
 from parallel_upgmc.tree.shape import merge_count
@@ -38,12 +39,12 @@ def describe(options: Namespace) -> None:
     """List the cuts of a saved linkage or run, or its last merges."""
     tree = saved.open_saved(options.tree, options)
     if options.last:
-        print(*summary.of_last_merges(tree.matrix, options.last), sep="\n", flush=True)
+        print_lines(*summary.of_last_merges(tree.matrix, options.last))
     else:
         dataset, data = saved.clustered(tree, options)
         saved.warn_unless_fitting(tree.matrix, dataset, data, options.data)
         cuts = describing.describe(tree.matrix, data)
-        print(cuts, flush=True)
+        print_lines(cuts)
         tell(summary.of_cuts(cuts), options)
     tell(summary.of_inversions(tree.matrix), options)
 
@@ -69,10 +70,14 @@ def verify(options: Namespace) -> None:
     if not options.quiet:
         merges = merge_count(matrix)
         steps = min(merges, options.sample or merges)
-        print(f"Verified: a closest pair, at the right height, at {steps:,} of {merges:,} steps.")
+        print_lines(
+            f"Verified: a closest pair, at the right height, at {steps:,} of {merges:,} steps."
+        )
         if 0 < merges < len(matrix):
             left, top = len(matrix) + 1 - merges, matrix[:merges, 2].max()
-            print(f"The tree stops with {left:,} clusters. No two of them are closer than {top:g}.")
+            print_lines(
+                f"The tree stops with {left:,} clusters. No two of them are closer than {top:g}."
+            )
 
 
 def compile(options: Namespace) -> None:

@@ -53,6 +53,7 @@ class Delivery:
             _check_format(kind, path)
         self._previous = options.previous and Previous(options.previous, [*self._cuts])
         self._pictures = pictures.Pictures(options, next(iter(self._cuts.values()), {}))
+        self._failures: list[str] = []
 
     def check(self, n: int, dataset: Dataset | None, data: Input | None) -> None:
         """Refuse a cut or an output that the data will not allow."""
@@ -71,32 +72,49 @@ class Delivery:
                 check_points(dataset.values)
 
     def deliver(self, matrix: Floats, dataset: Dataset | None, data: Input | None) -> None:
-        """Write everything, the costly tree first."""
+        """Write everything, the costly tree first. An output that fails costs no other."""
         paths, options = self._paths, self._options
         if options.optimal_ordering:
             matrix = ordering.optimal_leaf_ordering(matrix, data)
-        if path := paths.get("linkage"):
-            with writing(path) as file:
-                write_linkage(file, matrix, as_npy=path.lower().endswith(".npy"))
         result = tables.Result(matrix, {}, dataset, data)
+        self._attempt("linkage", result)
         try:
             lines = [*self._cut(matrix, result.labels)]
         finally:  # a cut that the tree does not allow must not cost the run
-            self._save(result)
-        if path := paths.get("newick"):
-            with writing(path) as file:
-                newick = to_newick(matrix, result.names, half_heights=options.half_heights)
-                file.write(newick.encode() + b"\n")
-        lists = [kind for kind in tables.KINDS if kind in paths]
-        for kind in (kind for kind in lists if paths[kind] != STANDARD_STREAM):
-            tables.write(kind, paths[kind], result)
-        failure = self._pictures.draw_all(paths, result)
+            self._attempt("save", result)
         # Standard output comes last, because a reader that closes the pipe early ends the command.
-        for kind in (kind for kind in lists if paths[kind] == STANDARD_STREAM):
-            tables.write(kind, paths[kind], result)
+        kinds = "newick", *tables.KINDS, *pictures.KINDS
+        for kind in sorted(kinds, key=lambda kind: paths.get(kind) == STANDARD_STREAM):
+            self._attempt(kind, result)
         tell(lines, options)
-        if failure:
-            raise RuntimeError(failure)
+        if self._failures:
+            raise RuntimeError(" ".join(self._failures))
+
+    def _attempt(self, kind: str, result: tables.Result) -> None:
+        try:
+            if path := self._paths.get(kind):
+                self._write(kind, path, result)
+        except BrokenPipeError:
+            raise
+        except Exception as error:  # matplotlib raises many kinds
+            cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+            verb = "draw" if kind in pictures.KINDS else "write"
+            self._failures.append(f"cannot {verb} {path}: {cause.rstrip('.')}.")
+
+    def _write(self, kind: str, path: str, result: tables.Result) -> None:
+        if kind in tables.KINDS:
+            return tables.write(kind, path, result)
+        if kind in pictures.KINDS:
+            return self._pictures.write(kind, path, result)
+        with writing(path) as file:
+            if kind == "linkage":
+                write_linkage(file, result.matrix, as_npy=path.lower().endswith(".npy"))
+            elif kind == "newick":
+                halves = self._options.half_heights
+                text = to_newick(result.matrix, result.names, half_heights=halves)
+                file.write(text.encode() + b"\n")
+            else:
+                write_run(file, self._run_of(result))
 
     def _cut(self, matrix: Floats, labels: dict[str, Integers]) -> Iterator[str]:
         """Fill in the labels of each cut, and yield what there is to tell of them."""
@@ -110,14 +128,12 @@ class Delivery:
             labels[title] = found
             yield from summary.titled(lines, title)
 
-    def _save(self, result: tables.Result) -> None:
-        if (path := self._paths.get("save")) and result.dataset:
-            earlier = self._previous or self._kept
-            first_new = earlier.first_new if earlier else {}
-            labels = result.labels if len(result.labels) == len(self._cuts) else {}
-            run = saved.run_of(result.matrix, result.dataset, self._options, labels, first_new)
-            with writing(path) as file:
-                write_run(file, run)
+    def _run_of(self, result: tables.Result) -> Run:
+        assert result.dataset
+        earlier = self._previous or self._kept
+        first_new = earlier.first_new if earlier else {}
+        labels = result.labels if len(result.labels) == len(self._cuts) else {}
+        return saved.run_of(result.matrix, result.dataset, self._options, labels, first_new)
 
 
 def _check_combination(

@@ -8,7 +8,7 @@ import numpy as np
 from parallel_upgmc.cli.messages import announcing_compilation
 from parallel_upgmc.cli.pictures import check_picture, picture
 from parallel_upgmc.explorer import explore
-from parallel_upgmc.io.outputs import check_outputs
+from parallel_upgmc.io.outputs import check_outputs, print_lines
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.run import cluster
@@ -24,7 +24,7 @@ _PAGE = "demo-tree.html"
 
 def run_demo(plot: str | None, quiet: bool) -> None:
     """Cluster some groups of points on the slot table, verify the tree, and show it."""
-    report = (lambda _: None) if quiet else print
+    report = (lambda _: None) if quiet else print_lines
     path, obstacle = plot or "demo-dendrogram.png", None
     try:
         check_outputs([path], [])

@@ -1,6 +1,8 @@
 """The pictures that a command draws."""
 
+import os
 import shlex
+import subprocess
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,6 +28,7 @@ from parallel_upgmc.system import extras
 from parallel_upgmc.system.imports import load
 
 IMAGES = ("plot", "heatmap", "scatter")
+KINDS = (*IMAGES, "html")
 #: By option: the only outputs that it changes.
 APPLY_TO = {
     **dict.fromkeys(("annotate", "row_annotations"), ("heatmap", "html")),
@@ -47,27 +50,19 @@ class Pictures:
         columns = _annotations(options.column_annotations, dataset.features, "column")
         self._strips = {"annotations": rows, "column_annotations": columns}
 
-    def draw_all(self, paths: dict[str, str], result: Result) -> str:
-        """Draw every picture that can be drawn. Return what went wrong with the others."""
-        failures = []
-        for kind in (kind for kind in (*IMAGES, "html") if kind in paths):
-            try:
-                if kind == "html":
-                    self._write_page(paths[kind], result)
-                    continue
-                with picture(paths[kind], TALL if kind == "heatmap" else WIDE) as axes:
-                    self._draw(kind, axes, result)
-            except BrokenPipeError:
-                raise
-            except Exception as error:  # matplotlib raises many kinds, and none may cost an output
-                cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-                failures.append(f"cannot draw {paths[kind]}: {cause.rstrip('.')}.")
-        return " ".join(failures)
+    def write(self, kind: str, path: str, result: Result) -> None:
+        """Write one of ``KINDS``."""
+        if kind == "html":
+            self._write_page(path, result)
+            return
+        with picture(path, TALL if kind == "heatmap" else WIDE) as axes:
+            self._draw(kind, axes, result)
 
     def _write_page(self, path: str, result: Result) -> None:
         options = self._options
         tree = getattr(options, "tree", None) or options.save or options.linkage
         is_saved = tree and tree != STANDARD_STREAM
+        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
         page = load("parallel_upgmc.explorer").explore(
             result.matrix,
             result.data,
@@ -75,7 +70,7 @@ class Pictures:
             labels=result.first_cut,
             annotations=self._strips.get("annotations"),
             title=Path(options.data or tree).name,
-            command=shlex.join([PROGRAM, "cut", tree]) if is_saved else None,
+            command=join([PROGRAM, "cut", tree]) if is_saved else None,
         )
         page.save(path)
 

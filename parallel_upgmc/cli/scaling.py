@@ -12,7 +12,7 @@ from parallel_upgmc.cli.messages import counted, tell
 from parallel_upgmc.cli.pictures import check_picture, picture
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.io.gathering import Dataset
-from parallel_upgmc.io.outputs import check_outputs
+from parallel_upgmc.io.outputs import check_outputs, print_lines
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.estimate import estimate, on_sample
 from parallel_upgmc.pipeline.on_cores import Cores, requested_processes
@@ -45,9 +45,9 @@ def scaling(options: Namespace) -> None:
         title = f'{options.method} linkage of {size:,} points, algorithm "{foretold.algorithm}"'
         tell([title], options)
         seconds = _times(job, counts, options)
-    print(f"{'processes':>9} {'seconds':>9} {'speed-up':>9}")
+    print_lines(f"{'processes':>9} {'seconds':>9} {'speed-up':>9}")
     for count, taken in seconds.items():
-        print(f"{count:>9} {taken:>9.3f} {seconds[1] / taken:>9.2f}", flush=True)
+        print_lines(f"{count:>9} {taken:>9.3f} {seconds[1] / taken:>9.2f}")
     with picture(options.plot) as axes:
         _draw(axes, seconds, title)
     tell([f"saved the plot as {options.plot}"], options)

@@ -5,6 +5,7 @@ of a step. Handles travel as 64-bit integers, which suits both MPICH's ints and 
 """
 
 import ctypes
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class MpiTeam(RunningTeam):
         self._communicator, self._in_place, self._bit_or = communicator, mpi.IN_PLACE, mpi.BOR
         layout = store_class(job.algorithm).layout(job, self.rank)
         self.arrays = {name: aligned(*form) for name, form in layout.items()}
-        library = ctypes.CDLL(mpi.__file__)  # a look-up in it also searches the library it links
+        library = _library_of(mpi)
         self.link = MpiLink(
             np.empty(_PAIR),
             np.empty((self.size, _PAIR)),
@@ -77,6 +78,16 @@ class MpiTeam(RunningTeam):
         self._communicator.Allgather(np.ascontiguousarray(values), everyones)
         _count_gather(self.link, len(values))
         return everyones
+
+
+def _library_of(mpi: Any) -> Any:
+    """Return where to look up MPI's functions: mpi4py's module, which leads to what it links.
+
+    On Windows it does not, but there a library that is loaded is found by its bare name.
+    """
+    if os.name != "nt":
+        return ctypes.CDLL(mpi.__file__)
+    return ctypes.CDLL("impi" if "Intel" in mpi.get_vendor()[0] else "msmpi")
 
 
 @is_posted.register(MpiLink)

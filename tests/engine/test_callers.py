@@ -12,7 +12,14 @@ from jupyter_client.manager import start_new_kernel
 from threadpoolctl import threadpool_info
 
 from parallel_upgmc import linkage
-from tests.support import ALGORITHMS, ROOT, gaussian, linux_only, result_of, run_python
+from tests.support import (
+    ALGORITHMS,
+    ROOT,
+    gaussian,
+    needs_linux,
+    result_of,
+    run_python,
+)
 
 CHECK = f"""
 import numpy as np, psutil
@@ -62,7 +69,7 @@ def test_a_jupyter_kernel(tmp_path):
     assert printed == "2 processes\n"
 
 
-@linux_only
+@needs_linux("fork")
 @pytest.mark.slow
 def test_a_multiprocessing_pool_forked_after_workers_started():
     code = "import multiprocessing\ncheck()\n"
@@ -74,7 +81,7 @@ def test_a_multiprocessing_pool_forked_after_workers_started():
     assert (done.stdout, done.stderr) == ("2 processes 2 processes\n2 processes\n", "")
 
 
-@linux_only
+@needs_linux("fork")
 @pytest.mark.slow
 def test_a_forked_child_neither_ends_nor_keeps_its_parents_workers():
     code = """
@@ -132,14 +139,14 @@ def test_the_portable_path():
     assert (done.stdout, done.stderr) == ("3 processes\n", "")
 
 
-@linux_only
+@needs_linux("affinity")
 @pytest.mark.slow
 def test_eight_processes_on_one_core():
     code = "import os\nos.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
     assert run_python(code + CHECK + "print(check(n_jobs=8))").stdout == "8 processes\n"
 
 
-@linux_only
+@needs_linux("mounts")
 @pytest.mark.slow
 def test_a_read_only_install_with_nowhere_to_write(tmp_path):
     shutil.copytree(ROOT / "parallel_upgmc", tmp_path / "parallel_upgmc")
@@ -156,7 +163,7 @@ def test_a_read_only_install_with_nowhere_to_write(tmp_path):
     assert (done.stdout, done.stderr) == ("None 2 processes\n", "")
 
 
-@linux_only
+@needs_linux("mounts")
 @pytest.mark.parametrize("portable", ["0", "1"])
 @pytest.mark.slow
 def test_too_little_shared_memory(portable):

@@ -16,16 +16,16 @@ from parallel_upgmc import linkage, shutdown
 from parallel_upgmc.engine import pool, process
 from tests.support import (
     ALGORITHMS,
+    IS_WINDOWS,
     gaussian,
     is_running,
-    linux_only,
+    needs_posix,
     run_python,
     segments,
     wait_until,
     workers_of,
 )
 
-pytestmark = linux_only
 algorithms = pytest.mark.parametrize("algorithm", ALGORITHMS)
 # Shapes that take some tenths of a second, and some seconds.
 SHORT = {
@@ -51,8 +51,13 @@ def nothing_is_left():
     shutdown()
     assert not workers_of()
     assert not segments()
-    with open("/proc/self/maps") as maps:
-        assert "upgmc_" not in maps.read().replace("parallel_upgmc", "")
+    assert not mapped_segments()
+
+
+def mapped_segments():
+    """Only Linux tells."""
+    regions = psutil.Process().memory_maps() if sys.platform == "linux" else []
+    return [region.path for region in regions if "/upgmc_" in region.path]
 
 
 def once_merging(action):
@@ -73,8 +78,9 @@ def start_caller(code, **options):
     return psutil.Popen(command, text=True, start_new_session=True, **pipes, **options)
 
 
+@needs_posix("signal from one process to another")
 @algorithms
-@pytest.mark.parametrize("send", [os.kill, os.killpg])
+@pytest.mark.parametrize("send", ["kill", "killpg"])
 @pytest.mark.slow
 def test_ctrl_c_in_every_phase(algorithm, send):
     caller = start_caller(f"""
@@ -97,12 +103,24 @@ def test_ctrl_c_in_every_phase(algorithm, send):
         print(order, file=caller.stdin, flush=True)
         assert caller.stdout.readline() == "started\n"
         time.sleep(delay)
-        send(caller.pid, signal.SIGINT)
+        getattr(os, send)(caller.pid, signal.SIGINT)
         sent = time.monotonic()
         assert caller.stdout.readline() == "interrupted\n"
         assert time.monotonic() - sent < 1
     assert caller.communicate() == ("", "")
     assert (caller.returncode, segments(caller.pid)) == (0, [])
+
+
+@algorithms
+def test_ctrl_c_between_merges(algorithm):
+    progress = once_merging(lambda: signal.raise_signal(signal.SIGINT))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            linkage(gaussian(*SHORT[algorithm]), algorithm=algorithm, n_jobs=2, progress=progress)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not workers_of()
 
 
 @pytest.mark.parametrize("moment", ["__init__", "kill"])
@@ -128,6 +146,7 @@ def test_ctrl_c_just_as_a_worker_starts_or_ends_loses_none(moment):
     assert run_python(code).stdout == "[]\n"
 
 
+@needs_posix("signal from one process to another")
 @pytest.mark.slow
 def test_ctrl_c_while_compiling(tmp_path):
     code = """
@@ -161,7 +180,7 @@ def test_a_killed_worker(algorithm):
         workers_of()[0].kill()
         killed.append(time.monotonic())
 
-    with pytest.raises(RuntimeError, match="SIGKILL"):
+    with pytest.raises(RuntimeError, match="exited with status" if IS_WINDOWS else "SIGKILL"):
         linkage(
             gaussian(*SHORT[algorithm]), algorithm=algorithm, n_jobs=3, progress=once_merging(kill)
         )
@@ -209,15 +228,12 @@ def test_an_exception_from_the_progress_callback(algorithm):
     with pytest.raises(KeyError, match="enough") as kept:
         linkage(gaussian(*SHORT[algorithm]), algorithm=algorithm, n_jobs=2, progress=progress)
     assert not workers_of()
-    mapped = [region.path for region in psutil.Process().memory_maps() if "/upgmc_" in region.path]
-    assert not mapped, f"{kept} must not keep the table alive"
+    assert not mapped_segments(), f"{kept} must not keep the table alive"
     assert_next_call_works(algorithm)
 
 
 @algorithms
-@pytest.mark.parametrize(
-    ("death", "delay"), [(signal.SIGTERM, 1.5), (signal.SIGKILL, 1.5), (signal.SIGKILL, 0)]
-)
+@pytest.mark.parametrize(("death", "delay"), [("terminate", 1.5), ("kill", 1.5), ("kill", 0)])
 @pytest.mark.slow
 def test_workers_do_not_outlive_the_caller(algorithm, death, delay):
     caller = start_caller(f"""
@@ -227,14 +243,13 @@ def test_workers_do_not_outlive_the_caller(algorithm, death, delay):
         while True:
             linkage(points, algorithm="{algorithm}", n_jobs=3)
     """)
-    # The segment has its name for as long as the workers are starting.
-    (segment,) = wait_until(lambda: segments(caller.pid), 60)
-    assert segment.stat().st_mode & 0o777 == 0o600
-    workers = caller.children()
+    if sys.platform == "linux":  # the segment is a file for as long as the workers are starting
+        (segment,) = wait_until(lambda: segments(caller.pid), 60)
+        assert segment.stat().st_mode & 0o777 == 0o600
+    workers = wait_until(lambda: len(found := workers_of(caller)) == 2 and found, 60)
     time.sleep(delay)
-    caller.send_signal(death)
+    getattr(caller, death)()
     wait_until(lambda: not any(map(is_running, workers)), 2)
-    assert len(workers) == 2
     assert not segments(caller.pid)
     assert caller.communicate() == ("", "")
 

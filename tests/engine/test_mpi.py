@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from parallel_upgmc import linkage
-from tests.support import gaussian, linux_only
+from tests.support import gaussian, needs_linux
 
-pytestmark = linux_only
+pytestmark = needs_linux("MPICH")
 MPIEXEC = [
     Path(sys.executable).with_name("mpiexec"),
     "-launcher",

@@ -13,7 +13,7 @@ from parallel_upgmc.engine import pool, process
 from parallel_upgmc.pipeline import on_cores
 from parallel_upgmc.system import cores
 from tests.engine.test_callers import with_mounts
-from tests.support import gaussian, linux_only, run_python, workers_of
+from tests.support import gaussian, needs_linux, run_python, workers_of
 
 START = """
 import threading, time, warnings, numpy as np, parallel_upgmc as p
@@ -64,7 +64,7 @@ threading.Thread(target=late).start()
     assert done.stdout == "3499 19999 8\n", done.stderr
 
 
-@linux_only
+@needs_linux("limits")
 @pytest.mark.parametrize(
     "limit",
     [
@@ -83,7 +83,7 @@ def test_the_default_carries_on_without_workers(limit):
     assert done.stdout.startswith("Carrying on in one process. Several processes")
 
 
-@linux_only
+@needs_linux("mounts")
 @pytest.mark.slow
 def test_no_shared_memory_at_all():
     prefix = with_mounts("mount -t tmpfs -o ro tmpfs /dev/shm")
@@ -104,7 +104,7 @@ def test_a_worker_that_never_gets_ready(monkeypatch):
     assert not workers_of()
 
 
-@linux_only
+@needs_linux("/proc")
 def test_a_worker_does_not_read_from_its_standard_input():
     linkage([1.0, 2.0, 3.0], n_jobs=2)
     assert {os.readlink(f"/proc/{worker.pid}/fd/0") for worker in workers_of()} == {os.devnull}

@@ -1,5 +1,6 @@
 """Each message that suggests an option is followed here, and must lead to the right clusters."""
 
+import gc
 import gzip
 import shlex
 from pathlib import Path
@@ -142,6 +143,7 @@ CASES = {
 @pytest.fixture
 def cluster(command):
     def run(content, options):
+        gc.collect()  # Windows lets nobody write a file that is still mapped
         if callable(content):
             content("data")
         else:

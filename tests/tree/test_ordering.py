@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from parallel_upgmc import cut, leaf_order, linkage, optimal_leaf_ordering
 from parallel_upgmc.tree.min_plus import min_plus
-from tests.support import gaussian, linux_only
+from tests.support import gaussian, needs_posix
 
 
 def length(order, square):
@@ -51,7 +51,7 @@ def test_points_on_a_line_come_out_sorted_however_deep_the_tree(method):
     np.testing.assert_array_equal(cut(Z, 9), cut(linkage(places[:, None] ** 1.5, method), 9))
 
 
-@linux_only
+@needs_posix("interval timer")
 def test_it_can_be_interrupted():
     points = gaussian(5000, 5)
     Z, handler = (

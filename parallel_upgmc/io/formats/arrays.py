@@ -1,10 +1,11 @@
 """Bare arrays: NumPy's .npy and .npz, and SciPy's sparse .npz."""
 
+import contextlib
 import io
 import math
 import tokenize
 import zipfile
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -26,8 +27,8 @@ def load_npy(file: str | io.BytesIO) -> Frame | Array:
     """Read an array; from a path, by mapping it."""
     mode: Any = "r" if isinstance(file, str) else None
     try:
-        if not isinstance(file, str):
-            _require_whole(file)
+        with open(file, "rb") if isinstance(file, str) else contextlib.nullcontext(file) as stream:
+            _require_whole(stream)
         array = np.load(file, mmap_mode=mode, allow_pickle=False)
     except (ValueError, TypeError, EOFError, SyntaxError, tokenize.TokenError) as error:
         if "object arrays" in str(error).lower() or "Python objects" in str(error):
@@ -38,12 +39,13 @@ def load_npy(file: str | io.BytesIO) -> Frame | Array:
     return from_array(array)
 
 
-def _require_whole(file: io.BytesIO) -> None:
-    """NumPy allocates the size that a header announces, before it finds the data missing."""
+def _require_whole(file: BinaryIO) -> None:
+    """NumPy allocates or maps the size that a header announces, before it finds data missing."""
     npy = np.lib.format
     read = npy.read_array_header_1_0 if npy.read_magic(file)[0] == 1 else npy.read_array_header_2_0
     shape, _, kind = read(file)
-    if math.prod(shape) * kind.itemsize > file.seek(0, io.SEEK_END) and not kind.hasobject:
+    end = file.tell() + math.prod(shape) * kind.itemsize
+    if end > file.seek(0, io.SEEK_END) and not kind.hasobject:
         raise EOFError(f"it announces the shape {shape}")
     file.seek(0)
 
