@@ -20,8 +20,12 @@ BEYOND_THE_EXTRAS = ["pandas", "seaborn", "fastcluster", "mpi4py", "skbio", "den
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
+def text_of(page):
+    return page.read_text("utf-8")
+
+
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.S | re.M)
 
 
 @pytest.fixture
@@ -33,7 +37,7 @@ def example_files(command):
     "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name
 )
 def test_python_examples_need_only_what_their_page_installs(page, example_files):
-    installed = " ".join(re.findall(r"pip install (.*)", page.read_text("utf-8")))
+    installed = " ".join(re.findall(r"pip install (.*)", text_of(page)))
     absent = [name for name in BEYOND_THE_EXTRAS if name not in installed]
     program = f"import doctest, sys; sys.modules.update(dict.fromkeys({absent})); "
     program += "print(doctest.testfile('examples.txt', False, encoding='utf-8').failed)"
@@ -54,34 +58,30 @@ def test_command_examples(command, example_files):
 
 @pages
 def test_links(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8"))
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", text_of(page))
     assert [target for target in targets if not Path(page.parent, target).exists()] == []
-    for target, anchor in re.findall(r"\]\(([\w./-]*)#([^)]+)", page.read_text("utf-8")):
-        headings = re.findall(
-            r"^#+ (.*)", (page.parent / (target or page)).read_text("utf-8"), re.M
-        )
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#([^)]+)", text_of(page)):
+        headings = re.findall(r"^#+ (.*)", text_of(page.parent / (target or page)), re.M)
         assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
 
 
 def test_the_readmes_figures_are_those_of_the_benchmark():
     def rows(page):
-        lines = re.findall(r"^\|(.*)\|$", page.read_text("utf-8"), re.M)
+        lines = re.findall(r"^\|(.*)\|$", text_of(page), re.M)
         return [re.findall(r"\| ([\d.,]+(?: GB)?)(?: \([\d.]+\))? (?=\|)", f"|{x}|") for x in lines]
 
-    text = (ROOT / "docs/performance.md").read_text("utf-8")
+    text = text_of(ROOT / "docs/performance.md")
     measured, headlines = rows(ROOT / "docs/performance.md"), [*filter(None, rows(PAGES[0]))]
     assert len(headlines) > 5
     for figures in headlines:
         assert any(set(figures) <= set(row) for row in measured), figures
-    for figure in re.findall(r"([\d.]+) to ([\d.]+) times", PAGES[0].read_text("utf-8")):
+    for figure in re.findall(r"([\d.]+) to ([\d.]+) times", text_of(PAGES[0])):
         assert all(f"| {end}× |" in text for end in figure), figure  # noqa: RUF001
 
 
 def test_every_public_name_and_option_is_in_the_manual(command):
-    api = "".join(
-        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "trees", "metrics")
-    )
-    manual = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    api = "".join(text_of(ROOT / f"docs/{name}.md") for name in ("api", "trees", "metrics"))
+    manual = text_of(ROOT / "docs" / "command-line.md")
     assert [name for name in parallel_upgmc.__all__ if not re.search(f"[`\n]{name}", api)] == []
     assert [name for name in (*METRICS, *CHOICES) if f'`"{name}"`' not in api] == []
     options = set(re.findall(r"--[a-z-]+", command("cluster", "--help")[1]))
