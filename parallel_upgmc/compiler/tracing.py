@@ -47,8 +47,8 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, _: Any, operands: Any, __: Any) -> Any:
         if function is not np.where:
             return NotImplemented
-        flags, one, other = operands
-        return self._like(self.emitter.builder.select(flags.value, one.value, one._code(other)))
+        flags, *choices = operands
+        return self._like(self.emitter.builder.select(flags.value, *map(self._code, choices)))
 
     def square_onto(self, total: "Lanes") -> "Lanes":
         """Return ``total + self * self``, rounded once."""
@@ -79,7 +79,7 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
     def _code(self, operand: Any) -> Any:
         if isinstance(operand, Lanes):
             return operand.value
-        kind = self.value.type
+        kind = self.value.type if self.value.type.element == _INT64 else self._vector(np.float64)
         return kind([float(operand) if kind.element == _DOUBLE else operand] * kind.count)
 
     def _vector(self, dtype: Any) -> Any:

@@ -52,12 +52,13 @@ def magnitudes_of_sums(total: Any, x: Any, y: Any, p: Any) -> Any:
 
 
 def relative_gaps(total: Any, x: Any, y: Any, p: Any) -> Any:
-    return total + abs(x - y) / np.maximum(abs(x) + abs(y), 5e-324)
+    size = abs(x) + abs(y)
+    return total + abs(x - y) / np.where(size > 0, size, 1)
 
 
 def mismatches(total: Any, x: Any, y: Any, p: Any) -> Any:
     """A NaN differs from nothing."""
-    return np.where(abs(x - y) > 0, total + 1, total)
+    return total + np.where(abs(x - y) > 0, 1.0, 0.0)
 
 
 def known_squares(total: Any, x: Any, y: Any, p: Any) -> Any:
@@ -66,27 +67,27 @@ def known_squares(total: Any, x: Any, y: Any, p: Any) -> Any:
 
 
 def unknowns(total: Any, x: Any, y: Any, p: Any) -> Any:
-    return np.where(np.isnan(x - y), total + 1, total)
+    return total + np.where(np.isnan(x - y), 1.0, 0.0)
 
 
 def known_firsts(total: Any, x: Any, y: Any, p: Any) -> Any:
-    return np.where(np.isnan(x - y), total, total + x)
+    return total + _if_known(x, x, y)
 
 
 def known_seconds(total: Any, x: Any, y: Any, p: Any) -> Any:
-    return known_firsts(total, y, x, p)
+    return total + _if_known(y, x, y)
 
 
 def known_first_squares(total: Any, x: Any, y: Any, p: Any) -> Any:
-    return known_firsts(total, x * x, y, p)
+    return total + _if_known(x, x, y) * _if_known(x, x, y)
 
 
 def known_second_squares(total: Any, x: Any, y: Any, p: Any) -> Any:
-    return known_firsts(total, y * y, x, p)
+    return total + _if_known(y, x, y) * _if_known(y, x, y)
 
 
 def known_products(total: Any, x: Any, y: Any, p: Any) -> Any:
-    return known_firsts(total, x * y, y, p)
+    return total + _if_known(x, x, y) * _if_known(y, x, y)
 
 
 def weighted_gaps(total: Any, x: Any, y: Any, p: Any) -> Any:
@@ -95,7 +96,7 @@ def weighted_gaps(total: Any, x: Any, y: Any, p: Any) -> Any:
 
 
 def known_weights(total: Any, x: Any, y: Any, p: Any) -> Any:
-    return np.where(np.isnan(x - y), total, total + p)
+    return total + _if_known(p, x, y)
 
 
 def common_bits(total: Any, x: Any, y: Any, p: Any) -> Any:
@@ -185,6 +186,10 @@ def yule(t: Totals) -> Any:
     both = t.sums[0]
     discordant, neither = (t.own - both) * (t.other - both), t.d - _differing(t) - both
     return 2 * discordant / np.maximum(both * neither + discordant, 1)
+
+
+def _if_known(value: Any, x: Any, y: Any) -> Any:
+    return np.where(np.isnan(x - y), 0.0, value)
 
 
 def _power(base: Any, p: Any) -> Any:

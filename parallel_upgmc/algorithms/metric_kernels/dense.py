@@ -21,9 +21,8 @@ from parallel_upgmc.definitions.formulas import Totals
 from parallel_upgmc.definitions.metrics import Metric, metric_for
 from parallel_upgmc.system.arrays import Array, Floats
 
-# The sums of a strip fill most registers: three rows by eight, or with narrow ones two by two.
-_IS_WIDE = instruction_set().lanes == 16
-_HEIGHT, _NARROW_SUMS = 3 if _IS_WIDE else 2, 4
+# The rows of a tile, and the sums that fill most registers.
+_HEIGHT, _SUMS = (3, 24) if instruction_set().lanes == 16 else (2, 4)
 _INT32, _INT64, _DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _STORED = {"float64": _DOUBLE, "uint64": _INT64, "uint8": ir.IntType(8)}
 _LARGEST = np.finfo(np.float64).max
@@ -33,21 +32,22 @@ _LARGEST = np.finfo(np.float64).max
 def function_for(name: str, dtype: str) -> int:
     """Return the address of the metric kernel for a metric, on rows of a type."""
     metric, size = metric_for(name, np.dtype(dtype)), np.dtype(dtype).itemsize
-    tall, flat = (_tile(metric, _STORED[dtype], height) for height in (_HEIGHT, 1))
+    height = _HEIGHT if _HEIGHT * len(metric.terms) <= _SUMS else 1
+    tall, flat = (_tile(metric, _STORED[dtype], rows) for rows in (height, 1))
 
     def metric_kernel(
         at: int, ones: int, count: int, others: int, length: int, out: int, step: int
     ) -> int:
         rows, firsts, seconds, target = rows_at(at)[0], ids_at(ones), ids_at(others), floats_at(out)
         place = rows.points, rows.width, rows.norms, rows.weights, rows.d, rows.p
-        whole = count - count % _HEIGHT
+        whole = count - count % height
         for i in range(count):
             _prefetch_row(rows, firsts[i], size)
         for j in range(0, length, LANES):
             columns = _eight(seconds, j, length)
             for row in _eight(seconds, j + LANES, length):
                 _prefetch_row(rows, row, size)
-            for i in range(0, whole, _HEIGHT):
+            for i in range(0, whole, height):
                 tall(target, i * step + j, step, firsts[i:], columns, place)
             for i in range(whole, count):
                 flat(target, i * step + j, step, firsts[i:], columns, place)
@@ -100,7 +100,7 @@ def _tile(metric: Metric, stored: Any, height: int) -> Any:
 
 
 class _Tile:
-    """Emits the distances of some rows to eight others. Narrow registers take those in strips."""
+    """Emits the distances of some rows to eight others. It takes those in strips that fit."""
 
     def __init__(self, e: Emitter, metric: Metric, stored: Any, height: int) -> None:
         self.e, self.b, self.metric, self.stored = e, e.builder, metric, stored
@@ -114,23 +114,24 @@ class _Tile:
         self.zeros = ir.VectorType(_INT64 if metric.on_bits else _DOUBLE, LANES)(None)
 
     def write(self) -> None:
-        b, strip = self.b, LANES if _IS_WIDE else _NARROW_SUMS // len(self.ones)
-        strips = [self.others[start : start + strip] for start in range(0, LANES, strip)]
-        sums = [
-            [self._join([x for part in row for x in part]) for row in zip(*parts, strict=True)]
-            for parts in ([self._sum(term, ids) for ids in strips] for term in self.metric.terms)
-        ]
+        b, width = self.b, max(1, _SUMS // len(self.ones) // len(self.metric.terms))
+        strips = [self.others[start : start + width] for start in range(0, LANES, width)]
+        sums = np.concatenate([*map(self._sums, strips)], axis=2)
         for k, one in enumerate(self.ones):
             counts = map(self._counts, ([one] * LANES, self.others))
-            totals = Totals([term[k] for term in sums], *counts, self.d, self.p)  # type: ignore[call-arg]
+            totals = Totals([*map(self._join, sums[k])], *counts, self.d, self.p)  # type: ignore[call-arg]
             distances = self.metric.finish(totals).value
             place = b.gep(self.e.element(), [b.mul(self.e.values[2], _INT64(k))])
             b.store(distances, b.bitcast(place, distances.type.as_pointer()), align=8)
 
-    def _sum(self, term: Any, others: list[Any]) -> list[list[Any]]:
-        """Emit the loop over the columns. The last few are loaded under a mask, as zeros beyond."""
-        b, whole = self.b, self.b.and_(self.width, _INT64(-LANES))
-        sums = [[cgutils.alloca_once_value(b, self.zeros) for _ in others] for _ in self.ones]
+    def _sums(self, others: list[Any]) -> Array:
+        """Emit the loop over the columns, and return its sums by row, term and other row.
+
+        The last few columns are loaded under a mask, as zeros beyond.
+        """
+        b, whole, terms = self.b, self.b.and_(self.width, _INT64(-LANES)), self.metric.terms
+        sums = np.empty((len(self.ones), len(terms), len(others)), object)
+        sums.flat = [cgutils.alloca_once_value(b, self.zeros) for _ in range(sums.size)]  # type: ignore[assignment]
 
         def add(column: Any, mask: Any = None) -> None:
             xs = [self._load(self.points, one, column, mask) for one in self.ones]
@@ -139,15 +140,15 @@ class _Tile:
                 p = self._load(self.weights, _INT64(0), column, mask)
             for j, other in enumerate(others):
                 y = self._load(self.points, other, column, mask)
-                for row, x in zip(sums, xs, strict=True):
-                    b.store(term(Lanes(self.e, b.load(row[j])), x, y, p).value, row[j])
+                for (i, k), total in np.ndenumerate(sums[:, :, j]):
+                    b.store(terms[k](Lanes(self.e, b.load(total)), xs[i], y, p).value, total)
 
         with cgutils.for_range_slice(b, _INT64(0), whole, _INT64(LANES)) as (column, _):
             add(column)
         with b.if_then(b.icmp_signed("<", whole, self.width)):
             rest = broadcast(b, b.sub(self.width, whole), LANES)
             add(whole, b.icmp_signed("<", rest.type([*range(LANES)]), rest))
-        return [[b.load(total) for total in row] for row in sums]
+        return np.frompyfunc(b.load, 1, 1)(sums)
 
     def _load(self, address: Any, row: Any, column: Any, mask: Any) -> Lanes:
         b, kind = self.b, ir.VectorType(self.stored, LANES)
@@ -162,7 +163,7 @@ class _Tile:
             self.e, values if kind == self.zeros.type else b.uitofp(values, self.zeros.type)
         )
 
-    def _join(self, vectors: list[Any]) -> Lanes:
+    def _join(self, vectors: Any) -> Lanes:
         """Join each of eight vectors by halves, two at a time, into the lanes of one."""
         for half in (4, 2, 1):
             lows = [k for k in range(2 * LANES) if not k & half]
