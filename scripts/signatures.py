@@ -24,9 +24,8 @@ from parallel_upgmc.algorithms.common import handover
 from parallel_upgmc.algorithms.common.centroids import new_centroids
 from parallel_upgmc.algorithms.members import rounds
 from parallel_upgmc.algorithms.members.greedy import EDGE, label_components
-from parallel_upgmc.algorithms.members.pool import slide_down
-from parallel_upgmc.algorithms.rows import lists
 from parallel_upgmc.algorithms.search.filter import axes
+from parallel_upgmc.algorithms.search.neighbours import close_gaps
 from parallel_upgmc.algorithms.search.new_rows import NewRows
 from parallel_upgmc.algorithms.slots.fill import Filling, complete_runs
 from parallel_upgmc.algorithms.store import Job, Merges, Source
@@ -66,11 +65,8 @@ def run(algorithm: str, y: Any, method: str, n_slots: int | None = 1, **options:
     board.others_are_done(solo_link())
     if algorithm == "members":
         label_components(np.empty(0, EDGE), np.empty(0, np.int32), np.arange(0))
-        slide_down(np.empty(0), np.arange(0), np.arange(0), np.arange(0))
-    if algorithm == "rows":
-        layout = lists.lists_layout(Job("rows", 2, 1, method))
-        arrays = {name: np.empty(*form) for name, form in layout.items()}
-        lists.compact(lists.new_lists(arrays), np.arange(0))
+    if algorithm in ("members", "rows"):
+        close_gaps(np.empty(0), np.arange(0), np.arange(0), np.arange(0))
 
 
 def _toy_table(shares_memory: bool = True) -> Any:

@@ -52,6 +52,10 @@ class Merges(NamedTuple):
     distances: Floats  # scaled, and squared where the store works on squares
     pairs: Integers
 
+    def part(self, start: int, stop: int | None) -> "Merges":
+        """Return a view of some steps."""
+        return Merges(self.distances[start:stop], self.pairs[start:stop])
+
 
 NO_MERGES = Merges(np.empty(0), np.empty((0, 2), np.int64))
 

@@ -56,7 +56,7 @@ class RunningTeam(Team):
                 stopwatch.book(self.watch, stopwatch.UPDATING)
             self.tick()
             observe(done, done / total)
-        return store.named(Merges(merges.distances[:done], merges.pairs[:done]))
+        return store.named(merges.part(0, done))
 
 
 class SoloTeam(RunningTeam):

@@ -4,7 +4,7 @@ import numpy as np
 
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.system.arrays import Floats, Integers
-from parallel_upgmc.tree import geometry, shape
+from parallel_upgmc.tree import centres, geometry, shape
 
 # These trade the estimate against the time to write a page; see scripts/benchmark_page.py.
 _SAMPLE, _LEAST_SAMPLE = 128, 8
@@ -62,7 +62,4 @@ def _nearest_to_means(points: Floats, starts: Integers, sizes: Integers) -> Inte
 
 def _medoid(data: Input, rows: Integers) -> int:
     """Return the row with the fewest unknown distances to the others, and then the least sum."""
-    distances = data.between(rows, rows)
-    is_finite = np.isfinite(distances)
-    keys = distances.sum(axis=1, where=is_finite), (~is_finite).sum(axis=1)
-    return int(rows[np.lexsort(keys)[0]])
+    return int(rows[np.lexsort(centres.from_fellows(data, rows, np.zeros_like(rows)))[0]])

@@ -102,12 +102,13 @@ def assemble(
 ) -> Floats:
     """Return Z. The store may have left out the merges at its ceiling, or above its limit."""
     n, units = task.data.n, units_of(job, task.mass_unit)
-    pairs = merges.pairs if source.rows is None else source.rows[merges.pairs]
-    pairs = np.concatenate([duplicates, pairs])
     with np.errstate(all="ignore"):
-        heights = np.concatenate([np.zeros(len(duplicates)), units.heights(merges.distances)])
+        pairs, heights = np.asarray(merges.pairs, np.int64), units.heights(merges.distances)
         has_ceiling = job.ceiling < math.inf and not job.linkage.on_squares
         ceiling = units.heights(np.array([job.ceiling]))[0] if has_ceiling else math.inf
+    if source.rows is not None:
+        pairs = np.concatenate([duplicates, source.rows[pairs]])
+        heights = np.concatenate([np.zeros(len(duplicates)), heights])
     if job.linkage.reducible:  # values computed from centres can dip by a rounding error
         np.maximum.accumulate(heights, out=heights)
     if (is_above := heights > task.max_height).any():

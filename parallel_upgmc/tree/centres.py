@@ -51,7 +51,7 @@ def representatives(
             geometry.coordinates(data)[0][rows[is_open]], sizes[sizes > 2]
         )
     else:
-        keys[:, is_open] = _from_fellows(data, rows[is_open], clusters[rows[is_open]])
+        keys[:, is_open] = from_fellows(data, rows[is_open], clusters[rows[is_open]])
     return rows[np.lexsort([*keys, clusters[rows]])[starts]]
 
 
@@ -64,7 +64,7 @@ def _from_means(points: Floats, sizes: Integers) -> Floats:
     return np.einsum("ij,ij->i", points, points)
 
 
-def _from_fellows(data: Input, rows: Integers, clusters: Integers) -> Floats:
+def from_fellows(data: Input, rows: Integers, clusters: Integers) -> Floats:
     """Return each row's sum of distances within its cluster, and its count of infinite ones."""
     keys = np.empty((2, len(rows)))
     for start in range(0, len(rows), _ROWS):

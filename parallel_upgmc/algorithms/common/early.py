@@ -6,6 +6,8 @@ Rounding could break that for a near tie. A cluster is therefore *clear* only if
 farther by a margin that covers the rounding of every merge to come; see docs/exactness.md.
 """
 
+import copy
+
 import numpy as np
 
 from parallel_upgmc.algorithms.common import margins
@@ -46,21 +48,28 @@ def margin_of(centroids: Centroids, cluster: int, drift: float) -> float:
     return drift / np.sqrt(inverse_mass(centroids.method, centroids.clusters[cluster].mass))
 
 
+def interleave(merges: Merges, early: int) -> Merges:
+    """Reorder some merges in place, of which so many are early and sorted, and the rest late.
+
+    Each early one goes before the first late one that it precedes.
+    """
+    if early < len(merges.distances):
+        start = int(merges.distances[:early].searchsorted(merges.distances[early]))
+        _interleave(copy.deepcopy(merges.part(start, early)), merges.part(start, None))
+    return merges
+
+
 @entry
-def interleave(early: Merges, late: Merges, late_count: int) -> None:
-    """Put each of the sorted early merges into ``late``, before the first that it precedes."""
-    shift = taken = len(early.distances)
-    for row in range(late_count - 1, -1, -1):
-        _write(late, row + shift, _read(late, row))
-    done = 0
-    for row in range(shift + late_count):
-        has_late = taken < shift + late_count
-        if done < shift and (not has_late or precedes(_read(early, done), _read(late, taken))):
-            _write(late, row, _read(early, done))
+def _interleave(early: Merges, merges: Merges) -> None:
+    done, late = 0, len(early.distances)
+    for row in range(len(merges.distances)):
+        has_early, has_late = done < len(early.distances), late < len(merges.distances)
+        if has_early and (not has_late or precedes(_read(early, done), _read(merges, late))):
+            _write(merges, row, _read(early, done))
             done += 1
         else:
-            _write(late, row, _read(late, taken))
-            taken += 1
+            _write(merges, row, _read(merges, late))
+            late += 1
 
 
 @kernel

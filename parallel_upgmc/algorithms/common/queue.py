@@ -14,16 +14,16 @@ from parallel_upgmc.compiler.vectors import LANES, at_most, least, load
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Floats, Integers
 
-# With the root here, the children of every node fill exactly one cache line.
+# With the root here, the children of every place fill exactly one cache line.
 _ROOT = LANES - 1
 
 
 @by_reference
 class Queue(NamedTuple):
-    """Node ``i`` has the children ``8 (i - 6) ...``; item ``k`` is node ``first_leaf + k``."""
+    """Place ``i`` has the children ``8 (i - 6) ...``; item ``k`` is place ``first_leaf + k``."""
 
-    distances: Floats  # by node: the least distance below it
-    winners: Integers  # by inner node: the item that has it
+    distances: Floats  # by place: the least distance below it
+    winners: Integers  # by inner place: the item that has it
     entries: Integers  # by item: tie, partner
     first_leaf: int
 
@@ -45,10 +45,10 @@ def new_queue(items: int) -> Queue:
 @entry
 def clear(queue: Queue) -> None:
     """Give every item an infinite distance and no partner."""
-    for node in range(len(queue.distances)):
-        queue.distances[node] = np.inf
-    for node in range(len(queue.winners)):
-        queue.winners[node] = 0
+    for place in range(len(queue.distances)):
+        queue.distances[place] = np.inf
+    for place in range(len(queue.winners)):
+        queue.winners[place] = 0
     for item in range(len(queue.entries)):
         queue.entries[item, 0], queue.entries[item, 1] = 0, NOBODY
 
@@ -81,12 +81,12 @@ def partner_of(queue: Queue, item: int) -> int:
 def prefetch_entry(queue: Queue, item: int) -> None:
     """Start loading what a change to an item's entry will touch."""
     prefetch(queue.entries, 2 * item)
-    node = queue.first_leaf + item
-    prefetch(queue.distances, node)
+    place = queue.first_leaf + item
+    prefetch(queue.distances, place)
     for _ in range(2):
-        node = node // LANES + _ROOT - 1
-        prefetch(queue.distances, node)
-        prefetch(queue.winners, node)
+        place = place // LANES + _ROOT - 1
+        prefetch(queue.distances, place)
+        prefetch(queue.winners, place)
 
 
 @kernel
@@ -99,21 +99,21 @@ def put(queue: Queue, item: int, distance: float, tie: int, partner: int) -> Non
 @kernel
 def set_distance(queue: Queue, item: int, distance: float) -> None:
     """Change an item's distance, and replay the matches that this can affect."""
-    node = queue.first_leaf + item
-    queue.distances[node] = distance
-    while node != _ROOT:
-        node = node // LANES + _ROOT - 1
-        if queue.winners[node] != item and distance > queue.distances[node]:
+    place = queue.first_leaf + item
+    queue.distances[place] = distance
+    while place != _ROOT:
+        place = place // LANES + _ROOT - 1
+        if queue.winners[place] != item and distance > queue.distances[place]:
             return
-        _play(queue, node)
+        _play(queue, place)
 
 
 @kernel
-def _play(queue: Queue, node: int) -> None:
-    first_child = LANES * (node - _ROOT + 1)
+def _play(queue: Queue, place: int) -> None:
+    first_child = LANES * (place - _ROOT + 1)
     players = load(queue.distances, first_child)
     distance = least(players)
-    queue.distances[node] = distance
+    queue.distances[place] = distance
     if distance == np.inf:
         return
     level = at_most(players, distance)
@@ -124,9 +124,9 @@ def _play(queue: Queue, node: int) -> None:
         if queue.entries[rival, 0] < queue.entries[winner, 0]:
             winner = rival
         level &= level - 1
-    queue.winners[node] = winner
+    queue.winners[place] = winner
 
 
 @kernel
-def _winner_at(queue: Queue, node: int) -> int:
-    return node - queue.first_leaf if node >= queue.first_leaf else queue.winners[node]
+def _winner_at(queue: Queue, place: int) -> int:
+    return place - queue.first_leaf if place >= queue.first_leaf else queue.winners[place]

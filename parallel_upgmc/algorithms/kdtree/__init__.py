@@ -38,7 +38,7 @@ class TreeStore(TreeBuilder):
 
     def _find_merges(self, observe: Observer) -> None:
         n, self._observe = self.job.n, observe
-        self._late = Merges(np.empty(n - 1), np.empty((n - 1, 2), np.int32))
+        self._late = Merges(np.empty(n - 1), np.empty((n - 1, 2), np.int64))
         self._late_count = self._early_count = 0
         self._highest_late, self._limit = -np.inf, min(self.job.limit, np.finfo(float).max)
         self._passes_left = 8 if self.job.linkage.reducible else 4
@@ -128,7 +128,8 @@ class TreeStore(TreeBuilder):
     def _merges(self) -> Merges | None:
         """Sort the early merges, a range of heights each, and put them among the late ones."""
         team, count = self.team, int(self.team.gather(np.array([float(self._early_count)]))[0, 0])
-        distances, pairs = (team.arrays[k][:count] for k in ("early_distances", "early_pairs"))
+        room = Merges(team.arrays["early_distances"], team.arrays["early_pairs"])
+        distances, pairs = room.part(0, count)
         sample = np.sort(np.append(distances[:: count // 4096 + 1], [-np.inf, np.inf]))
         low, high = (sample[k] for k in share(len(sample) - 1, team.rank, team.size))
         is_lower = distances < low
@@ -140,9 +141,12 @@ class TreeStore(TreeBuilder):
         team.barrier()
         if team.rank:
             return None
-        interleave(Merges(distances, pairs), self._late, self._late_count)
-        total = count + self._late_count
-        return Merges(self._late.distances[:total], self._late.pairs[:total])
+        late = self._late.part(0, self._late_count)
+        if not count:
+            return late
+        merges = room.part(0, count + self._late_count)
+        merges.distances[count:], merges.pairs[count:] = late
+        return interleave(merges, count)
 
 
 def _survivors(count: int) -> int:

@@ -124,10 +124,12 @@ class TreeBuilder(WholeStore):
     def _sort_items(self) -> None:
         """Renumber the items in a k-d tree's order."""
         order, keys = self.team.arrays["order"][: self._count], self.team.arrays["keys"]
-        are_points, cached = self._count == self.job.n, None
+        are_points = self._count == self.job.n
+        # What is left of a large tree is in order already, as far as its largest cells go.
+        cached = _CACHED if self.job.n > 8 * _CACHED else None
         sorting = self._active, self._centroids, self._origin, order, keys, are_points
-        if are_points and self._count > 8 * _CACHED:
-            sort_in_space(*sorting, cached := _CACHED)
+        if are_points and cached:
+            sort_in_space(*sorting, cached)
             self._renumber(order)
         sort_in_space(*sorting, 1 << _leaf_shift(self.job.d), cached)
         self._renumber(order)
@@ -164,7 +166,7 @@ class TreeBuilder(WholeStore):
             "offsets": ((n + 1, d), np.float64),
             "is_clear": ((n,), np.bool_),
             "early_distances": ((early,), np.float64),
-            "early_pairs": ((early, 2), np.int32),
+            "early_pairs": ((early, 2), np.int64),
             "leaves": (((_leaf_count(n, d) << _leaf_shift(d)) // LANES, axes, LANES), np.float64),
             "boxes": ((int(level_starts(_leaf_count(n, d))[-1]), axes, 2, LANES), np.float64),
         }

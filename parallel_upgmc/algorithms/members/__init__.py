@@ -139,7 +139,7 @@ class MemberStore(WholeStore):
             )
             lists.lengths[start:stop] = np.diff(pairs.starts[start : stop + 1])
             renew_keys(lists, np.arange(start, stop))
-        self.worker.pool.top = 2 * job.entries
+        self.worker.pool.used = 2 * job.entries
 
     def _merge_under_ties(self, rounds: Rounds, last: int) -> Integers:
         merging, count = TiedMerging(self.worker, rounds.live), len(rounds.live)

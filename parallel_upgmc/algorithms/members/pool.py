@@ -1,13 +1,12 @@
-"""The common array that holds all lists. New ones go on top, and it closes its gaps when full."""
+"""The common array of all lists. New ones are appended, and it closes its gaps when full."""
 
 import numpy as np
 
 from parallel_upgmc.algorithms.members.lists import ClusterLists, renew_keys
-from parallel_upgmc.algorithms.search.neighbours import bound_of, neighbour, node_of
+from parallel_upgmc.algorithms.search.neighbours import bound_of, close_gaps, neighbour, node_of
 from parallel_upgmc.algorithms.store import Layout, Team
 from parallel_upgmc.compiler.jit import entry
-from parallel_upgmc.compiler.machine import move
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Integers
 
 
 def lists_layout(n: int, capacity: int) -> Layout:
@@ -37,19 +36,19 @@ def convert(new: ClusterLists, factor: float, takes_root: bool) -> None:
 
 
 class Pool:
-    """One worker's view. All workers call ``publish`` together, and so agree on ``top``."""
+    """One worker's view. All workers call ``publish`` together, and so agree on ``used``."""
 
     def __init__(self, lists: ClusterLists, team: Team) -> None:
-        self.lists, self.team, self.top = lists, team, 0
+        self.lists, self.team, self.used = lists, team, 0
 
     def publish(self, clusters: Integers, new: ClusterLists) -> None:
         """Give this worker's clusters their new lists."""
         lists, team, total = self.lists, self.team, int(new.lengths.sum())
         lists.lengths[clusters] = 0
         totals = team.gather(np.array([total], np.float64))[:, 0].astype(np.int64)
-        if self.top + totals.sum() > len(lists.entries):
+        if self.used + totals.sum() > len(lists.entries):
             self.close_gaps()
-        start, self.top = self.top + totals[: team.rank].sum(), self.top + int(totals.sum())
+        start, self.used = self.used + totals[: team.rank].sum(), self.used + int(totals.sum())
         lists.entries[start : start + total] = new.entries[:total]
         lists.starts[clusters] = start + np.cumsum(new.lengths) - new.lengths
         lists.lengths[clusters], lists.radii[clusters] = new.lengths, new.radii
@@ -58,17 +57,7 @@ class Pool:
 
     def close_gaps(self) -> None:
         """Move all lists to the front."""
-        lists, self.top = self.lists, int(self.lists.lengths.sum())
+        lists, self.used = self.lists, int(self.lists.lengths.sum())
         if self.team.rank == 0:
-            kept = np.flatnonzero(lists.lengths)
-            slide_down(*lists[:3], kept[np.argsort(lists.starts[kept], kind="stable")])
+            close_gaps(*lists[:3], np.flatnonzero(lists.lengths))
         self.team.barrier()
-
-
-@entry
-def slide_down(entries: Floats, starts: Integers, lengths: Integers, clusters: Integers) -> None:
-    """Move the lists of some clusters, in the order of their places, to the front."""
-    top = 0
-    for cluster in clusters:
-        move(entries, top, starts[cluster], lengths[cluster])
-        starts[cluster], top = top, top + lengths[cluster]

@@ -13,6 +13,7 @@ import sys
 
 import numpy as np
 
+from parallel_upgmc.algorithms.common.margins import UNDERFLOW
 from parallel_upgmc.algorithms.members import tuning
 from parallel_upgmc.algorithms.members.clusters import by_bigness
 from parallel_upgmc.algorithms.members.evaluator import Evaluator, evaluate_all
@@ -39,6 +40,10 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers
 
 # The lists that are looked through between two ticks.
 _DUE = 8192
+# More than the share that a list cuts off a bound. It only moves the horizon, and any one is exact.
+_CUT_OFF = 2.0**-18
+# Keeps a horizon below a radius of zero, or one so small that a share of it is nothing.
+_SUBNORMAL = 2.0**-1050
 
 
 class Rounds:
@@ -112,7 +117,7 @@ class Rounds:
         """Return a horizon that passes a bound of this rank, even if its distance was cut short."""
         if rank >= len(bounds):
             return self.limit
-        return min(np.partition(bounds, rank)[rank] * (1 + 2.0**-18) + 2.0**-1000, self.limit)
+        return min(np.partition(bounds, rank)[rank] * (1 + _CUT_OFF) + UNDERFLOW**2, self.limit)
 
     def _by_radii(
         self, index: MetricIndex, needy: Integers, horizon: float, events: Floats
@@ -130,7 +135,7 @@ class Rounds:
             if not len(needy := needy[self._is_short(needy, horizon)]):
                 return horizon, False
             lowest = self.lists.radii[needy].min()
-            allowed = lowest * (1 - 8 * self.worker.state.margin) - 2.0**-1050
+            allowed = lowest * (1 - 8 * self.worker.state.margin) - _SUBNORMAL
             is_fair = np.count_nonzero(events <= allowed) > self._fair_part(events, horizon, needy)
             if not has_room or (is_fair and allowed > self.horizon):
                 break

@@ -131,7 +131,8 @@ class _Tile:
         """
         b, whole, terms = self.b, self.b.and_(self.width, _INT64(-LANES)), self.metric.terms
         sums = np.empty((len(self.ones), len(terms), len(others)), object)
-        sums.flat = [cgutils.alloca_once_value(b, self.zeros) for _ in range(sums.size)]  # type: ignore[assignment]
+        for place in np.ndindex(sums.shape):
+            sums[place] = cgutils.alloca_once_value(b, self.zeros)
 
         def add(column: Any, mask: Any = None) -> None:
             xs = [self._load(self.points, one, column, mask) for one in self.ones]

@@ -25,7 +25,7 @@ def run(job: Job, source: Source, observe: Observer, may_give_up: bool = False) 
             found = table.merge_all(job, source, look_up)
         for step, (distance, first, second) in enumerate(found):
             if distance > job.limit or (job.algorithm != "slots" and distance >= job.ceiling):
-                return Merges(merges.distances[:step], merges.pairs[:step])
+                return merges.part(0, step)
             merges.distances[step], merges.pairs[step] = distance, (first, second)
             observe(step + 1, (step + 1) / (job.n - 1))
     return merges

@@ -10,16 +10,16 @@ The guess cannot be divided: where a merge brings clusters nearer, each depends 
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.centroids import ALIVE
 from parallel_upgmc.algorithms.common.early import interleave
 from parallel_upgmc.algorithms.common.sorting import in_tie_order
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.guess import Guess, guess_merges, new_guess
-from parallel_upgmc.algorithms.rows.lists import add_hints, compact, find_keys
+from parallel_upgmc.algorithms.rows.lists import add_hints, find_keys
 from parallel_upgmc.algorithms.rows.owner import Owner
 from parallel_upgmc.algorithms.rows.settle import enqueue, enqueue_answers, keep_merges
 from parallel_upgmc.algorithms.rows.tied import merge_tied
 from parallel_upgmc.algorithms.search.centres.queries import Reports
+from parallel_upgmc.algorithms.search.neighbours import close_gaps
 from parallel_upgmc.algorithms.search.tuning import most_rows
 from parallel_upgmc.algorithms.store import Merges
 from parallel_upgmc.definitions.pair import NOBODY, Pair
@@ -35,11 +35,10 @@ def merge_in_order(owner: Owner) -> Merges | None:
     tied = np.reshape(_merge_tied(owner) if is_tied else [], (-1, 3))
     steps, ids = owner.team.arrays["steps"][: index.done], owner.centroids.clusters["id"]
     pairs = np.column_stack([ids[steps["first"]], ids[steps["second"]]])
-    pairs = np.concatenate([pairs, tied[:, 1:].astype(pairs.dtype)])
+    pairs = np.concatenate([pairs, tied[:, 1:].astype(np.int64)])
     distances = np.concatenate([steps["distance"], tied[:, 0]])
-    merges = Merges(np.roll(distances, -early), np.roll(pairs, -early, axis=0))  # late ones first
-    interleave(Merges(*in_tie_order(distances[:early], pairs[:early])), merges, len(pairs) - early)
-    return merges
+    distances[:early], pairs[:early] = in_tie_order(distances[:early], pairs[:early])
+    return interleave(Merges(distances, pairs), early)
 
 
 def _complete_lists(owner: Owner) -> None:
@@ -61,13 +60,13 @@ def _run_rounds(owner: Owner) -> bool:
         local.barrier()
         orders = coordinator.guess() if coordinator else (0, 0, 0)
         *orders, longest[0] = local.gather(np.array([*orders, longest[0]]))[0].tolist()
-        guessed, count, top = map(int, orders)
+        guessed, count, used = map(int, orders)
         if guessed == index.done and not count:
             return False
         reports = index.search(owner.team.arrays["queries"][:count], guessed)
-        top = owner.renew(reports, top)
+        used = owner.renew(reports, used)
         if coordinator:
-            coordinator.undo(reports.certified, guessed, top)
+            coordinator.undo(reports.certified, guessed, used)
         local.barrier()
         add_hints(owner.lists, owner.centroids, reports, *slot)
         if coordinator:
@@ -85,29 +84,29 @@ class Coordinator:
         self._guess: Guess = new_guess(owner, live)
         enqueue(self._guess, live)
         #: The pool is free from here to its scratch part.
-        self._top = owner.job.n * owner.tuning.first_room
+        self._used = owner.job.n * owner.tuning.first_room
 
     def guess(self) -> tuple[int, int, int]:
-        """Return the step reached, the number of queries, and the top of the pool."""
+        """Return the step reached, the number of queries, and how much of the pool is used."""
         owner, job, done = self._owner, self._owner.job, self._owner.index.done
         if self._guess.codes is not owner.index.filter.whole:
             self._guess = self._guess._replace(codes=owner.index.filter.whole)
-        if self._top + 2 * tuning.scratch_length(job) > len(owner.lists.pool):
-            live = np.flatnonzero(owner.centroids.clusters["death"][: job.n + done] == ALIVE)
-            self._top = compact(owner.lists, live[owner.lists.of["start"][live].argsort()])
+        if self._used + 2 * tuning.scratch_length(job) > len(owner.lists.pool):
+            lists, live = owner.lists, owner.index.live()
+            self._used = close_gaps(lists.pool, lists.of["start"], lists.of["length"], live)
         self._stop = min(job.n - 1, done + min(self._size, most_rows(job)))
         in_use = len(self._guess.vacant) - self._guess.batch.item(0)[0]
         owner.index.filter.claim_offsets(in_use + self._stop - done + 1, alone=True)
-        return *guess_merges(self._guess, self._stop), self._top
+        return *guess_merges(self._guess, self._stop), self._used
 
-    def undo(self, certified: int, guessed: int, top: int) -> None:
+    def undo(self, certified: int, guessed: int, used: int) -> None:
         """Keep the merges before a step. A batch grows after a success, and shrinks otherwise."""
         if certified < guessed:
             size = int((guessed - self._owner.index.done) * tuning.SHRINKAGE)
             self._size = max(tuning.SMALLEST_BATCH, size)
         elif guessed == self._stop:
             self._size = min(int(self._size * tuning.GROWTH), most_rows(self._owner.job))
-        self._top = keep_merges(self._guess, certified, top)
+        self._used = keep_merges(self._guess, certified, used)
 
     def enqueue(self, reports: Reports) -> None:
         """Take the keys that the owners have found."""

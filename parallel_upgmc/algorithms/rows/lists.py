@@ -126,12 +126,12 @@ def renew_lists(
     reports: Reports,
     rank: int,
     workers: int,
-    top: int,
+    used: int,
     spare: int,
 ) -> int:
-    """Reduce the answers for a worker's nodes to lists: in their old rooms, if the top is negative.
+    """Reduce the answers for a worker's nodes to lists: in their old rooms, if ``used`` is -1.
 
-    Otherwise every worker deals out the same new rooms from the top on, and returns the new top.
+    Otherwise every worker deals out the same new rooms, and returns how much is then used.
     """
     for k, query in enumerate(reports.queries):
         node, length = int64(query.node), padded(query.wanted + spare)
@@ -140,14 +140,14 @@ def renew_lists(
             continue
         if owner_of(centroids.clusters[node].id, workers) == rank:
             listed, own = lists.of[node], lists.nearest[node]
-            if top >= 0:
-                listed.start, listed.length = top, length
+            if used >= 0:
+                listed.start, listed.length = used, length
             nearest, radius, count = reduce_answers(reports, centroids, k, lists.scratch)
             write_list(lists, node, count, query.wanted, radius)
             listed.step = query.step
             own.distance, own.partner, own.is_clear = nearest.distance, nearest.partner, False
-        top += length * (top >= 0)
-    return top
+        used += length * (used >= 0)
+    return used
 
 
 @entry
@@ -271,18 +271,9 @@ def _add_hint(lists: NodeLists, node: int, packed: float) -> None:
 
 
 @kernel
-def slide(lists: NodeLists, node: int, top: int) -> int:
-    """Move a node's list down to the top of the pool, and return the new top."""
+def slide(lists: NodeLists, node: int, used: int) -> int:
+    """Move a node's list to where the used part of the pool ends, and return the new end."""
     listed = lists.of[node]
-    move(lists.pool, top, listed.start, listed.length)
-    listed.start = top
-    return top + listed.length
-
-
-@entry
-def compact(lists: NodeLists, live: Integers) -> int:
-    """Close the gaps that dead nodes' lists leave. The live ones come in the order of theirs."""
-    top = 0
-    for node in live:
-        top = slide(lists, node, top)
-    return top
+    move(lists.pool, used, listed.start, listed.length)
+    listed.start = used
+    return used + listed.length

@@ -105,10 +105,10 @@ class Owner:
                 self._report_listing(start / len(queries))
         self.local.barrier()
 
-    def renew(self, reports: Reports, top: int) -> int:
+    def renew(self, reports: Reports, used: int) -> int:
         """Make lists of the answers for this worker's nodes; see ``renew_lists``."""
         slot = self.local.rank, self.local.size
-        return renew_lists(self.lists, self.centroids, reports, *slot, top, self.tuning.spare)
+        return renew_lists(self.lists, self.centroids, reports, *slot, used, self.tuning.spare)
 
     def report(self, done: int) -> None:
         """Tell of the merges so far. Without boxes, a merge costs in proportion to the columns."""

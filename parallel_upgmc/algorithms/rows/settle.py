@@ -14,10 +14,10 @@ from parallel_upgmc.system.arrays import Array, Integers, int64
 
 
 @entry
-def keep_merges(guess: Guess, certified: int, top: int) -> int:
+def keep_merges(guess: Guess, certified: int, used: int) -> int:
     """Undo the guesses from step ``certified`` on, and free what nobody needs any longer.
 
-    The inherited lists that stand move from the scratch to the top of the pool. Return the new top.
+    The inherited lists that stand move from the scratch to the pool. Return how much of it is used.
     """
     batch, clusters, n = guess.batch[0], guess.centroids.clusters, len(guess.centroids.anchors)
     for k in range(batch.changes - 1, -1, -1):
@@ -33,9 +33,9 @@ def keep_merges(guess: Guess, certified: int, top: int) -> int:
         _free_offset(guess, guess.steps[number].first)
         _free_offset(guess, guess.steps[number].second)
         if clusters[n + number].death == ALIVE and not guess.lists.of[n + number].is_pending:
-            top = slide(guess.lists, n + number, top)
+            used = slide(guess.lists, n + number, used)
     batch.done = batch.guessed = certified
-    return top
+    return used
 
 
 @kernel

@@ -57,7 +57,7 @@ def tuning_for(job: Job, has_boxes: bool) -> Tuning:
         return Tuning(12, 16, 12, 8, gap=64, renewal_share=0.85, **streaks)
     cells = job.n * job.d
     first = 32 if cells > 5_000_000 else 24 if cells > 500_000 else 16
-    return Tuning(first, first + 16, 24, 8, gap=768, renewal_share=1.0, **streaks)
+    return Tuning(first, first + 16, 24, 8, gap=768, renewal_share=0.88, **streaks)
 
 
 def probes(job: Job) -> int:

@@ -6,8 +6,9 @@ and a bit that says whether the bound came from float64. So neighbours sort by t
 
 import numpy as np
 
-from parallel_upgmc.compiler.jit import kernel
-from parallel_upgmc.system.arrays import Array, Floats, int64
+from parallel_upgmc.compiler.jit import entry, kernel
+from parallel_upgmc.compiler.machine import move
+from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 _LOW = (1 << 32) - 1
 
@@ -89,6 +90,23 @@ def partition(values: Floats, pivot: float) -> int:
         values[count] = value
         count += np.uint64(_as_bits(value) < limit)
     return int64(count)
+
+
+def close_gaps(pool: Floats, starts: Integers, lengths: Array, kept: Integers) -> int:
+    """Move some of the lists in a pool to its front, and return their total length."""
+    kept = kept[np.argsort(starts[kept], kind="stable")]
+    sizes = lengths[kept].astype(np.int64)
+    _slide_down(pool, starts[kept], sizes)
+    starts[kept] = np.cumsum(sizes) - sizes
+    return int(sizes.sum())
+
+
+@entry
+def _slide_down(pool: Floats, starts: Integers, lengths: Integers) -> None:
+    used = 0
+    for k in range(len(starts)):
+        move(pool, used, starts[k], lengths[k])
+        used += lengths[k]
 
 
 @kernel

@@ -43,8 +43,8 @@ def search_boxes(tree: BoxTree, groups: Integers, found: Shortlists, poll: Integ
     for search in range(len(groups)):
         cell = groups[search]
         box = tree.branches[cell // LANES, :, :, cell % LANES]
-        for top in range(len(tree.levels) - 1):
-            tree.stack[0, 0], tree.stack[0, 1], depth = top, cell // LANES, 1
+        for height in range(len(tree.levels) - 1):
+            tree.stack[0, 0], tree.stack[0, 1], depth = height, cell // LANES, 1
             skipped, cell = 1 << cell % LANES, cell // LANES
             while depth and may_go_on(poll, 16 * len(box)):
                 depth = _visit(tree, box, found, search, depth - 1, skipped)
@@ -55,7 +55,7 @@ def search_boxes(tree: BoxTree, groups: Integers, found: Shortlists, poll: Integ
 def _visit(
     tree: BoxTree, box: Floats, found: Shortlists, search: int, depth: int, skipped: int
 ) -> int:
-    """Replace the branch on top of the stack by those below it that are near enough."""
+    """Replace the branch on height of the stack by those below it that are near enough."""
     level, number = tree.stack[depth, 0], tree.stack[depth, 1]
     bounds = _squared_bounds(box, tree.branches[tree.levels[level] + number])
     near = at_most(bounds, min(found.thresholds[search], 2.0**1023)) & ~skipped

@@ -35,6 +35,8 @@ from parallel_upgmc.system.arrays import SLICE_WORK, Floats, Integers
 
 #: In ``Workspace.counts``: the items and sides of boxes that have been read, and the searches.
 READS, SEARCHES = range(2)
+# A margin is cut short at one part in so many of a distance. Half as much is surely not.
+_WIDEST = 16
 _HUGE = np.finfo(np.float64).max
 
 
@@ -146,7 +148,7 @@ def nearest(
                 best_distance, best, best_turn = distance, other, turn
     room.counts[READS] += LANES * count
     room.counts[SEARCHES] += 1
-    return Found(best_distance, best, count < 2 and 32 * margin <= np.sqrt(found.limit))
+    return Found(best_distance, best, count < 2 and 2 * _WIDEST * margin <= np.sqrt(found.limit))
 
 
 @kernel
@@ -172,7 +174,7 @@ def _widened(room: Workspace, value: float, error: float, margin: float) -> floa
     A far outlier makes margins wide. They are cut short, and ``nearest`` then calls nothing clear.
     """
     root = np.sqrt(value) * (1 + (len(room.query) + 16) * TREE_SUMS)
-    root += 2 * error + min(2 * margin, root / 8)
+    root += 2 * error + min(2 * margin, 2 * root / _WIDEST)
     return root * root
 
 
