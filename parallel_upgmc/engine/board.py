@@ -31,7 +31,7 @@ class BoardLink(NamedTuple):
     own: Integers  # private: this worker's latest line, and whether it awaits a verdict
     rank: int
     spins: int
-    sched_yield: int  # the addresses of two C functions; 0 on the portable path
+    sched_yield: int  # the addresses of two C functions, or 0
     sched_getcpu: int
 
 

@@ -22,7 +22,7 @@ from parallel_upgmc.engine import board, stopwatch
 from parallel_upgmc.engine.protocol import PENDING, TOO_HIGH, merge_loop
 from parallel_upgmc.engine.segment import Segment, SharedMemoryFull
 from parallel_upgmc.system.arrays import SLICE_WORK, Array, Floats, aligned
-from parallel_upgmc.system.libc import is_linux, libc_address
+from parallel_upgmc.system.libc import is_linux, scheduler_addresses
 
 _LONGEST_NAP = 0.02
 
@@ -106,8 +106,7 @@ class SharedTeam(RunningTeam):
         # Spinning only keeps the awaited process off the core, if there are too few.
         cores = len(os.sched_getaffinity(0)) if is_linux() else os.cpu_count() or 1
         spins = board.SPINS // (self.size - 1 if rank == 0 else 1) if self.size <= cores else 0
-        functions = libc_address("sched_yield"), libc_address("sched_getcpu")
-        self.link = board.new_link(self.arrays["board"], rank, spins, functions)
+        self.link = board.new_link(self.arrays["board"], rank, spins, scheduler_addresses())
         self._gathers, self._on_demand = 0, store_class(job.algorithm).on_demand
 
     def reserve(self) -> bool:

@@ -26,3 +26,11 @@ def address_in(library: Any, name: str) -> int:
 def libc_address(name: str) -> int:
     """Return the address of a function of the C library, or 0 on the portable path."""
     return address_in(libc(), name) if is_linux() else 0
+
+
+def scheduler_addresses() -> tuple[int, int]:
+    """Return the C functions that give up the core, and that name it; 0 for one that is lacking."""
+    if sys.platform == "win32":
+        kernel = ctypes.windll.kernel32
+        return address_in(kernel, "SwitchToThread"), address_in(kernel, "GetCurrentProcessorNumber")
+    return address_in(ctypes.CDLL(None), "sched_yield"), libc_address("sched_getcpu")

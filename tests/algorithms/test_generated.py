@@ -53,6 +53,17 @@ def test_a_dense_spot_costs_about_as_much_as_none(method):
     assert run("members", spotted, method=method)[1] < 3 * run("members", even, method=method)[1]
 
 
+@pytest.mark.parametrize("d", [6, 12])
+def test_a_spot_that_codes_cannot_resolve_costs_one_table(d):
+    n = 4000
+    spotted = np.vstack([100 + 1e-5 * gaussian(n // 2, d), gaussian(n // 2, d, 1)])
+    Z, work = run("members", spotted, method="complete")
+    np.testing.assert_array_equal(
+        Z[:, [0, 1, 3]], run("slots", spotted, method="complete")[0][:, [0, 1, 3]]
+    )
+    assert work < 3 * n * n
+
+
 def star(distances):
     n = len(distances) + 1
     return sparse.coo_array((distances, (np.zeros(n - 1, int), np.arange(1, n))), shape=(n, n))

@@ -73,6 +73,12 @@ class CodeIndex(MetricIndex):
         convert(new, 1 - HEADS, self._has_roots)
         worker.pool.publish(np.arange(start, stop), new)
 
+    def least_effort(self, needy: Integers) -> int:
+        """A radius of zero shows that the codes cannot tell a cluster's neighbours apart."""
+        if 2 * np.count_nonzero(self.worker.pool.lists.radii[needy]) >= len(needy):
+            return 0
+        return 1 if self._filter.in_bytes else self.tightest
+
     def prepare(self, live: Integers, needy: Integers, effort: int) -> None:
         self.is_tightest = effort >= self.tightest
         self._repeated += self.work(needy).sum() * (effort > 0)

@@ -81,6 +81,10 @@ class MetricIndex:
             worker.pool.publish(needy, self._from_all_ranks(new, start, len(needy)))
         return True
 
+    def least_effort(self, needy: Integers) -> int:
+        """Return the effort below which searches for these clusters are known to be in vain."""
+        return 0
+
     def _wanted(self, live: Integers, needy: Integers, effort: int) -> Integers:
         """Invariant: the pool could hold every list, with the short ones at their first length."""
         lists, least = self.worker.pool.lists, tuning.first_length(self.worker.job)

@@ -123,7 +123,8 @@ class Rounds:
         self, index: MetricIndex, needy: Integers, horizon: float, events: Floats
     ) -> tuple[float, bool]:
         """Search, with ever more effort, until the radii allow a fair part of the round."""
-        for effort in itertools.count(max(self._first_effort, int(self._tries[needy].min()))):
+        least = max(self._first_effort, int(self._tries[needy].min()), index.least_effort(needy))
+        for effort in itertools.count(least):
             # What most clusters needed, they will need again.
             self._first_effort = min(effort, index.tightest) * (2 * len(needy) > len(self.live))
             if effort >= max(1, index.tightest):

@@ -1,22 +1,24 @@
 """The last merges, on the paper's table. They would need nearly every pair anyway, many times."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.common.polling import may_go_on
 from parallel_upgmc.algorithms.members.adjacency import table_row
-from parallel_upgmc.algorithms.members.clusters import Clusters, by_bigness, is_bigger, masses_of
-from parallel_upgmc.algorithms.members.evaluator import evaluate
+from parallel_upgmc.algorithms.members.clusters import by_bigness, is_bigger, masses_of
+from parallel_upgmc.algorithms.members.evaluator import Evaluator, evaluate
 from parallel_upgmc.algorithms.members.indexes import MetricIndex, batches, cached_columns
 from parallel_upgmc.algorithms.members.worker import Worker
+from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, measure
 from parallel_upgmc.algorithms.slots import SlotStore, fill
 from parallel_upgmc.algorithms.slots.fill import Filling
 from parallel_upgmc.algorithms.slots.table import Slots
 from parallel_upgmc.algorithms.store import Job, Merges
-from parallel_upgmc.compiler.jit import entry
+from parallel_upgmc.compiler.jit import by_reference, entry
 from parallel_upgmc.definitions.job import DISTANCES
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats, Integers
 
 
 def table_job(job: Job, size: int) -> Job:
@@ -66,34 +68,42 @@ class ClusterTable(SlotStore):
         residues = self._numbers[ordered] % slots.l
         for residue in range(slots.l):
             smalls = ordered[residues == residue]
-            bigs = ordered[residues == (slots.own_start - residue) % slots.l]
+            bigs = self._side(ordered[residues == (slots.own_start - residue) % slots.l])
             for start, stop in batches(worker.sizes(smalls), cached_columns(worker.job)):
                 evaluator = index.evaluator_for(some := smalls[start:stop])
-                block = bigs, self._numbers[bigs], some, self._numbers[some], np.empty(len(some))
-                worker.poller.run(_fill_block, worker.state, evaluator, slots, *block)
+                block = bigs, self._side(some), np.empty((1, len(some) + OVERHANG))
+                worker.poller.run(_fill_block, evaluator, worker.plain_evaluator, slots, *block)
                 worker.report(len(ordered), worker.sizes(some).sum())
+
+    def _side(self, clusters: Integers) -> "Side":
+        return Side(clusters, clusters.astype(np.int32), self._numbers[clusters])
 
     def named(self, merges: Merges) -> Merges:
         return merges._replace(pairs=self._ids[merges.pairs].astype(np.int64))
 
 
+@by_reference
+class Side(NamedTuple):
+    """The clusters along one side of a block, in descending order."""
+
+    clusters: Integers
+    points: Array  # their first members, as a metric's kernel takes them
+    numbers: Integers
+
+
 @entry
 def _fill_block(
-    state: Clusters,
-    evaluator: Any,
-    slots: Slots,
-    bigs: Integers,
-    big_numbers: Integers,
-    smalls: Integers,
-    small_numbers: Integers,
-    room: Floats,
+    evaluator: Any, plain: Evaluator, slots: Slots, bigs: Side, smalls: Side, room: Floats
 ) -> None:
-    """Both sets of clusters are in descending order."""
-    start = 0
-    for k, big in enumerate(bigs):
-        while not is_bigger(state, big, smalls[start]):
+    """Single points need no evaluator, and are several times quicker without."""
+    start, stop = 0, len(smalls.clusters)
+    for k, big in enumerate(bigs.clusters):
+        while not is_bigger(plain.state, big, smalls.clusters[start]):
             start += 1
-            if start == len(smalls):
+            if start == stop:
                 return
-        evaluate(evaluator, big, smalls[start:], room[start:])
-        fill.set_distances(slots, big_numbers[k], small_numbers[start:], room[start:])
+        if plain.state.clusters[big].size > 1:
+            evaluate(evaluator, big, smalls.clusters[start:], room[0])
+        elif may_go_on(plain.poll, (stop - start) * plain.pair_work):
+            measure(plain.metric_kernel, bigs.points[k : k + 1], smalls.points[start:], room)
+        fill.set_distances(slots, bigs.numbers[k], smalls.numbers[start:], room[0])

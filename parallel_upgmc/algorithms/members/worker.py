@@ -23,6 +23,11 @@ class Worker(NamedTuple):
     #: Told the number of live clusters, and the points that have been paired with all others since.
     report: Callable[[int, float], None]
 
+    @property
+    def plain_evaluator(self) -> Any:
+        """The evaluator without the boxes that may be around it."""
+        return getattr(self.evaluator, "evaluator", self.evaluator)
+
     def own(self, clusters: Integers) -> Integers:
         """Return those of some clusters that are in this worker's slot."""
         return clusters if self.local.size == 1 else clusters[self.local.owns(clusters)]
