@@ -5,9 +5,10 @@ import pytest
 from scipy import sparse
 
 from parallel_upgmc import verify
+from parallel_upgmc.algorithms.search import groups
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from scripts import traits
-from tests.support import gaussian, job_for, result_of
+from tests.support import assert_same_tree, gaussian, job_for, result_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 WITHOUT_TABLE = ("rows", "kdtree", "members", "mst")
@@ -54,14 +55,11 @@ def test_a_dense_spot_costs_about_as_much_as_none(method):
 
 
 @pytest.mark.parametrize("d", [6, 12])
-def test_a_spot_that_codes_cannot_resolve_costs_one_table(d):
-    n = 4000
-    spotted = np.vstack([100 + 1e-5 * gaussian(n // 2, d), gaussian(n // 2, d, 1)])
-    Z, work = run("members", spotted, method="complete")
-    np.testing.assert_array_equal(
-        Z[:, [0, 1, 3]], run("slots", spotted, method="complete")[0][:, [0, 1, 3]]
-    )
-    assert work < 3 * n * n
+def test_a_spot_that_codes_cannot_resolve_is_not_searched_by_them_again(d, monkeypatch):
+    monkeypatch.setattr(groups, "sweep_by_codes", lambda *_: pytest.fail("a search in vain"))
+    spotted = np.vstack([100 + 1e-5 * gaussian(1400, d), gaussian(1600, d, 1)])
+    Z = run("members", spotted, method="complete")[0]
+    assert_same_tree(Z, run("slots", spotted, method="complete")[0])
 
 
 def star(distances):
@@ -91,5 +89,5 @@ def test_ties_among_all_clusters_leave_one_edge_for_each_pair():
 
 
 def test_single_linkage_reads_each_distance_once():
-    groups = 1e6 * gaussian(200, 3)[np.arange(4000) % 200] + gaussian(4000, 3, 1)
-    assert run("mst", groups, method="single", metric="cityblock")[1] < 0.55 * 4000**2
+    points = 1e6 * gaussian(200, 3)[np.arange(4000) % 200] + gaussian(4000, 3, 1)
+    assert run("mst", points, method="single", metric="cityblock")[1] < 0.55 * 4000**2
