@@ -38,6 +38,7 @@ LIMITS, GRACE = {"half": 5, "slots": 2, "fastcluster": 1}, 0.2
 _PATIENCE = {"slots": 1, "fastcluster": 2}
 _TURNS, _SMALL, _HANG_SECONDS = 3, 500, 120
 _STARS = (25_000, 50_000, 100_000, 200_000, 400_000)
+_SHOWN = ("seed", "algorithm", "method", "metric", "n", "d")
 _WITHOUT_GAPS = {"nan_euclidean": "euclidean", "nan_hamming": "hamming", "gower": "cityblock"}
 _SCIPY_NAMES = {
     **dict.fromkeys(ON_GLOBE, "euclidean"),
@@ -64,13 +65,20 @@ def seconds_within(call: Callable[[], Any], patience: float) -> float:
     return patience if child.exitcode == -signal.SIGPROF else seconds.value
 
 
+def filled(pairs: Any, missing: float) -> np.ndarray:
+    """Return a list of pairs as condensed distances."""
+    n, rows = pairs.shape[0], pairs.row.astype(np.int64)
+    table = np.full(math.comb(n, 2), missing, float)
+    table[rows * (2 * n - rows - 3) // 2 + pairs.col - 1] = pairs.data
+    return table
+
+
 def fastcluster_call(y: Any, options: Record) -> Callable[[], Any]:
     """Return the nearest job that fastcluster can do. It has no weights, gaps, stops or globe."""
     method, metric = options["method"], options["metric"]
     if metric == "precomputed":
-        table = np.full(math.comb(y.shape[0], 2), options["missing_distance"] or 2 * y.data.max())
-        table[y.row * (2 * y.shape[0] - y.row - 3) // 2 + y.col - 1] = y.data
-        return partial(fastcluster.linkage, table, method, preserve_input=False)
+        missing = options["missing_distance"] or 2 * y.data.max()
+        return lambda: fastcluster.linkage(filled(y, missing), method, preserve_input=False)
     if y.ndim == 1:
         return partial(fastcluster.linkage, y, method)
     rows = np.nan_to_num(y.toarray() if sparse.issparse(y) else y)
@@ -166,18 +174,7 @@ def summarize(table: pd.DataFrame) -> None:
             ratio=table.auto / table[name], excess=table.auto - factor * table[name]
         )
         print(f"Beside {name}: {(ratios.excess > GRACE).sum()} break the limit. The worst:")
-        columns = [
-            "seed",
-            "algorithm",
-            "method",
-            "metric",
-            "n",
-            "d",
-            "auto",
-            name,
-            "ratio",
-            "traits",
-        ]
+        columns = [*_SHOWN, "auto", name, "ratio", "traits"]
         print(ratios.nlargest(3, "excess")[columns].round(2).to_string(index=False))
 
 

@@ -23,6 +23,8 @@ def twins(method, metric, d):
 
 @pytest.fixture
 def assert_same_bits(monkeypatch):
+    monkeypatch.setattr(compile, "_start_helpers", lambda *_, **__: 1)
+
     def check(*arguments, **options):
         outcomes = []
         for is_plain in (False, True):

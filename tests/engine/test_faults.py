@@ -1,5 +1,7 @@
 """Faults that really happen, in every algorithm. Deadlines here are promises, not benchmarks."""
 
+import gc
+import itertools
 import os
 import signal
 import subprocess
@@ -13,12 +15,15 @@ import psutil
 import pytest
 
 from parallel_upgmc import linkage, shutdown
+from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.engine import pool, process
 from tests.support import (
     ALGORITHMS,
     IS_WINDOWS,
+    algorithms_on_points,
     gaussian,
     is_running,
+    needs_linux,
     needs_posix,
     run_python,
     segments,
@@ -76,6 +81,18 @@ def start_caller(code, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.PIPE}
     command = [sys.executable, "-u", "-c", textwrap.dedent(code)]
     return psutil.Popen(command, text=True, start_new_session=True, **pipes, **options)
+
+
+@needs_linux("list of mappings")
+def test_memory_is_freed_without_the_garbage_collector():
+    gc.disable()
+    try:
+        for method, d in itertools.product(METHODS, (2, 40)):
+            for algorithm in algorithms_on_points(method):
+                linkage(gaussian(200, d), method, algorithm=algorithm, n_jobs=2)
+                assert not mapped_segments(), (method, algorithm)
+    finally:
+        gc.enable()
 
 
 @needs_posix("signal from one process to another")

@@ -25,7 +25,7 @@ class Poller:
         self._errors: list[BaseException] = []
         next(polls := _polls(tick, self._errors))
         self._callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64)(polls.send)  # type: ignore[attr-defined]
-        address = ctypes.cast(self._callback, ctypes.c_void_p).value
+        address = ctypes.c_void_p.from_buffer(self._callback).value  # ``cast`` would make a cycle
         self.cells = np.array([address, 0, SLICE_WORK, 0], np.int64)
 
     @property

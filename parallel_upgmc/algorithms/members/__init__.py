@@ -34,7 +34,7 @@ from parallel_upgmc.algorithms.members.pool import Pool, lists_layout
 from parallel_upgmc.algorithms.members.rounds import Rounds
 from parallel_upgmc.algorithms.members.table import ClusterTable, table_job
 from parallel_upgmc.algorithms.members.ties import TiedMerging
-from parallel_upgmc.algorithms.members.worker import Worker
+from parallel_upgmc.algorithms.members.worker import Progress, Worker
 from parallel_upgmc.algorithms.search.filter.encoding import Filter
 from parallel_upgmc.algorithms.search.pairs import list_pairs
 from parallel_upgmc.algorithms.slots import SlotStore
@@ -66,9 +66,9 @@ class MemberStore(WholeStore):
             arrays["memos"][start:stop] = NOBODY, 0, 0, 0, 0
             lists.lengths[start:stop], lists.radii[start:stop] = 0, -np.inf
         local, poller = team.local, Poller(team.tick)
-        evaluator, self._rows = self._new_evaluator(state, poller), 0.0
+        evaluator = self._new_evaluator(state, poller)
         self.worker = Worker(
-            job, team, local, state, Pool(lists, local), poller, evaluator, self._report
+            job, team, local, state, Pool(lists, local), poller, evaluator, Progress(job)
         )
 
     def _order_points(self) -> Integers:
@@ -99,7 +99,8 @@ class MemberStore(WholeStore):
         return new_box_evaluator(evaluator, arrays["points"]) if has_boxes else evaluator
 
     def run(self, observe: Observer) -> Merges | None:
-        worker, last, self._observe = self.worker, tuning.table_size(self.job), observe
+        worker, last = self.worker, tuning.table_size(self.job)
+        worker.progress.observe = observe
         rounds = Rounds(worker, index := self._first_lists())
         while (
             len(rounds.live) > last
@@ -107,7 +108,7 @@ class MemberStore(WholeStore):
             and not rounds.has_too_many_ties
         ):
             rounds.run(len(rounds.live) - last)
-            self._report(len(rounds.live), 0)
+            worker.progress.report(len(rounds.live))
         live = rounds.live
         if rounds.has_too_many_ties:
             last = min(len(live), tuning.table_capacity(self.job))
@@ -144,18 +145,12 @@ class MemberStore(WholeStore):
     def _merge_under_ties(self, rounds: Rounds, last: int) -> Integers:
         merging, count = TiedMerging(self.worker, rounds.live), len(rounds.live)
         while count > last and merging.step(rounds.limit):
-            self._report(count := count - 1, 0)
+            self.worker.progress.report(count := count - 1)
         return self.worker.surviving(rounds.live)
 
     def _merge_on_table(self, live: Integers, index: MetricIndex | None) -> Merges:
-        table = ClusterTable(self.worker, live, index)
-        return self.team.merge_steps(table, lambda done, _: self._report(len(live) - done, 0))
-
-    def _report(self, live: int, rows: float) -> None:
-        self._rows, n = self._rows + rows, self.job.n
-        by_rows, by_merges = min(self._rows / n / tuning.PASSES, 1), 1 - live / n
-        weight = 0.1 if self.job.kind == PAIRS or self.job.suits_boxes else 0.9
-        self._observe(n - live, weight * by_rows + (1 - weight) * by_merges)
+        table, report = ClusterTable(self.worker, live, index), self.worker.progress.report
+        return self.team.merge_steps(table, lambda done, _: report(len(live) - done))
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:

@@ -57,7 +57,7 @@ class CodeIndex(MetricIndex):
 
         def report(share_done: float) -> None:
             nonlocal so_far
-            worker.report(n, n * (share_done - so_far) / 2)
+            worker.progress.report(n, n * (share_done - so_far) / 2)
             so_far = share_done
 
         # Below a limit, a list that holds all its neighbours spares every later search.

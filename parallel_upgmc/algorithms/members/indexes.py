@@ -71,7 +71,9 @@ class MetricIndex:
             trim_all(found, np.arange(last - first))
             parts.append(found.entries[found.entries < np.inf])
             new.lengths[first:last], new.radii[first:last] = found.counts, found.thresholds
-            worker.report(len(live), worker.sizes(needy[start:][first:last]).sum() * team.size)
+            worker.progress.report(
+                len(live), worker.sizes(needy[start:][first:last]).sum() * team.size
+            )
         new = new._replace(entries=np.concatenate(parts))
         if self.factor != 1 or self.takes_root:
             convert(new, self.factor, self.takes_root)

@@ -73,7 +73,7 @@ class ClusterTable(SlotStore):
                 evaluator = index.evaluator_for(some := smalls[start:stop])
                 block = bigs, self._side(some), np.empty((1, len(some) + OVERHANG))
                 worker.poller.run(_fill_block, evaluator, worker.plain_evaluator, slots, *block)
-                worker.report(len(ordered), worker.sizes(some).sum())
+                worker.progress.report(len(ordered), worker.sizes(some).sum())
 
     def _side(self, clusters: Integers) -> "Side":
         return Side(clusters, clusters.astype(np.int32), self._numbers[clusters])

@@ -1,13 +1,30 @@
 """What every stage of a run needs on one worker."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from parallel_upgmc.algorithms.common.polling import Poller
+from parallel_upgmc.algorithms.members import tuning
 from parallel_upgmc.algorithms.members.clusters import Clusters
 from parallel_upgmc.algorithms.members.pool import Pool
-from parallel_upgmc.algorithms.store import Job, Team
+from parallel_upgmc.algorithms.store import Job, Observer, Team
+from parallel_upgmc.definitions.job import PAIRS
 from parallel_upgmc.system.arrays import Integers
+
+
+class Progress:
+    """The share of the work that is done, judged by the searches and by the merges."""
+
+    observe: Observer
+
+    def __init__(self, job: Job) -> None:
+        self._n, self._rows = job.n, 0.0
+        self._search_share = 0.1 if job.kind == PAIRS or job.suits_boxes else 0.9
+
+    def report(self, live: int, rows: float = 0) -> None:
+        """Take the number of live clusters, and of points paired with all others since."""
+        self._rows, n, share = self._rows + rows, self._n, self._search_share
+        by_rows, by_merges = min(self._rows / n / tuning.PASSES, 1), 1 - live / n
+        self.observe(n - live, share * by_rows + (1 - share) * by_merges)
 
 
 class Worker(NamedTuple):
@@ -20,8 +37,7 @@ class Worker(NamedTuple):
     pool: Pool
     poller: Poller
     evaluator: Any
-    #: Told the number of live clusters, and the points that have been paired with all others since.
-    report: Callable[[int, float], None]
+    progress: Progress
 
     @property
     def plain_evaluator(self) -> Any:
