@@ -87,10 +87,14 @@ class Segment:
             yield first, min(first + _PIECE, stop, self.size)
 
     def claim(self, part: Array, rank: int, workers: int) -> None:
-        """Reserve one worker's share of the start of an array, as far as that has not been done."""
+        """Reserve one worker's share of the start of an array, as far as that has not been done.
+
+        All take equally many pages, so that none waits for another's page each time it grows.
+        """
         start = self._start_of(part)
         claimed = self._claimed.get(start, start - start % HUGE_PAGE)
-        for page in range(claimed, start + part.nbytes, HUGE_PAGE):
+        end = claimed + round_up(max(0, start + part.nbytes - claimed), workers * HUGE_PAGE)
+        for page in range(claimed, min(end, self.size), HUGE_PAGE):
             self._claimed[start] = page + HUGE_PAGE
             if page // HUGE_PAGE % workers == rank:
                 self.reserve(page, min(page + HUGE_PAGE, self.size))

@@ -19,6 +19,8 @@ from parallel_upgmc.system.audience import advise
 
 #: Up to this many pairs, Python sorts them sooner than the compiled kernels could be loaded.
 FEW_PAIRS = 50_000
+# A job with more points loads them anyway.
+_FEW_POINTS = 3000
 # The two directions of a pair may differ by this share, as float32's rounding can make them.
 _TOLERANCE = 1e-6
 
@@ -117,7 +119,8 @@ class Pairs(Input):
         return Adjacency(starts[: n + 1], lower.indices[:count], lower.distances[:count])
 
     def _kernel(self, function: Any) -> Any:
-        return function if len(self.flat()) <= FEW_PAIRS else compiled(function)
+        is_few = len(self.flat()) <= FEW_PAIRS and self.n <= _FEW_POINTS
+        return function if is_few else compiled(function)
 
     @staticmethod
     def layout(job: Job) -> Layout:

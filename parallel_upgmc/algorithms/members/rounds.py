@@ -232,7 +232,7 @@ class Rounds:
         nodes = worker.state.clusters["node"][parts].astype(np.int64)
         cuts = starts[np.diff(starts // tuning.QUEUE_EDGES, prepend=-1) != 0].tolist()
         for start, stop in itertools.pairwise([*cuts, len(edges)]):
-            components = new_components(edges[start:stop], self._chains, self._met)
+            components = new_components(_for_queue(edges[start:stop]), self._chains, self._met)
             arguments = worker.poller.cells, components, self.horizon, most
             worker.poller.run(merge_greedily, worker.state, worker.evaluator, *arguments)
         local.barrier()
@@ -269,6 +269,11 @@ class Rounds:
 def _some(edges: Edges, which: Array) -> Edges:
     which = np.flatnonzero(which) if which.dtype == bool else which
     return Edges(*(side.take(which) for side in edges))
+
+
+def _for_queue(edges: Array) -> Array:
+    """If they outgrow the cache, put the edges together that will come to the top together."""
+    return edges.take(edges["distance"].argsort()) if len(edges) > 2 * tuning.QUEUE_EDGES else edges
 
 
 def _as_bytes(records: Array) -> Array:
