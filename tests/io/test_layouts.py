@@ -26,6 +26,14 @@ def test_names_that_repeat_or_are_empty(load):
         load(content, id_column="zone")
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_table_in_a_markdown_fence(load, end):
+    lines = ["```csv", "town,kind,x", "Ash,old,1.5", "Bay,new,2", "Cob,old,4", "```", ""]
+    assert load(end.join(lines), metric="gower").names == ["Ash", "Bay", "Cob"]
+    with pytest.raises(ValueError, match='line 4, column "x"'):
+        load(end.join(lines).replace(",2", ","))
+
+
 def test_a_heading_in_another_case(load):
     content = "LAT,Lon,lon\n1.5,2,3\n4,5.5,6\n"
     assert load(content, columns="lat,lon").features == ["LAT", "lon"]

@@ -88,7 +88,7 @@ def _from_bytes(data: bytes, options: ReadOptions) -> Content:
     for read in _BINARY:
         if (content := read(data, options)) is not None:
             return content
-    data = text.to_utf8(data, options.encoding)
+    data = text.unfenced(text.to_utf8(data, options.encoding))
     is_described = options.skip_rows or options.delimiter or options.header is not None
     for read in _TEXT if is_described else (*_TEXT, *_BY_LAYOUT):
         if (content := read(data, options)) is not None:

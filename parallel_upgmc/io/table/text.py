@@ -23,6 +23,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _EXCEL_HINT = re.compile(rb'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.I)
+_FENCE = re.compile(rb"(```+)\w*(?=\r?\n)")
 _SNIFFED_ROWS, _SNIFFED_CELLS = 60, 200
 
 
@@ -71,6 +72,14 @@ def _utf8_or_windows(data: bytes) -> bytes:
         if b"\0" not in data:
             data = data.decode("cp1252").encode()
             warn("not UTF-8, so read as Windows-1252. If names look wrong, pass --encoding.")
+    return data
+
+
+def unfenced(data: bytes) -> bytes:
+    """Empty the lines of a Markdown fence around the whole text, which copying often leaves."""
+    opening = _FENCE.match(data)
+    if opening and (inside := data[opening.end() :].rstrip()).endswith(b"\n" + opening[1]):
+        return inside.removesuffix(opening[1])
     return data
 
 
