@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from parallel_upgmc.tree.shape import inversions, leaf_order, monotone
     from parallel_upgmc.verification import verify
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "UPGMC",
     "AgglomerativeClustering",

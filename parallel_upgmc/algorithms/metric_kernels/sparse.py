@@ -149,6 +149,10 @@ def _to_squares(m: _Matrix, row: int, others: Array, out: Floats, is_root: bool)
 @kernel
 def _squared_gaps(m: _Matrix, one: int, other: int) -> float:
     i, j, total, beyond = m.starts[one], m.starts[other], 0.0, 1 << 32
+    # Rows this close mostly have the same columns, and then no step waits for a comparison.
+    while i < m.starts[one + 1] and j < m.starts[other + 1] and m.indices[i] == m.indices[j]:
+        gap = m.values[np.uint64(i)] - m.values[np.uint64(j)]
+        i, j, total = i + 1, j + 1, total + gap * gap
     while i < m.starts[one + 1] or j < m.starts[other + 1]:
         left = m.indices[i] if i < m.starts[one + 1] else beyond
         right = m.indices[j] if j < m.starts[other + 1] else beyond
