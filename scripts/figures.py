@@ -66,14 +66,16 @@ def slots(table: pd.DataFrame, axes: Any) -> None:
 def processes(table: pd.DataFrame, grid: Any) -> None:
     """Strong and weak scaling by phase, and the balance between workers."""
     for axes, (algorithm, rows) in zip(grid, table.groupby("algorithm"), strict=True):
+        phases = PHASES if algorithm == "slots" else ("work", "wait")  # rounds have no such steps
         for ax, scaling in zip(axes, ("strong", "weak"), strict=False):
             runs = rows[rows.scaling == scaling].groupby("processes").mean(numeric_only=True)
             ticks = [
                 f"{p}{'*' * bool(run.oversubscribed)}\nn={run.n:.0f}" for p, run in runs.iterrows()
             ]
             runs["other"] = (runs.seconds - runs[list(PHASES)].sum(axis=1)).clip(lower=0)
+            runs["work"] = runs[list(PHASES[:3])].sum(axis=1)
             bottom, hatches = np.zeros(len(runs)), np.where(runs.oversubscribed, "//", "")
-            for phase in (*PHASES, "other"):
+            for phase in (*phases, "other"):
                 ax.bar(ticks, runs[phase], bottom=bottom, label=phase, hatch=list(hatches))
                 bottom += runs[phase].to_numpy()
             ax.set_ylim(top=1.35 * bottom.max())

@@ -22,11 +22,13 @@ import pandas as pd
 import psutil
 import threadpoolctl
 
+import parallel_upgmc
+
 CORES = joblib.cpu_count()
 MEMORY = psutil.virtual_memory().total
 _ROOT = Path(__file__).parent.parent
 Record = dict[str, Any]
-_PACKAGES = "parallel-upgmc numpy numba scipy fastcluster pandas pyarrow mpi4py".split()  # noqa: SIM905
+_PACKAGES = ("numpy", "numba", "scipy", "fastcluster", "pandas", "pyarrow", "mpi4py")
 _MEASURED_CHILD = """
 import json, pickle, sys, time, numpy as np
 from parallel_upgmc import linkage
@@ -106,6 +108,7 @@ def _machine() -> Record:
         "system": f"{platform.system()} {platform.release().split('-')[0]} {platform.machine()}",
         "python": platform.python_version(),
         "blas": " ".join(str(blas.get(key)) for key in ("internal_api", "version", "architecture")),
+        "parallel-upgmc": parallel_upgmc.__version__,  # an editable install's record can be stale
         **dict(_versions()),
     }
 
