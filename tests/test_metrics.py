@@ -8,7 +8,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics.pairwise import haversine_distances, nan_euclidean_distances
 
-from parallel_upgmc import linkage
+from parallel_upgmc import cut, linkage, verify
 from parallel_upgmc.algorithms import metric_kernels
 from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, measure
 from parallel_upgmc.compiler.kernels import compiled
@@ -179,6 +179,17 @@ def test_other_names():
     for alias, name in (("manhattan", "cityblock"), ("l1", "cityblock"), ("l2", "euclidean")):
         np.testing.assert_array_equal(linkage(y, "average", alias), linkage(y, "average", name))
     assert job_for(y > 0, "average", "tanimoto").metric == "jaccard"
+
+
+def test_rows_with_equal_shares_are_at_jensen_shannon_distance_zero():
+    rows = (np.abs(gaussian(10, 4)) * np.linspace(0.1, 9, 20)[:, None, None]).reshape(-1, 4)
+    assert np.isnan(pdist(rows, "jensenshannon")).any()
+    Z = linkage(rows, "complete", "jensenshannon")
+    verify(rows, Z, "complete", metric="jensenshannon")
+    np.testing.assert_array_equal(cut(Z, height=1e-7), np.arange(200) % 10)
+    rows[3] = 0
+    with pytest.raises(ValueError, match="undefined for row 0 and row 3"):
+        linkage(rows, "complete", "jensenshannon")
 
 
 def test_a_function_gets_no_stray_argument():

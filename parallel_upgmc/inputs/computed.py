@@ -1,5 +1,6 @@
 """Points in a metric without a kernel. SciPy computes their distances, a few rows at a time."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class Computed(Input):
         else:
             pairs = ((points[k : k + 1], points[k + 1 :]) for k in range(start, stop))
             distances = np.concatenate([self._scipy.cdist(*x, **self._options)[0] for x in pairs])
-        if not np.isfinite(distances).all():
+        if not np.isfinite(distances := self._mended(distances)).all():
             index = start * (2 * n - 1 - start) // 2 + int(np.isfinite(distances).argmin())
             raise undefined(self.name, *pair_at(index, n), _USUAL_CAUSE)
         return distances
@@ -72,7 +73,18 @@ class Computed(Input):
 
     def between(self, rows: Integers, columns: Integers) -> Floats:
         distances = self._scipy.cdist(self.values[rows], self.values[columns], **self._options)
-        return require_defined(distances, rows, columns, self.name, _USUAL_CAUSE)
+        return require_defined(self._mended(distances), rows, columns, self.name, _USUAL_CAUSE)
+
+    def _mended(self, distances: Floats) -> Floats:
+        """SciPy can round the divergence of equal shares to below 0, and then its root is NaN."""
+        return np.fmax(distances, 0) if self._compares_shares else distances
+
+    @functools.cached_property
+    def _compares_shares(self) -> bool:
+        if self.metric != "jensenshannon":
+            return False
+        sums = self.values.sum(axis=1)
+        return bool(self.values.min() >= 0 and sums.min() > 0 and sums.max() < np.inf)
 
     def fingerprint(self) -> Any:
         return *super().fingerprint(), self.name
