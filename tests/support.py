@@ -107,10 +107,14 @@ def run_python(code, *, prefix=(), env=None, **options):
 
 def workers_of(process=None):
     """Return the worker processes that a process has started."""
-    children = (process or psutil.Process()).children()
-    return [
-        child for child in children if is_running(child) and "worker" in "".join(child.cmdline())
-    ]
+    return [*filter(_is_worker, (process or psutil.Process()).children())]
+
+
+def _is_worker(process):
+    try:
+        return is_running(process) and "worker" in "".join(process.cmdline())
+    except psutil.Error:  # Windows cannot read the command of one that is starting or ending
+        return False
 
 
 def is_running(process):

@@ -131,6 +131,7 @@ def test_a_call_from_a_progress_callback():
     np.testing.assert_array_equal(Z, inner[-1])
 
 
+@needs_linux("own calls, to take them away")
 @pytest.mark.slow
 def test_the_portable_path():
     code = "from parallel_upgmc.system import libc\nlibc.libc = None\nimport os\n"

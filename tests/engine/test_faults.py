@@ -77,10 +77,20 @@ def assert_next_call_works(algorithm):
     np.testing.assert_array_equal(Z, linkage(points, algorithm=algorithm, n_jobs=1))
 
 
-def start_caller(code, **options):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.PIPE}
-    command = [sys.executable, "-u", "-c", textwrap.dedent(code)]
-    return psutil.Popen(command, text=True, start_new_session=True, **pipes, **options)
+@pytest.fixture
+def start_caller():
+    """Start programs that cluster for ever. They end with the test, even if it fails."""
+    callers = []
+
+    def start(code, **options):
+        options |= dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        command = [sys.executable, "-u", "-c", textwrap.dedent(code)]
+        callers.append(psutil.Popen(command, text=True, start_new_session=True, **options))
+        return callers[-1]
+
+    yield start
+    for caller in filter(is_running, callers):
+        caller.kill()
 
 
 @needs_linux("list of mappings")
@@ -99,7 +109,7 @@ def test_memory_is_freed_without_the_garbage_collector():
 @algorithms
 @pytest.mark.parametrize("send", ["kill", "killpg"])
 @pytest.mark.slow
-def test_ctrl_c_in_every_phase(algorithm, send):
+def test_ctrl_c_in_every_phase(algorithm, send, start_caller):
     caller = start_caller(f"""
         import signal, sys, numpy as np
         from parallel_upgmc import linkage
@@ -165,7 +175,7 @@ def test_ctrl_c_just_as_a_worker_starts_or_ends_loses_none(moment):
 
 @needs_posix("signal from one process to another")
 @pytest.mark.slow
-def test_ctrl_c_while_compiling(tmp_path):
+def test_ctrl_c_while_compiling(tmp_path, start_caller):
     code = """
         import signal, numpy as np
         from parallel_upgmc import linkage
@@ -227,7 +237,7 @@ def test_a_worker_that_dies_while_starting(algorithm, monkeypatch, tmp_path):
         start = time.monotonic()
         with pytest.raises(RuntimeError, match="ImportError: a broken install"):
             linkage(gaussian(300, 3), algorithm=algorithm, n_jobs=2)
-        assert time.monotonic() - start < 2
+        assert time.monotonic() - start < (10 if IS_WINDOWS else 2)  # this includes its start
     assert_next_call_works(algorithm)
 
 
@@ -235,7 +245,9 @@ def test_a_worker_that_dies_while_idle_is_replaced():
     assert_next_call_works("slots")
     worker = workers_of()[0]
     worker.kill()
-    wait_until(lambda: not is_running(worker) and worker.num_threads() == 1, 2)
+    wait_until(lambda: not is_running(worker), 2)
+    if sys.platform == "linux":  # a zombie is not reported until its last thread has ended
+        wait_until(lambda: worker.num_threads() == 1, 2)
     assert_next_call_works("slots")
 
 
@@ -252,7 +264,7 @@ def test_an_exception_from_the_progress_callback(algorithm):
 @algorithms
 @pytest.mark.parametrize(("death", "delay"), [("terminate", 1.5), ("kill", 1.5), ("kill", 0)])
 @pytest.mark.slow
-def test_workers_do_not_outlive_the_caller(algorithm, death, delay):
+def test_workers_do_not_outlive_the_caller(algorithm, death, delay, start_caller):
     caller = start_caller(f"""
         import numpy as np
         from parallel_upgmc import linkage
