@@ -119,7 +119,7 @@ def test_distances_and_newick(command):
     ],
 )
 def test_a_mistake_is_one_line_before_the_long_work(command, monkeypatch, arguments, words):
-    os.symlink("t.csv", "link.csv")
+    (os.link if IS_WINDOWS else os.symlink)("t.csv", "link.csv")  # there it needs privileges
     monkeypatch.setattr(clustering.run, "cluster", lambda *_: pytest.fail("the work started"))
     status, output, message = command(*arguments.split())
     assert (status != 0, output, len(message.splitlines())) == (True, "", 1)
