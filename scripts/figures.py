@@ -65,6 +65,7 @@ def slots(table: pd.DataFrame, axes: Any) -> None:
 
 def processes(table: pd.DataFrame, grid: Any) -> None:
     """Strong and weak scaling by phase, and the balance between workers."""
+    table = table.assign(work=table[list(PHASES[:3])].sum(axis=1))
     for axes, (algorithm, rows) in zip(grid, table.groupby("algorithm"), strict=True):
         phases = PHASES if algorithm == "slots" else ("work", "wait")  # rounds have no such steps
         for ax, scaling in zip(axes, ("strong", "weak"), strict=False):
@@ -73,7 +74,6 @@ def processes(table: pd.DataFrame, grid: Any) -> None:
                 f"{p}{'*' * bool(run.oversubscribed)}\nn={run.n:.0f}" for p, run in runs.iterrows()
             ]
             runs["other"] = (runs.seconds - runs[list(PHASES)].sum(axis=1)).clip(lower=0)
-            runs["work"] = runs[list(PHASES[:3])].sum(axis=1)
             bottom, hatches = np.zeros(len(runs)), np.where(runs.oversubscribed, "//", "")
             for phase in (*phases, "other"):
                 ax.bar(ticks, runs[phase], bottom=bottom, label=phase, hatch=list(hatches))
@@ -89,7 +89,7 @@ def processes(table: pd.DataFrame, grid: Any) -> None:
         for count, workers in rows[(rows.scaling == "strong") & (rows.processes > 1)].groupby(
             "processes"
         ):
-            busy, crowded = workers[list(PHASES[:3])].sum(axis=1), workers.oversubscribed.any()
+            busy, crowded = workers.work, workers.oversubscribed.any()
             axes[2].plot(
                 workers.worker,
                 busy / busy.mean(),

@@ -220,7 +220,7 @@ def _defined(metric: str, random: Random, points: np.ndarray) -> np.ndarray:
         return np.column_stack([np.full((len(points), 2), [1, 2]), np.arcsinh(points)])
     if metric in ("cosine", "correlation", "spearman"):
         return np.column_stack([points, np.full((len(points), 2), [1, 2])])
-    if metric == "jensenshannon":  # shares, in per cent
+    if metric == "jensenshannon":  # no value is negative, and no row all zeros
         return np.round(np.abs(np.tanh(points)), 2) + (np.arange(points.shape[1]) == 0)
     if metric == "braycurtis":
         return np.abs(points) + (np.arange(points.shape[1]) == 0)

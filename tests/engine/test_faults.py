@@ -245,9 +245,9 @@ def test_a_worker_that_dies_while_idle_is_replaced():
     assert_next_call_works("slots")
     worker = workers_of()[0]
     worker.kill()
-    wait_until(lambda: not is_running(worker), 2)
-    if sys.platform == "linux":  # a zombie is not reported until its last thread has ended
-        wait_until(lambda: worker.num_threads() == 1, 2)
+    # Linux does not report a zombie to its parent until the last thread has ended.
+    is_linux = sys.platform == "linux"
+    wait_until(lambda: not is_running(worker) and (not is_linux or worker.num_threads() == 1), 2)
     assert_next_call_works("slots")
 
 
