@@ -107,12 +107,14 @@ def run_python(code, *, prefix=(), env=None, **options):
 
 def workers_of(process=None):
     """Return the worker processes that a process has started."""
-    return [*filter(_is_worker, (process or psutil.Process()).children())]
+    return [*filter(_is_worker, (process or psutil.Process()).children(recursive=True))]
 
 
 def _is_worker(process):
+    """In a virtual environment on Windows, a launcher with the same command stands before each."""
     try:
-        return is_running(process) and "worker" in "".join(process.cmdline())
+        has_command = is_running(process) and "worker" in "".join(process.cmdline())
+        return has_command and not (IS_WINDOWS and process.children())
     except psutil.Error:  # Windows cannot read the command of one that is starting or ending
         return False
 

@@ -19,7 +19,7 @@ from parallel_upgmc.engine.protocol import merge_loop
 from parallel_upgmc.pipeline import compile, on_cores
 from parallel_upgmc.system import memory
 from parallel_upgmc.system.cores import usable_cores
-from tests.support import ROOT, gaussian, job_for, needs_posix, result_of, run_python
+from tests.support import ROOT, gaussian, job_for, needs_linux, needs_posix, result_of, run_python
 
 START = "import sys, numpy as np, psutil, parallel_upgmc as p\nrandom = np.random.default_rng(0)\n"
 # The quickest of all kernels to compile.
@@ -135,6 +135,7 @@ def test_kernels_that_come_early_take_over(monkeypatch):
     np.testing.assert_array_equal(result.matrix, expected)
 
 
+@needs_linux("fork")
 @pytest.mark.slow
 def test_the_record_of_signatures_is_up_to_date(compiled):
     subprocess.run([sys.executable, ROOT / "scripts" / "signatures.py", "--check"], check=True)
@@ -186,6 +187,8 @@ def test_what_nothing_has_used_for_months_is_cleared_away(tmp_path, monkeypatch)
         cache.write(file.name, b"code") if file.parent == files[1].parent else file.touch()
     for path in tmp_path.rglob("*"):
         os.utime(path, (long_ago, long_ago))
+    if files[0].stat().st_atime > long_ago + 10:
+        pytest.skip("needs a system that keeps an old time of access, which Wine does not")
     assert cache.read("used") == b"code"
     cache.cache_folder()
     assert [file.exists() for file in files] == [False, False, True, True]

@@ -36,7 +36,8 @@ def example_files(command):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name
 )
-def test_python_examples_need_only_what_their_page_installs(page, example_files):
+def test_python_examples_need_only_what_their_page_installs(page, example_files, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")  # Windows and macOS would open windows
     installed = " ".join(re.findall(r"pip install (.*)", text_of(page)))
     absent = [name for name in BEYOND_THE_EXTRAS if name not in installed]
     program = f"import doctest, sys; sys.modules.update(dict.fromkeys({absent})); "

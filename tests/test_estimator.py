@@ -6,6 +6,7 @@ import sklearn.utils.estimator_checks
 from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.fixes import parse_version
 
 from parallel_upgmc import (
     UPGMC,
@@ -175,6 +176,8 @@ def test_every_kind_of_metric(X, metric, parameters):
 def test_single_linkage_has_scikit_learns_own_formulas(metric):
     counts = np.random.default_rng(0).integers(-2, 3, (25, 12))
     options = {"linkage": "single", "metric": metric, "compute_distances": True}
+    if metric == "matching" and parse_version(sklearn.__version__) >= parse_version("1.10"):
+        pytest.skip("scikit-learn no longer has this metric")
     expected = sklearn.cluster.AgglomerativeClustering(**options).fit(counts).distances_
     for X in (counts, sparse.csr_array(counts)):
         np.testing.assert_allclose(AgglomerativeClustering(**options).fit(X).distances_, expected)

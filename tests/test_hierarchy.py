@@ -54,7 +54,7 @@ def test_every_name_has_scipys_signature(name):
         return [(p.name, p.default) for p in found if p.kind == p.POSITIONAL_OR_KEYWORD]
 
     assert name in ours.__all__
-    assert parameters(ours) == parameters(theirs)
+    assert getattr(ours, name) is getattr(theirs, name) or parameters(ours) == parameters(theirs)
     if name not in parallel_upgmc.__all__:
         assert not hasattr(parallel_upgmc, name)
         with pytest.raises(ImportError, match=f"from parallel_upgmc.hierarchy import {name}"):

@@ -1,5 +1,6 @@
 """The ``parallel-upgmc`` command."""
 
+import errno
 import gc
 import os
 import sys
@@ -42,9 +43,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         messages.say(f"error: a number in the options or the data is too large ({error}).")
         return 1
     except (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError) as error:
-        has_file = isinstance(error, OSError) and error.filename
-        cause = f"{error.filename}: {error.strerror}." if has_file else str(error)  # type: ignore[union-attr]
-        plain = "out of memory." if isinstance(error, MemoryError) else type(error).__name__
-        messages.say(f"error: {' '.join(cause.split()) or plain}")
+        messages.say(f"error: {_cause(error)}")
         return 1
     return 0
+
+
+def _cause(error: Exception) -> str:
+    """Describe an error in one line."""
+    cause = str(error)
+    if isinstance(error, OSError) and error.filename:
+        # To open a folder is "Permission denied" on Windows.
+        is_folder = os.name == "nt" and os.path.isdir(error.filename)
+        cause = f"{error.filename}: {os.strerror(errno.EISDIR) if is_folder else error.strerror}."
+    plain = "out of memory." if isinstance(error, MemoryError) else type(error).__name__
+    return " ".join(cause.split()) or plain

@@ -56,10 +56,11 @@ def test_a_dense_spot_costs_about_as_much_as_none(method):
 
 @pytest.mark.parametrize("d", [6, 12])
 def test_a_spot_that_codes_cannot_resolve_is_not_searched_by_them_again(d, monkeypatch):
-    monkeypatch.setattr(groups, "sweep_by_codes", lambda *_: pytest.fail("a search in vain"))
     spotted = np.vstack([100 + 1e-5 * gaussian(1400, d), gaussian(1600, d, 1)])
-    Z = run("members", spotted, method="complete")[0]
+    Z = run("members", spotted, method="complete")[0]  # this compiles the real search
     assert_same_tree(Z, run("slots", spotted, method="complete")[0])
+    monkeypatch.setattr(groups, "sweep_by_codes", lambda *_: pytest.fail("a search in vain"))
+    run("members", spotted, method="complete")
 
 
 def star(distances):
