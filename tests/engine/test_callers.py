@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
+from joblib.externals.loky import get_reusable_executor
 from jupyter_client.manager import start_new_kernel
 from threadpoolctl import threadpool_info
 
@@ -113,7 +114,11 @@ def processes_for(n_jobs):
 @pytest.mark.slow
 def test_a_joblib_worker_stays_in_one_process_unless_told(backend):
     calls = map(joblib.delayed(processes_for), [None, 2])
-    assert joblib.Parallel(2, backend=backend)(calls) == [1, 2]
+    try:
+        assert joblib.Parallel(2, backend=backend)(calls) == [1, 2]
+    finally:
+        # joblib keeps its processes, and later tests would count their idle workers.
+        get_reusable_executor(reuse=True).shutdown()
 
 
 def test_several_threads_at_once():
