@@ -6,7 +6,6 @@ Contenders take turns, after a warm-up. Run nothing else.
 import contextlib
 import itertools
 import os
-import time
 import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -29,7 +28,7 @@ from measuring import (
     new_parser,
     save,
 )
-from racing import Options, race, sized, workload
+from racing import Options, race, sized, warm_up, workload
 from scipy.cluster import hierarchy
 
 import parallel_upgmc
@@ -91,10 +90,7 @@ def peers(options: Options) -> Iterator[Record]:
 
 def small(options: Options) -> Iterator[Record]:
     """Time per call on small input, once the kernels are loaded."""
-    # A program's first small jobs stay in NumPy.
-    warm_at = time.perf_counter() + 2
-    while time.perf_counter() < warm_at:
-        linkage(workloads.blobs(10, 2))
+    warm_up()  # or the first small jobs would stay in NumPy
     libraries = {"ours": parallel_upgmc, "scipy": hierarchy, "fastcluster": fastcluster}
     for n in (10, 100) if options.quick else (10, 100, 300, 1000, 2000):
         inputs = {f"d={d}": workloads.blobs(n, d) for d in (2, 16, 256)}
