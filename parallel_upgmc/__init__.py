@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from parallel_upgmc.pipeline.compile import precompile
     from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
     from parallel_upgmc.slot_table import SlotTable
+    from parallel_upgmc.system.doubts import confirm
     from parallel_upgmc.tree.centres import representatives
     from parallel_upgmc.tree.cutting import cut
     from parallel_upgmc.tree.describing import describe
@@ -53,6 +54,7 @@ __all__ = [
     "average",
     "centroid",
     "complete",
+    "confirm",
     "cut",
     "describe",
     "explore",
@@ -90,6 +92,7 @@ _MODULES = {
     "pipeline.compile": ("precompile",),
     "plotting": ("plot_dendrogram", "plot_heatmap", "plot_scatter"),
     "slot_table": ("SlotTable",),
+    "system.doubts": ("confirm",),
     "tree.centres": ("representatives",),
     "tree.cutting": ("cut",),
     "tree.describing": ("describe",),

@@ -13,6 +13,7 @@ from parallel_upgmc.pipeline.progress import Callback
 from parallel_upgmc.pipeline.run import cluster
 from parallel_upgmc.system.arrays import Floats
 from parallel_upgmc.system.audience import warn
+from parallel_upgmc.system.doubts import is_lenient
 from parallel_upgmc.tree import ordering
 
 
@@ -101,10 +102,13 @@ def linkage(
 def linkage_at(site: Site, request: Request, optimal_ordering: Any) -> Floats:
     """Return Z, with its leaves in the best order if that is asked for."""
     if optimal_ordering is not None and not isinstance(optimal_ordering, bool | np.bool_):
-        warn(
-            f"The fourth argument is optimal_ordering, and {optimal_ordering!r:.40} counts as "
-            f'{bool(optimal_ordering)}. For Minkowski\'s p, pass metric_params={{"p": ...}}.'
+        problem = (
+            f"The fourth argument is optimal_ordering, and {optimal_ordering!r:.40} is not True or "
+            'False. For Minkowski\'s p, pass metric_params={"p": ...}.'
         )
+        if not is_lenient():
+            raise TypeError(problem)
+        warn(problem)
     if not optimal_ordering:
         return cluster(request, site).matrix
     with site.together():

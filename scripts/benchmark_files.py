@@ -6,13 +6,11 @@ Writes files.csv. "growth" in the printed table is the time at ten times the siz
 import gzip
 import itertools
 import json
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -23,8 +21,8 @@ import scipy.io
 import scipy.sparse
 from measuring import Record, new_parser, save, timed
 
-from parallel_upgmc.io.dataset import Dataset, load_dataset
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.loading import load_dataset
 
 _CELLS, _PAIRS = 800_000, 1_600_000  # at one time the size
 _ROWS_IF_WIDE, _COLUMNS_IF_LONG = 40, 8
@@ -162,11 +160,6 @@ def _values(shape: str, cells: int) -> np.ndarray:
     return np.random.default_rng(0).uniform(0.01, 1, (rows[shape], columns)).round(6)
 
 
-def _without_pyarrow(read: Callable[[], Dataset]) -> Dataset:
-    with mock.patch.dict(sys.modules, {"pyarrow": None}):
-        return read()
-
-
 def measure(name: str, shape: str, scale: int, share: float, repeats: int) -> Iterator[Record]:
     """Write one file, and yield each reader's least time for it."""
     form = FORMATS[name]
@@ -175,7 +168,6 @@ def measure(name: str, shape: str, scale: int, share: float, repeats: int) -> It
         form.write(path := Path(folder, "file"), values)
         readers = {"ours": partial(load_dataset, str(path), form.options)}
         if form.is_csv:
-            readers["ours without pyarrow"] = partial(_without_pyarrow, readers["ours"])
             readers["pandas"] = partial(pd.read_csv, path)
         for reader, read in readers.items():
             times: list[float] = []

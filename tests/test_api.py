@@ -104,7 +104,7 @@ def spoiled(array, place, value):
         (np.ma.masked_equal([[1, 2], [3, 4]], 3), {}, ValueError, r"y\[1, 0\] is masked"),
         (POINTS + 1j, {}, TypeError, "complex"),
         ([["a", "b"]], {}, TypeError, "text"),
-        (pd.DataFrame({"x": [1, 2], "y": [3, "n"]}), {}, TypeError, r"y\[1, 1\] is 'n'"),
+        (pd.DataFrame({"x": [1, 2], "y": [3, "n"]}), {}, ValueError, 'row 1, column "y": "n"'),
         ([[1, 2], [3]], {}, ValueError, "rectangular"),
         (np.empty((0, 3)), {}, ValueError, "no rows"),
         ([], {}, ValueError, "no rows"),
@@ -140,9 +140,11 @@ def test_the_first_bad_value_is_named_when_threads_share_the_scan():
         linkage(y, n_jobs=2)
 
 
-def test_a_distance_matrix_passed_as_points_gets_a_warning():
-    with pytest.warns(UserWarning, match="squareform") as caught:
+def test_a_distance_matrix_passed_as_points_is_refused_except_in_scipys_place():
+    with pytest.raises(ValueError, match='metric="precomputed"'):
         linkage(squareform(pdist(POINTS)))
+    with pytest.warns(UserWarning, match="uncondensed") as caught:
+        parallel_upgmc.hierarchy.linkage(squareform(pdist(POINTS)))
     assert caught[0].filename == __file__
 
 
@@ -180,6 +182,8 @@ def test_a_containers_limit_counts(tmp_path, membership, folder, files):
     (group / files[1]).write_text("700\n")
     (group / "memory.stat").write_text(f"anon 600\n{files[2]} 100\n")
     assert memory.free_bytes(tmp_path) == 400
+    (group / "memory.stat").unlink()
+    assert memory.free_bytes(tmp_path) == 300
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int32])

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from parallel_upgmc import UPGMC, assign, cut, linkage
 from parallel_upgmc.assigning import heights, measuring
 from parallel_upgmc.assigning.groups import groups_of
+from parallel_upgmc.assigning.joining import joined
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.inputs import check_input
 from tests.support import gaussian
@@ -135,8 +136,9 @@ def test_bounds_hold_and_change_nothing(method, metric, monkeypatch):
     inputs = [noise, noise.round(), 9 * noise[np.arange(700) % 3] + 1e-7 * noise]
     inputs += [1e-120 * noise, 1e120 * noise**9] * (metric != "great_circle")
     for rows in inputs:
-        data, groups = check_input(rows, metric), groups_of(labels, None, 500)
-        exact = heights.from_rows(data, groups, method).heights(np.arange(200))
+        both = joined(rows, check_input(rows[:500], metric), rows[500:], metric, None)
+        data, groups = both.stacked(), groups_of(labels, None, 500)
+        exact = heights.from_rows(both, groups, method).heights(np.arange(200))
         if (method, metric) != ("average", "cosine"):
             bounds = heights._lower_bounds(data, groups, method)(np.arange(500, 700))
             assert (bounds <= exact).all()
@@ -145,5 +147,5 @@ def test_bounds_hold_and_change_nothing(method, metric, monkeypatch):
             with monkeypatch.context() as patch:
                 patch.setattr(measuring, "PLAIN_TERMS", 0)
                 patch.setattr(heights, "_PAIRS_IN_A_CALL", calls)
-                found = heights.from_rows(data, groups, method).heights(np.arange(200))
+                found = heights.from_rows(both, groups, method).heights(np.arange(200))
             np.testing.assert_allclose(found.min(axis=1), exact.min(axis=1), rtol=1e-12)

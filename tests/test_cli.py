@@ -78,10 +78,9 @@ def test_the_smallest_trees_can_be_saved(command, rows, saved):
 
 def test_distances_and_newick(command):
     np.save("d.npy", pdist([[0], [1], [4.5]]) ** 2)
-    assert (
-        command("cluster", "d.npy", "--squared", "--newick", "-")[1]
-        == "(2:4.0,(0:1.0,1:1.0):3.0);\n"
-    )
+    options = "cluster", "d.npy", "--squared", "--newick", "-"
+    assert command(*options)[1] == "(2:2.0,(0:0.5,1:0.5):1.5);\n"
+    assert command(*options, "--no-half-heights")[1] == "(2:4.0,(0:1.0,1:1.0):3.0);\n"
 
 
 @pytest.mark.parametrize(
@@ -137,6 +136,19 @@ def test_a_failed_write_leaves_the_old_file():
     with pytest.raises(OSError, match=r"No space.*t\.csv"):
         fail_halfway()
     assert (os.listdir(), Path("t.csv").read_text()) == (["t.csv"], TABLE)
+
+
+@needs_posix("SIGTERM")
+def test_being_terminated_leaves_no_temporary_file():
+    program = """
+import os, signal, sys
+from parallel_upgmc import cli
+os.fsync = lambda _: os.kill(os.getpid(), signal.SIGTERM)
+sys.argv[1:] = "cluster t.csv --linkage z.npy".split()
+cli.run()
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 143
+    assert os.listdir() == ["t.csv"]
 
 
 def test_version_help_and_demo(command):
@@ -319,7 +331,7 @@ def test_describe_lists_the_last_merges(command):
         ("1\n-2\n3\n", "--distances", "Value 2, the distance"),
         ("a b 1\nb c 2\nc d 1\n", "--distances", "--missing-distance"),
         ("a b 1\nb a 2\na a 0\n", "--distances", "--symmetrize"),
-        ("1.5,2\n0,0\n", "--method single --metric cosine", "Data row 2 is all zeros"),
+        ("1.5,2\n0,0\n", "--method single --metric cosine", "data row 2 is all zeros"),
         ("1.5,2\n0,0\n", "--metric cosine", "--normalize"),
         ("1.5,2\n0,0\n", "--jobs 0", "--jobs cannot"),
     ],
@@ -358,7 +370,7 @@ def test_rows_with_gaps_are_drawn(command, metric, columns):
 
 @pytest.mark.parametrize("broken", ["dendrogram", "heatmap", "scatter"])
 def test_a_picture_that_fails_costs_no_other_output(command, monkeypatch, broken):
-    monkeypatch.setattr(pictures, f"plot_{broken}", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(pictures.plotting, f"plot_{broken}", lambda *_, **__: 1 / 0)
     drawn = "--plot", "dendrogram.png", "--heatmap", "heatmap.png", "--scatter", "scatter.png"
     status, labels, message = command("cluster", "t.csv", "-k", 2, "--order", "o.csv", *drawn)
     assert (status, labels) == (1, LABELS)

@@ -254,6 +254,39 @@ def test_a_disk_without_room(empty, tmp_path):
     assert (done.stdout, done.stderr, stored(tmp_path)) == ("0.5\n", "", {})
 
 
+@needs_posix("limit on the size of files")
+@pytest.mark.slow
+def test_kernels_that_could_not_be_saved_are_not_called_ready(empty, tmp_path):
+    program = (
+        START
+        + """
+import resource
+from parallel_upgmc.pipeline import units
+resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))  # room for a marker, and for no kernel
+units.all_units = lambda: ["metric chebyshev points"]
+try:
+    p.precompile()
+except OSError as error:
+    print(error)
+"""
+    )
+    done = run_python(program, env={**empty, "PYTHONDONTWRITEBYTECODE": "1"})
+    assert ("could not be saved" in done.stdout, stored(tmp_path)) == (True, {})
+
+
+def test_the_cache_of_another_processor_or_numba_does_not_count(empty, tmp_path):
+    start = "from parallel_upgmc.compiler import cache\n"
+    ask = start + "print(cache.may_hold('x'))"
+    run_python(start + "cache.write('x', b'')", env=empty)
+    assert run_python(ask, env=empty).stdout == "True\n"
+    assert run_python(ask, env={**empty, "NUMBA_CPU_NAME": "generic"}).stdout == "False\n"
+    (other := tmp_path / "numba").mkdir()
+    for name in ("__init__.py", "_version.py"):
+        (other / name).touch()
+    with_other = f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+    assert run_python(with_other + ask, env=empty).stdout == "False\n"
+
+
 @pytest.mark.slow
 def test_each_processor_has_its_own_folder(empty, tmp_path):
     run_python(TABLE, env=empty)

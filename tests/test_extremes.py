@@ -66,8 +66,8 @@ def test_large_codes_beside_fractions_and_gaps():
     assert linkage(frame, "complete", "nan_hamming")[:, 2].tolist() == [1, 2]
 
 
-def test_large_numbers_that_round_together_are_warned_of():
-    with pytest.warns(UserWarning, match="same number in float64. Subtract"):
+def test_large_numbers_that_round_together_are_refused():
+    with pytest.raises(ValueError, match=r"same number in float64. Subtract"):
         linkage(CODES, "single")
     assert linkage(CODES - CODES.min(), "single")[:, 2].tolist() == [1, 4]
     assert linkage((CODES - 2**60) * 2**55, "single")[0, 2] == 2**55

@@ -8,6 +8,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics.pairwise import haversine_distances, nan_euclidean_distances
 
+import parallel_upgmc
 from parallel_upgmc import cut, linkage, verify
 from parallel_upgmc.algorithms import metric_kernels
 from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, measure
@@ -200,9 +201,15 @@ def test_a_function_gets_no_stray_argument():
     assert_same_tree(linkage(y, "average", mahalanobis), linkage(y, "average", "cityblock"))
 
 
-def test_counts_under_a_boolean_metric_get_a_warning():
+def test_counts_under_a_boolean_metric_are_refused_or_count_as_presence():
+    counts = np.array([[3, 1], [2, 0], [1, 1]])
+    with pytest.raises(ValueError, match='"dice" is for booleans'):
+        linkage(counts, "average", "dice")
+    with parallel_upgmc.confirm("presence"):
+        assert linkage(counts, "average", "dice")[:, 2].tolist() == [0, 1 / 3]
     with pytest.warns(UserWarning, match='"dice" is for booleans'):
-        linkage([[3, 1], [2, 0], [1, 1]], "average", "dice")
+        Z = parallel_upgmc.hierarchy.linkage(counts, "single", "dice")
+    assert Z[0, 2] == pdist(counts, "dice").min()
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

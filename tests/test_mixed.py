@@ -92,8 +92,9 @@ def test_new_rows_are_measured_in_the_old_ranges():
     new = pd.DataFrame({"x": [6, 1000, 4], "kind": ["c", "a", None]})
     assert assign(new, old, [0, 1], "average", "gower").tolist() == [1, 0, 0]
     assert assign(new, old, [0, 1], "average", "gower", max_height=0.45).tolist() == [-1, -1, 0]
-    with pytest.raises(ValueError, match="columns of X in their order"):
-        assign(new[["kind", "x"]], old, [0, 1], "average", "gower")
+    assert assign(new[["kind", "x"]], old, [0, 1], "average", "gower").tolist() == [1, 0, 0]
+    with pytest.raises(ValueError, match=r'no column "x".* has "y" instead'):
+        assign(new.rename(columns={"x": "y"}), old, [0, 1], "average", "gower")
 
 
 @pytest.mark.parametrize("metric", ["gower", "hamming"])
@@ -119,10 +120,10 @@ def test_a_row_of_gaps_gets_a_warning():
 @pytest.mark.parametrize(
     ("rows", "given", "message"),
     [
-        ([[1, "a"], ["x", "b"]], {}, "Column 0 holds cells of different types"),
-        ([[1, "a"], [2, "b"]], {"types": {1: ["a"]}}, "holds 'b', not one of"),
-        ([[1, "a"], [2, "b"]], {"types": {1: "number"}}, "holds 'a', not a number"),
-        ([[1, "a"], [2, "b"]], {"types": {0: "boolean"}}, "holds 2, not a boolean"),
+        ([[1, "a"], ["x", "b"]], {}, 'row 1, column "0": "x" is not a number.* "category"'),
+        ([[1, "a"], [2, "b"]], {"types": {1: ["a"]}}, '"b" is not one of a'),
+        ([[1, "a"], [2, "b"]], {"types": {1: "number"}}, '"a" is not a number'),
+        ([[1, "a"], [2, "b"]], {"types": {0: "boolean"}}, '"2" is neither true nor false'),
         ([[1, "a"], [2, "b"]], {"types": {0: "ordinal"}}, "type of column 0 must be"),
         ([[1, "a"], [2, "b"]], {"w": {"age": 2}}, "w names 'age'"),
         ([[1, "a"], [2, "b"]], {"w": [1]}, "each of the 2 columns"),
@@ -130,7 +131,7 @@ def test_a_row_of_gaps_gets_a_warning():
         ([[1, "a"], [2, "b"]], {"p": 3}, "takes w and types and ranges"),
         ([[np.inf, "a"], [2, "b"]], {}, "row 0, column 0.* is infinite"),
         ([[False], [False], [True]], {}, "undefined for row 0 and row 1"),
-        ([[{1}, "a"], [2, "b"]], {}, "one number, text or boolean"),
+        ([[{"k": 2}, "a"], [{"k": 3}, "b"]], {}, "must hold numbers, text or lists"),
     ],
 )
 def test_bad_tables(rows, given, message):
@@ -170,11 +171,10 @@ def test_profiles_of_a_run_have_its_words(command):
         ("12345e67 7|123450e66 7|12345e67 7", "hamming", [0, 0.5]),
         ("9007199254740993 1|9007199254740992 1|9007199254740993 1", "hamming", [0, 0.5]),
         ("INF-8 LNF|8 2|7 2", "nan_hamming", [0, 1]),
-        ("1 red|1 blue|2 red", "nan_hamming", [0, 1]),  # beside numbers, text is a remark
+        ("1 red|1 blue|2 red", "nan_hamming", [1, 1]),
     ],
 )
 @pytest.mark.parametrize("delimiter", ",\t;")
-@pytest.mark.filterwarnings("ignore:every row has the same value")
 def test_codes_in_a_file(command, cells, metric, expected, delimiter):
     rows = (f"s{k},{row.replace(' ', ',')}\n" for k, row in enumerate(cells.split("|")))
     Path("t.csv").write_text("".join(["sample,a,b\n", *rows]).replace(",", delimiter))

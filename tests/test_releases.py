@@ -189,7 +189,7 @@ def test_a_stored_linkage_opens(name, command):
     Z = read_linkage(str(STORED / name))
     np.testing.assert_array_equal(Z, linkage(POINTS))
     assert command("cut", STORED / name, "-k", 2)[1] == (STORED / "labels.csv").read_text()
-    assert to_newick(Z) == (STORED / "tree.nwk").read_text().strip()
+    assert to_newick(Z, half_heights=False) == (STORED / "tree.nwk").read_text().strip()
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")

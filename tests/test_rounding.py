@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import ClusterWarning
 from scipy.spatial.distance import squareform
 from sklearn.metrics.pairwise import cosine_similarity
 
-from parallel_upgmc import UPGMC, AgglomerativeClustering, linkage, verify
+from parallel_upgmc import UPGMC, AgglomerativeClustering, hierarchy, linkage, verify
 from parallel_upgmc.definitions.methods import METHODS
 from tests.support import gaussian
 
@@ -19,7 +19,7 @@ REPEATED = gaussian(12, 300)[np.arange(60) % 12]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("cluster", [linkage, UPGMC().fit, AgglomerativeClustering().fit])
+@pytest.mark.parametrize("cluster", [hierarchy.linkage, UPGMC().fit, AgglomerativeClustering().fit])
 def test_a_noisy_square_is_warned_of(cluster, dtype):
     with pytest.warns(ClusterWarning, match="uncondensed"):
         cluster(1 - cosine_similarity(REPEATED.astype(dtype) + 30))

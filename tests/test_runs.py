@@ -53,10 +53,50 @@ def test_a_run_needs_nothing_repeated(command):
     assert (command("describe", "r.npz")[1], "warning" in message) == (cuts, False)
 
 
-@pytest.mark.filterwarnings("default")
-def test_data_that_does_not_fit_a_linkage_gets_a_warning(command):
+def test_data_that_does_not_fit_a_linkage_is_refused(command):
     command("cluster", *READING, "--linkage", "z.npy")
-    assert "does not fit the tree" in command("describe", "z.npy", "--data", *READING[:2])[2]
+    status, _, message = command("describe", "z.npy", "--data", *READING[:2])
+    assert (status, "does not fit the tree" in message) == (1, True)
+    assert command("describe", "z.npy", "--data", *READING[:2], "--confirm", "fit")[0] == 0
+
+
+def test_a_linkage_takes_no_names_from_rows_in_another_order(command):
+    points = gaussian(300, 3) * [1, 10, 100]
+    np.save("p.npy", points)
+    np.save("shuffled.npy", np.random.default_rng(0).permutation(points))
+    command("cluster", "p.npy", "--standardize", "--linkage", "z.npy")
+    assert command("cut", "z.npy", "-k", 2, "--data", "p.npy")[0] == 0
+    assert "does not fit" in command("cut", "z.npy", "-k", 2, "--data", "shuffled.npy")[2]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("A,", "Z,", 'lacks "A", and has "Z"'),
+        ("B,0,150", "B,0,151", 'values of row "B" are not'),
+        ("town,x", "town,w", 'no column "x", which was clustered. It has "w"'),
+        ("gap,,1", "B,1,1", 'names "B" more than once'),
+    ],
+)
+def test_data_that_does_not_fit_a_run_is_refused(command, old, new, words):
+    command("cluster", *READING, "-k", 2, "--save", "r.npz")
+    Path("u.csv").write_text(TABLE.replace(old, new))
+    status, output, message = command("cut", "r.npz", "--data", "u.csv", "--table", "-")
+    assert (status, output, words in message) == (1, "", True), message
+
+
+def test_rows_are_numbered_as_in_the_file(command):
+    command("cluster", *READING, "--save", "r.npz")
+    rows = command("cut", "r.npz", "-k", 1, "--order", "-")[1].split()[1:]
+    assert sorted(rows) == ["A,0", "B,1", "C,3", "D,4", "E,5"]
+
+
+def test_a_transposed_run_finds_its_rows_by_name(command):
+    Path("g.csv").write_text("gene,s1,s2,s3\np,1.5,1,9\nq,8,9.5,1\n")
+    Path("n.csv").write_text("gene,like3,like1\nextra,5.5,5\nq,1,8\np,9,1\n")
+    command("cluster", "g.csv", "--transpose", "-k", 2, "--save", "r.npz")
+    assert command("assign", "r.npz", "n.csv")[1].split()[1:] == ["like3,1", "like1,0"]
+    assert "--transpose" in command("cluster", "g.csv", "--transpose", "-k", 2, "--table", "-")[2]
 
 
 @pytest.mark.parametrize(
@@ -114,6 +154,9 @@ def test_a_cut_that_fails_does_not_cost_the_run(command):
     assert command("cluster", *READING, *options)[0] == 1
     assert command("cut", "r.npz", "-k", 2)[0] == 0
     assert "say where to cut" in command("cut", "r.npz")[2]
+    command("cluster", *READING, "-k", 2, "--save", "r.npz")
+    assert "saved as r-uncut.npz" in command("cluster", *READING, *options)[2]
+    assert ([*load_run("r.npz").labels], load_run("r-uncut.npz").labels) == (["cluster"], {})
 
 
 def test_damage_is_named(command):
@@ -122,9 +165,13 @@ def test_damage_is_named(command):
     for damaged in (whole[: len(whole) // 2], whole[:200] + b"?" + whole[201:]):
         Path("d.npz").write_bytes(damaged)
         assert "d.npz: the run is damaged" in command("cut", "d.npz")[2]
-    header = np.frombuffer(b'{"version": 2}', "u1")
+    version = whole.rindex(b"PK\x01\x02") + 6  # of zip, which its last member needs
+    Path("d.npz").write_bytes(whole[:version] + b"\xff" + whole[version + 1 :])
+    with pytest.raises(ValueError, match="damaged"):
+        load_run("d.npz")
+    header = np.frombuffer(b'{"version": 3}', "u1")
     np.savez("later.npz", parallel_upgmc_run=header)
-    assert "format version 2" in command("cut", "later.npz")[2]
+    assert "format version 3" in command("cut", "later.npz")[2]
 
 
 def test_a_stored_run_still_opens(command):

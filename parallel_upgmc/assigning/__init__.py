@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from parallel_upgmc.assigning import heights
 from parallel_upgmc.assigning.groups import groups_of
-from parallel_upgmc.assigning.joining import joined
+from parallel_upgmc.assigning.joining import joined, with_own_numbers
 from parallel_upgmc.inputs import check_input, validation
+from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.pipeline.on_cores import requested_processes
 from parallel_upgmc.system.arrays import Integers
 from parallel_upgmc.system.cores import usable_cores
@@ -39,7 +40,8 @@ def assign(
     Parameters
     ----------
     new : array_like
-        Rows like those of X. With the metric "precomputed", their distances to the rows of X.
+        Rows like those of X; in a DataFrame, the columns are found by name. With the metric
+        "precomputed", their distances to the rows of X.
     X, method, metric, metric_params, weights
         What was clustered, as for ``linkage``. Weighted and median linkage count as average and
         centroid linkage. A new row has the weight 1.
@@ -60,12 +62,13 @@ def assign(
     threads = requested_processes(n_jobs) or usable_cores()
     old = check_input(X, metric, metric_params, argument="X")
     validation.check_metric(old.metric, method)
+    labels, weights = aligned(labels, old.names, "labels"), aligned(weights, old.names, "weights")
     groups = groups_of(labels, weights, old.n)
     groups = groups.in_pieces(_PIECE) if method == "single" else groups
     if isinstance(metric, str) and metric == "precomputed":
         search = heights.from_distances(new, old, groups, method)
     else:
-        search = heights.from_rows(joined(X, new, metric, metric_params), groups, method)
+        search = heights.from_rows(joined(X, old, new, metric, metric_params), groups, method)
     found = np.full(search.length, -1)
 
     def place(rows: Integers) -> None:
@@ -77,5 +80,8 @@ def assign(
     if len(groups.labels) and search.length:
         size = _PANEL * int(np.clip(_BLOCK // search.width // _PANEL, 1, _MOST_PANELS))
         blocks = np.split(np.arange(search.length), range(size, search.length, size))
-        in_threads(min(threads, len(blocks)), place, blocks, lambda: None)
+        try:
+            in_threads(min(threads, len(blocks)), place, blocks, lambda: None)
+        except ValueError as error:
+            raise ValueError(with_own_numbers(str(error), old.n)) from None
     return found

@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.assigning.groups import Groups
+from parallel_upgmc.assigning.joining import Joined
 from parallel_upgmc.assigning.measuring import is_plain, measurer
 from parallel_upgmc.definitions.formulas import Totals
-from parallel_upgmc.definitions.job import POINTS
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.inputs.points import Points
+from parallel_upgmc.inputs.table.frames import index_of
 from parallel_upgmc.inputs.validation import real_array
-from parallel_upgmc.system.arrays import Array, Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats, Integers, slices
 from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree import geometry
 
@@ -33,14 +35,15 @@ class Search(NamedTuple):
     heights: Callable[[Integers], Floats]
 
 
-def from_rows(data: Input, groups: Groups, method: str) -> Search:
-    """Search with rows: the old ones, and then the new."""
-    count = data.n - groups.n
-    if METHODS[method].on_squares and data.kind != POINTS:
-        data = Points(np.ascontiguousarray(real_array(data.values, "X")), "euclidean")
-    is_mean_of_squares = method == "average" and geometry.is_geometric(data)
-    if METHODS[method].on_squares or (is_mean_of_squares and METRICS[data.metric].degree == 2):
-        return Search(count, len(groups.labels), _by_centres(data, groups, method))
+def from_rows(both: Joined, groups: Groups, method: str) -> Search:
+    """Search with rows. Only many new ones are worth a copy of the old."""
+    old, count = both.old, both.new.shape[0]
+    is_mean_of_squares = method == "average" and geometry.is_geometric(old)
+    if METHODS[method].on_squares or (is_mean_of_squares and METRICS[old.metric].degree == 2):
+        return Search(count, len(groups.labels), _by_centres(both, groups, method))
+    if count <= _FEW_ROWS and geometry.is_geometric(old):
+        return Search(count, len(groups.rows), _in_passing(both, groups, method))
+    data = both.stacked()
     measure = measurer(data, pairs := count * len(groups.rows))
 
     def exact(rows: Integers, some: Groups = groups) -> Floats:
@@ -56,9 +59,25 @@ def from_rows(data: Input, groups: Groups, method: str) -> Search:
     )
 
 
+def _in_passing(both: Joined, groups: Groups, method: str) -> Callable[[Integers], Floats]:
+    """Measure from a few new rows to one stretch of the old ones after another."""
+
+    def heights(rows: Integers) -> Floats:
+        distances = np.empty((len(rows), len(groups.rows)))
+        for start, stop in slices(0, len(groups.rows), 4 * both.old.d):
+            measure = measurer(both.stacked(groups.rows[start:stop]), distances.size)
+            distances[:, start:stop] = measure(stop - start + rows, np.arange(stop - start))
+        return _reduced(distances, groups, method)
+
+    for _ in geometry.Coordinates(both.old).blocks(groups.rows):
+        pass  # an old row that the metric cannot take is named by its own number
+    return heights
+
+
 def _lower_bounds(data: Input, groups: Groups, method: str) -> Callable[[Integers], Floats]:
     """Return a function that bounds some rows' heights. On the globe, chords bound the arcs."""
-    (points, scale), facts = geometry.coordinates(data), METRICS[data.metric]
+    coordinates, facts = geometry.Coordinates(data), METRICS[data.metric]
+    points, scale = coordinates[:], coordinates.scale
     members = groups.rows, groups.sizes(), groups.shares, METHODS[method].code
     index = load("parallel_upgmc.algorithms.search.new_rows").NewRows(points, *members)
 
@@ -91,6 +110,8 @@ def from_distances(new: Any, old: Input, groups: Groups, method: str) -> Search:
     """Search with the distances from each new point to all old ones."""
     if hasattr(new, "tocsr") or np.shape(new)[1:] != (old.n,):
         raise ValueError(f'With "precomputed", new must be a dense array of {old.n} columns.')
+    if index_of(new) is not None:
+        new = aligned(new.T, old.names, "new").T
     distances = real_array(new, "new")
     if len(gaps := np.argwhere(np.isnan(distances))):
         raise ValueError(f"new{gaps[0].tolist()} is NaN. For no distance, use infinity.")
@@ -124,22 +145,24 @@ def _from_centres(squares: Floats, groups: Groups, method: str) -> Floats:
     return np.sqrt(squares * factors)
 
 
-def _by_centres(data: Input, groups: Groups, method: str) -> Callable[[Integers], Floats]:
+def _by_centres(both: Joined, groups: Groups, method: str) -> Callable[[Integers], Floats]:
     """A mean of squared distances is that to the centre, plus the members' own mean."""
-    points, scale = geometry.coordinates(data)
-    centres, spreads = np.empty((len(groups.labels), data.d)), np.empty(len(groups.labels))
-    for k, group in enumerate(map(groups.only, range(len(centres)))):
-        first, shares = points[group.rows[0]], group.shares
-        members = points[group.rows] - first  # so that an offset costs no digits
-        members -= (mean := shares @ members)
-        centres[k], spreads[k] = first + mean, shares @ np.einsum("ij,ij->i", members, members)
-    both = Points(np.vstack([centres, points[groups.n :]]), "sqeuclidean")
-    measure = measurer(both, len(centres) * (data.n - groups.n))
+    if not both.new.shape[0]:
+        return lambda rows: np.empty((0, len(groups.labels)))
+    old, new = (
+        geometry.Coordinates(both.as_input(real_array(values, "X"), "X"))
+        for values in (both.old.values, both.new)
+    )
+    scale = old.scale = new.scale = min(old.scale, new.scale)
+    centres, gaps = geometry.centres_of(old, groups.rows, groups.sizes(), groups.shares)
+    spreads = groups.means(gaps) if len(gaps) else gaps
+    points = Points(np.vstack([centres, new[:]]), "sqeuclidean")
+    measure = measurer(points, len(centres) * both.new.shape[0])
 
     def heights(rows: Integers) -> Floats:
         squares = measure(len(centres) + rows, np.arange(len(centres)))
         if method == "average":
-            return (squares + spreads) * METRICS[data.metric].factor / scale / scale
+            return (squares + spreads) * METRICS[both.old.metric].factor / scale / scale
         return _from_centres(squares, groups, method) / scale
 
     return heights

@@ -3,6 +3,7 @@
 import errno
 import gc
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,16 +11,31 @@ from typing import NoReturn
 
 from parallel_upgmc.cli import messages
 from parallel_upgmc.cli.arguments import build_parser
-from parallel_upgmc.system import audience
+from parallel_upgmc.system import audience, doubts
+
+
+class _WithoutPandas:
+    """pyarrow imports pandas wherever it finds it, which takes longer than most commands."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("The command does not use pandas.", name=name)
 
 
 def run() -> NoReturn:
     """Be the program."""
     # Imports make a million objects that last to the end: collecting among them is all waste.
     gc.set_threshold(200_000)
+    sys.meta_path.insert(0, _WithoutPandas())
+    signal.signal(signal.SIGTERM, _terminate)
     status = main()
     gc.freeze()
     sys.exit(status)
+
+
+def _terminate(number: int, _: object) -> NoReturn:
+    """Leave as after Ctrl-C: without workers, and without a half-written file."""
+    sys.exit(128 + number)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,8 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from parallel_upgmc.cli import commands  # after parsing, so that --help is instant
 
-        with warnings.catch_warnings(), audience.command_line():
-            warnings.showwarning = lambda message, *_, **__: messages.say(f"warning: {message}")
+        with warnings.catch_warnings(), audience.command_line(), doubts.confirm(*options.confirm):
+            warnings.showwarning = messages.show_warning
             getattr(commands, options.command)(options)
     except BrokenPipeError:  # the reader has seen enough, as ``head`` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from parallel_upgmc import __version__
 from parallel_upgmc.cli.cuts import CUT_OPTIONS
 from parallel_upgmc.cli.messages import PROGRAM, say
-from parallel_upgmc.cli.reading import add_reading, positive
+from parallel_upgmc.cli.reading import add_one_file, add_reading, positive
 from parallel_upgmc.definitions.algorithms import CHOICES
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.system.imports import load
@@ -52,6 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
         for add in groups:
             add(sub)
+        sub.set_defaults(confirm=[])
         return sub
 
     groups = _cut, _outputs, _run, add_reading, _paper
@@ -76,7 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
     # With nargs="?", an option between the two would leave this one empty.
     verify.add_argument("tree", metavar="LINKAGE", help="the data's linkage").required = False
     verify.add_argument("--sample", type=positive, metavar="N", help="search only N of the steps")
-    command("assign", "place new rows in the clusters of a saved run", _assigning)
+    command("assign", "place new rows in the clusters of a saved run", _assigning, add_one_file)
     demo = command("demo", "cluster built-in data on several processes, and verify the tree")
     demo.add_argument("--plot", metavar="OUT", help="the dendrogram (demo-dendrogram.png)")
     demo.add_argument(
@@ -87,7 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
     for sub in (cut, plot):
         sub.set_defaults(linkage=None, save=None)
     plot.set_defaults(labels=None, representatives=None, order=None, newick=None)
-    plot.set_defaults(table=None, profiles=None, half_heights=False)
+    plot.set_defaults(table=None, profiles=None, half_heights=None)
     return parser
 
 
@@ -111,7 +112,7 @@ def _assigning(parser: argparse.ArgumentParser) -> None:
     add("tree", metavar="RUN", help="a run that cluster --save wrote")
     add("data", metavar="FILE", help="the new rows, which are read as the run's were")
     add("--max-height", type=float, metavar="H", help="label -1 above it (default: the cut's)")
-    add("--labels", metavar="OUT", help="each row's name and cluster, as CSV (default: stdout)")
+    add("--labels", metavar="OUT", help="each row's name and cluster (default: stdout)")
     add("--table", metavar="OUT", help="the new rows' table, with their clusters added")
     add("--jobs", type=int, metavar="N", help="threads (default: one for each core)")
     parser.set_defaults(**dict.fromkeys(CUT_OPTIONS))
@@ -153,14 +154,18 @@ def _cut(parser: argparse.ArgumentParser) -> None:
 
 
 def _outputs(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("outputs (- is stdout)").add_argument
-    add("--labels", metavar="OUT", help="each row's name and cluster, as CSV (default: stdout)")
+    add = parser.add_argument_group(
+        "outputs (- is stdout; a table is CSV, or .parquet)"
+    ).add_argument
+    add("--labels", metavar="OUT", help="each row's name and cluster (default: stdout)")
     add("--table", metavar="OUT", help="the input table, with the clusters added")
     add("--profiles", metavar="OUT", help="each cluster's size, centre, silhouette and means")
     add("--representatives", metavar="OUT", help="each cluster's most central row")
-    add("--order", metavar="OUT", help="the rows' names and numbers in leaf order, as CSV")
+    add("--order", metavar="OUT", help="the rows' names and numbers in leaf order")
     add("--newick", metavar="OUT", help="the tree in Newick format")
-    add("--half-heights", action="store_true", help="halve its branches, as scikit-bio does")
+    add(
+        "--half-heights", action=argparse.BooleanOptionalAction, help="halve its branches (default)"
+    )
     add("--plot", metavar="OUT", help="the dendrogram: .png, .svg, .pdf, ...")
     _pictures(add)
 

@@ -5,9 +5,8 @@ from argparse import Namespace
 
 from parallel_upgmc.cli import messages, summary
 from parallel_upgmc.cli.delivery import Delivery, height_to_stop_at
-from parallel_upgmc.cli.loading import load_data
+from parallel_upgmc.cli.loading import input_of, load_data
 from parallel_upgmc.cli.messages import counted, tell
-from parallel_upgmc.inputs import check_input
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.outputs import print_lines
 from parallel_upgmc.pipeline import run
@@ -24,9 +23,8 @@ def cluster(options: Namespace) -> None:
     with site.together():
         delivery = Delivery(options, [options.data]) if site.rank == 0 else None
         dataset = load_data(options)
-        data = check_input(
-            dataset.for_metric(options.metric), options.metric, options.metric_params
-        )
+        with messages.naming_rows(dataset, options):
+            data = input_of(dataset, options)
         if delivery:
             delivery.check(data.n, dataset, data)
     tell(summary.of_data(dataset, data.n), options)
@@ -42,7 +40,7 @@ def cluster(options: Namespace) -> None:
     if options.dry_run:
         return _foretell(request, options)
     start = time.perf_counter()
-    with messages.announcing_compilation(options.quiet):
+    with messages.announcing_compilation(options.quiet), messages.naming_rows(dataset, options):
         matrix, job, _ = run.cluster(request, site)
     way = f'{options.method} linkage, algorithm "{job.algorithm}", {counted(job.workers, worker)}'
     tell([f"{way}, {time.perf_counter() - start:.2f} s"], options)

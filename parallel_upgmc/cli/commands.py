@@ -1,23 +1,26 @@
-"""What each command does."""
+"""What each command does. Each imports only what it needs, since most end within a second."""
 
 from argparse import Namespace
 
-from parallel_upgmc import verification
 from parallel_upgmc.cli import messages, saved, summary
 from parallel_upgmc.cli.assigning import assign as assign
-from parallel_upgmc.cli.clustering import cluster as cluster
 from parallel_upgmc.cli.delivery import USING_DISTANCES, Delivery
-from parallel_upgmc.cli.demo import run_demo
 from parallel_upgmc.cli.messages import tell
-from parallel_upgmc.cli.samples import write_samples
-from parallel_upgmc.cli.scaling import scaling as scaling
-from parallel_upgmc.compiler import cache
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.linkages import read_linkage
 from parallel_upgmc.io.outputs import print_lines
-from parallel_upgmc.pipeline.compile import precompile
-from parallel_upgmc.tree import describing
+from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree.shape import merge_count
+
+
+def cluster(options: Namespace) -> None:
+    """Cluster a file."""
+    load("parallel_upgmc.cli.clustering").cluster(options)
+
+
+def scaling(options: Namespace) -> None:
+    """Time one job on 1, 2, 4, ... processes."""
+    load("parallel_upgmc.cli.scaling").scaling(options)
 
 
 def cut(options: Namespace) -> None:
@@ -25,10 +28,9 @@ def cut(options: Namespace) -> None:
     run = saved.open_run(options.tree, options)
     delivery = Delivery(options, [options.tree, *filter(None, [options.data])], run)
     tree = saved.Saved(run.linkage if run else read_linkage(options.tree), run)
-    dataset, data = saved.clustered(tree, options)
+    uses_distances = any(getattr(options, name) for name in USING_DISTANCES)
+    dataset, data = saved.clustered(tree, options, uses_distances)
     delivery.check(len(tree.matrix) + 1, dataset, data)
-    if any(getattr(options, name) for name in USING_DISTANCES):
-        saved.warn_unless_fitting(tree.matrix, dataset, data, options.data)
     delivery.deliver(tree.matrix, dataset, data)
 
 
@@ -41,9 +43,8 @@ def describe(options: Namespace) -> None:
     if options.last:
         print_lines(*summary.of_last_merges(tree.matrix, options.last))
     else:
-        dataset, data = saved.clustered(tree, options)
-        saved.warn_unless_fitting(tree.matrix, dataset, data, options.data)
-        cuts = describing.describe(tree.matrix, data)
+        data = saved.clustered(tree, options, uses_distances=True)[1]
+        cuts = load("parallel_upgmc.tree.describing").describe(tree.matrix, data)
         print_lines(cuts)
         tell(summary.of_cuts(cuts), options)
     tell(summary.of_inversions(tree.matrix), options)
@@ -56,17 +57,12 @@ def verify(options: Namespace) -> None:
             raise ValueError(f"{options.data} is not a saved run. Name the linkage after it.")
         options.tree, options.data = options.data, None
     tree = saved.open_saved(options.tree, options)
-    matrix, dataset = tree.matrix, saved.clustered(tree, options)[0]
+    matrix, (dataset, data) = tree.matrix, saved.clustered(tree, options, uses_distances=None)
     assert dataset
-    verification.verify(
-        dataset.for_metric(options.metric),
-        matrix,
-        options.method,
-        metric=options.metric,
-        metric_params=options.metric_params,
-        weights=dataset.weights,
-        sample=options.sample,
-    )
+    with messages.naming_rows(dataset, options):
+        load("parallel_upgmc.verification").verify(
+            data, matrix, options.method, weights=dataset.weights, sample=options.sample
+        )
     if not options.quiet:
         merges = merge_count(matrix)
         steps = min(merges, options.sample or merges)
@@ -83,13 +79,14 @@ def verify(options: Namespace) -> None:
 def compile(options: Namespace) -> None:
     """Compile all kernels ahead."""
     with messages.announcing_compilation(options.quiet):
-        precompile()
+        load("parallel_upgmc.pipeline.compile").precompile()
+    cache = load("parallel_upgmc.compiler.cache")
     tell([f"the kernels are in {cache.cache_folder() or 'a folder that is read-only'}"], options)
 
 
 def demo(options: Namespace) -> None:
     """Show the whole product at work."""
     if options.samples:
-        tell([f"wrote {', '.join(write_samples())}"], options)
+        tell([f"wrote {', '.join(load('parallel_upgmc.cli.samples').write_samples())}"], options)
     else:
-        run_demo(options.plot, options.quiet)
+        load("parallel_upgmc.cli.demo").run_demo(options.plot, options.quiet)

@@ -1,5 +1,6 @@
 """The outputs that a command was asked for: checked first, written last."""
 
+import os
 from argparse import Namespace
 from collections.abc import Iterator
 
@@ -13,12 +14,9 @@ from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.linkages import write_linkage
 from parallel_upgmc.io.outputs import check_outputs, writing
 from parallel_upgmc.io.runs import Run, write_run
-from parallel_upgmc.plotting.scatter import check_points
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.imports import load
-from parallel_upgmc.tree import ordering
 from parallel_upgmc.tree.cutting import check_cut, cut
-from parallel_upgmc.tree.newick import to_newick
 
 _OF_WHOLE_TREE = ("linkage", "save", "order", "newick", "plot", "heatmap", "html")
 _OF_CLUSTERS = ("labels", "representatives", "table", "profiles")
@@ -62,26 +60,27 @@ class Delivery:
         if "html" in self._paths:
             load("parallel_upgmc.explorer").check_size(n)
         if self._previous:
-            self._previous.match((dataset and dataset.names) or range(n))
+            self._previous.match((dataset and dataset.shown_names) or range(n))
         if dataset and data:
-            tables.check_table(dataset, self._paths)
-            self._pictures.read_annotations(dataset)
+            tables.check_table(dataset, self._paths, self._options)
+            self._pictures.read_annotations(dataset, n)
             if self._options.optimal_ordering:
-                ordering.require_memory(data)
+                load("parallel_upgmc.tree.ordering").require_memory(data)
             if "scatter" in self._paths:
-                check_points(dataset.values)
+                load("parallel_upgmc.plotting.scatter").check_points(dataset.values)
 
     def deliver(self, matrix: Floats, dataset: Dataset | None, data: Input | None) -> None:
         """Write everything, the costly tree first. An output that fails costs no other."""
         paths, options = self._paths, self._options
         if options.optimal_ordering:
-            matrix = ordering.optimal_leaf_ordering(matrix, data)
-        result = tables.Result(matrix, {}, dataset, data)
+            matrix = load("parallel_upgmc.tree.ordering").optimal_leaf_ordering(matrix, data)
+        result = tables.Result(matrix, {}, dataset, data, options)
         self._attempt("linkage", result)
         try:
             lines = [*self._cut(matrix, result.labels)]
-        finally:  # a cut that the tree does not allow must not cost the run
-            self._attempt("save", result)
+        except ValueError as error:
+            raise ValueError(f"{error}{self._save_uncut(result)}") from None
+        self._attempt("save", result)
         # Standard output comes last, because a reader that closes the pipe early ends the command.
         kinds = "newick", *tables.KINDS, *pictures.KINDS
         for kind in sorted(kinds, key=lambda kind: paths.get(kind) == STANDARD_STREAM):
@@ -89,6 +88,15 @@ class Delivery:
         tell(lines, options)
         if self._failures:
             raise RuntimeError(" ".join(self._failures))
+
+    def _save_uncut(self, result: tables.Result) -> str:
+        """A cut that the tree does not allow must cost neither this run, nor an earlier one."""
+        if not (path := self._paths.get("save")):
+            return ""
+        while os.path.exists(path):
+            path = f"{path[: -len('.npz')]}-uncut.npz"
+        self._write("save", path, result._replace(labels={}))
+        return f" The tree is saved as {path}, which cut can take."
 
     def _attempt(self, kind: str, result: tables.Result) -> None:
         try:
@@ -106,12 +114,14 @@ class Delivery:
             return tables.write(kind, path, result)
         if kind in pictures.KINDS:
             return self._pictures.write(kind, path, result)
+        if kind == "linkage":
+            return write_linkage(path, result.matrix)
         with writing(path) as file:
-            if kind == "linkage":
-                write_linkage(file, result.matrix, as_npy=path.lower().endswith(".npy"))
-            elif kind == "newick":
-                halves = self._options.half_heights
-                text = to_newick(result.matrix, result.names, half_heights=halves)
+            if kind == "newick":
+                halves = self._options.half_heights is not False
+                text = load("parallel_upgmc.tree.newick").to_newick(
+                    result.matrix, result.names, half_heights=halves
+                )
                 file.write(text.encode() + b"\n")
             else:
                 write_run(file, self._run_of(result))
@@ -132,8 +142,7 @@ class Delivery:
         assert result.dataset
         earlier = self._previous or self._kept
         first_new = earlier.first_new if earlier else {}
-        labels = result.labels if len(result.labels) == len(self._cuts) else {}
-        return saved.run_of(result.matrix, result.dataset, self._options, labels, first_new)
+        return saved.run_of(result.matrix, result.dataset, self._options, result.labels, first_new)
 
 
 def _check_combination(
@@ -154,7 +163,7 @@ def _check_combination(
             raise ValueError(f"{_flag(name)} applies to {' and '.join(map(_flag, kinds))}.")
     if options.optimal_ordering and is_cut and not paths.keys() & _OF_WHOLE_TREE:
         raise ValueError("--optimal-ordering changes no cluster. Add --order, or a picture.")
-    if options.half_heights and "newick" not in paths:
+    if options.half_heights is not None and "newick" not in paths:
         raise ValueError("--half-heights applies to --newick.")
     if options.max_leaves == 1:
         raise ValueError("--max-leaves must be at least 2.")
@@ -171,6 +180,8 @@ def _check_format(kind: str, path: str) -> None:
     elif kind == "save":
         if suffix != ".npz":
             raise ValueError(f"--save writes a file that ends in .npz, unlike {path}.")
+    elif kind in tables.KINDS:
+        tables.check_name(kind, path)
     elif suffix in _NOT_TEXT and (kind, suffix) != ("linkage", ".npy"):
         forms = {"linkage": ".npy or CSV", "newick": "plain text", "html": "HTML"}
-        raise ValueError(f"--{kind} writes {forms.get(kind, 'CSV')}, so {path} would be misnamed.")
+        raise ValueError(f"--{kind} writes {forms[kind]}, so {path} would be misnamed.")

@@ -1,17 +1,19 @@
 """The option ``--previous``: the numbers of an earlier run, matched by the rows' names."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from parallel_upgmc.cli.messages import counted
+from parallel_upgmc.inputs.names import differences, places_of
+from parallel_upgmc.inputs.table.arrow import pa
+from parallel_upgmc.inputs.table.roles import CLUSTER_HEADING
 from parallel_upgmc.io import runs
+from parallel_upgmc.io.delimited.writing import unguarded
 from parallel_upgmc.io.formats import errors_naming
 from parallel_upgmc.io.lookups import read_lookup
-from parallel_upgmc.io.outputs import guarded
 from parallel_upgmc.system.arrays import Integers
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.system.doubts import doubt
 from parallel_upgmc.tree.numbering import Changes, changes, renumber
 
 _LISTED = 8
@@ -21,29 +23,37 @@ class Previous:
     """The labels of an earlier run, for the cuts of this one."""
 
     def __init__(self, path: str, titles: Sequence[str]) -> None:
+        self._path = path
         if runs.is_run(path):
             run = runs.load_run(path)
-            names = [*map(guarded, run.names or range(len(run.linkage) + 1))]
+            self._names = [*map(unguarded, run.names or range(len(run.linkage) + 1))]
             labels, first_new = run.labels, run.first_new
         else:
             with errors_naming(path):
-                names, labels = _read_labels(path)
+                self._names, labels = _read_labels(path)
             first_new = {title: int(cut.max(initial=-1)) + 1 for title, cut in labels.items()}
         theirs = [*labels] if len(titles) == len(labels) == 1 else titles
         if lacking := [title for title in theirs if title not in labels]:
             has = ", ".join(labels) or "none"
             raise ValueError(f"{path} has no cut {lacking[0]}; it has {has}. Cut in the same way.")
-        self._path, self._places = path, _places(names, path)
         self._labels = {ours: labels[title] for ours, title in zip(titles, theirs, strict=True)}
         #: By cut: the lowest number that was never used.
         self.first_new = {ours: first_new[t] for ours, t in zip(titles, theirs, strict=True)}
 
-    def match(self, names: Iterable[object]) -> None:
+    def match(self, names: Sequence[object]) -> None:
         """Put the labels in the order of the rows that there are now."""
-        ours = _places([*map(guarded, names)], "the data")
-        places = np.array([self._places.get(name, -1) for name in ours])
+        ours = [*map(unguarded, names)]
+        try:
+            places = places_of(ours, self._names, self._path)
+            places_of(self._names, ours, "the data")
+        except ValueError as error:
+            advice = "Choose a column of unique names with --id-column."
+            raise ValueError(f"--previous matches rows by name, but {error} {advice}") from None
         if places.max() < 0:
-            warn(f"no row has the name of one in {self._path}, so every cluster is new.")
+            finding = (
+                f"{self._path} has no row of the data: it {differences(ours, self._names, places)}"
+            )
+            doubt("new", finding, "Choose the same names with --id-column")
         self._labels = {title: np.append(cut, -1)[places] for title, cut in self._labels.items()}
 
     def renumbered(self, title: str, labels: Integers) -> tuple[Integers, str]:
@@ -54,21 +64,14 @@ class Previous:
 
 
 def _read_labels(path: str) -> tuple[list[str], dict[str, Integers]]:
-    try:
-        names, cuts = read_lookup(path)
-        return [*map(guarded, names)], {k: np.array(cut, np.int64) for k, cut in cuts.items()}
-    except ValueError:
-        raise ValueError("neither a saved run, nor a file that --labels wrote.") from None
-
-
-def _places(names: list[str], where: str) -> dict[str, int]:
-    if len(places := {name: k for k, name in enumerate(names)}) < len(names):
-        twice = Counter(names).most_common(1)[0][0]
-        raise ValueError(
-            f'--previous matches rows by name, but "{twice}" names several in {where}. Choose a '
-            "column of unique names with --id-column."
-        )
-    return places
+    names, columns = read_lookup(path, None)
+    ours = {title: cells for title, cells in columns.items() if CLUSTER_HEADING.fullmatch(title)}
+    cuts = ours or columns
+    if not all(pa.types.is_integer(cells.type) for cells in cuts.values()):
+        raise ValueError("neither a saved run, nor a file that --labels wrote.")
+    return names, {
+        title: np.asarray(cells.fill_null(-1), np.int64) for title, cells in cuts.items()
+    }
 
 
 def _described(found: Changes) -> Iterator[str]:

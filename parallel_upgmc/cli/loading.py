@@ -2,30 +2,39 @@
 
 import dataclasses
 from argparse import Namespace
-from typing import Any
 
 from parallel_upgmc.definitions.methods import METHODS
-from parallel_upgmc.io.dataset import Dataset, load_dataset
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.inputs import check_input
+from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.schema import Schema
+from parallel_upgmc.io.dataset import Dataset
+from parallel_upgmc.io.loading import load_dataset
+from parallel_upgmc.system.doubts import confirm
+
+#: The command's options that say how to read a file.
+READING = [
+    field.name
+    for field in dataclasses.fields(ReadOptions)
+    if field.name not in ("signed", "is_frame", "headings")
+]
 
 
-def load_data(options: Namespace) -> Dataset:
-    """Read ``options.data``. Orders of categories that it declares join the metric's parameters."""
-    dataset = load_dataset(options.data, read_options(options))
-    parameters = options.metric_params or {}
-    if dataset.orders and isinstance(types := parameters.get("types", {}), dict):
-        options.metric_params = {**parameters, "types": {**dataset.orders, **types}}
-    return dataset
+def load_data(options: Namespace, earlier: Schema | None = None) -> Dataset:
+    """Read ``options.data``. Its table is kept only if an output shows it."""
+    keeps_table = any(getattr(options, name, None) for name in ("table", "profiles", "annotate"))
+    with confirm(*options.confirm):
+        return load_dataset(options.data, read_options(options), earlier, keeps_table)
 
 
 def read_options(options: Namespace) -> ReadOptions:
     """Return those of a command's options that say how to read."""
-    wants_table = any(getattr(options, name, None) for name in ("table", "profiles", "annotate"))
-    options.keeps_table = wants_table and not (
-        options.transpose or options.distances or options.squared
-    )
+    given = {name: getattr(options, name) for name in READING if hasattr(options, name)}
     # ``cut`` and ``plot`` know no method or metric, and take whatever ``cluster`` may have taken.
-    options.signed = not METHODS[getattr(options, "method", "single")].on_squares
-    names = [field.name for field in dataclasses.fields(ReadOptions)]
-    reading: dict[str, Any] = {name: getattr(options, name, None) for name in names}
-    return ReadOptions(**reading)
+    return ReadOptions(**given, signed=not METHODS[getattr(options, "method", "single")].on_squares)
+
+
+def input_of(dataset: Dataset, options: Namespace) -> Input:
+    """Return a dataset in the command's metric. Reading has settled that its rows are points."""
+    with confirm("points", *options.confirm):
+        return check_input(dataset.as_input(), options.metric or "euclidean", options.metric_params)

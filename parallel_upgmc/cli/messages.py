@@ -3,10 +3,13 @@
 import contextlib
 import os
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from parallel_upgmc.compiler import notice
+from parallel_upgmc.system.audience import ROW_NAME
 
 PROGRAM = "parallel-upgmc"
 # Where launchers put the rank, which is needed even when mpi4py is missing.
@@ -31,6 +34,35 @@ def tell(lines: Iterable[str], options: Namespace) -> None:
     """Say some lines, unless the command is to be quiet."""
     for line in () if options.quiet else lines:
         say(line)
+
+
+def show_warning(message: object, *_: Any, **__: Any) -> None:
+    """Stand in for ``warnings.showwarning``."""
+    say(f"warning: {message}")
+
+
+@contextlib.contextmanager
+def naming_rows(dataset: Any, options: Namespace) -> Iterator[None]:
+    """The library numbers its points, in any process. Within a block, they get the file's names."""
+
+    def named(message: object) -> str:
+        return ROW_NAME.sub(lambda row: dataset.row_name(int(row[1])), str(message))
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: show_warning(named(message))
+            yield
+    except ValueError as error:
+        if not (row := ROW_NAME.search(str(error))):
+            raise
+        name = dataset.row_name(int(row[1])).partition("row ")[2]
+        ways = [f"{'--exclude' if options.transpose else '--exclude-rows'} {name} to leave it out"]
+        if "columns" in str(error) or "no column in common" in str(error):
+            ways += ["--drop-missing for all rows with gaps", "--fill-missing 0 if a gap means 0"]
+        advice = f" Pass {'; or '.join(ways)}." * (
+            "pass" not in str(error) and not options.distances
+        )
+        raise ValueError(named(error) + advice) from None
 
 
 def shows_bars(options: Namespace) -> bool:

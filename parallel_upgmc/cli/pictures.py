@@ -11,22 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.api import linkage
 from parallel_upgmc.cli.messages import PROGRAM
-from parallel_upgmc.cli.tables import Result, cells_of
+from parallel_upgmc.cli.tables import Result, carried
 from parallel_upgmc.definitions.metrics import ON_GLOBE, own_name
 from parallel_upgmc.inputs.mixed import Mixed
+from parallel_upgmc.inputs.names import differences, places_of
+from parallel_upgmc.inputs.table import arrow
+from parallel_upgmc.inputs.table.arrow import pa
+from parallel_upgmc.inputs.table.choosing import chosen_columns
 from parallel_upgmc.io.dataset import Dataset
+from parallel_upgmc.io.delimited.writing import unguarded
 from parallel_upgmc.io.formats import STANDARD_STREAM, errors_naming
 from parallel_upgmc.io.lookups import read_lookup
 from parallel_upgmc.io.outputs import writing
-from parallel_upgmc.io.words import for_drawing
-from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
-from parallel_upgmc.plotting.dendrogram import LEAVES
-from parallel_upgmc.plotting.style import TALL, WIDE
 from parallel_upgmc.system import extras
-from parallel_upgmc.system.imports import load
+from parallel_upgmc.system.doubts import confirm, doubt
+from parallel_upgmc.system.imports import Late, load
 
+plotting: Any = Late("parallel_upgmc.plotting")
+style: Any = Late("parallel_upgmc.plotting.style")
 IMAGES = ("plot", "heatmap", "scatter")
 KINDS = (*IMAGES, "html")
 #: By option: the only outputs that it changes.
@@ -43,11 +46,12 @@ class Pictures:
         self._options, self._cut = options, cut
         self._strips: dict[str, Any] = {}
 
-    def read_annotations(self, dataset: Dataset) -> None:
+    def read_annotations(self, dataset: Dataset, n: int) -> None:
         """Find them before the long work."""
-        options, rows = self._options, _own_annotations(dataset, self._options.annotate)
-        rows |= _annotations(options.row_annotations, dataset.names, "row")
-        columns = _annotations(options.column_annotations, dataset.features, "column")
+        options, rows = self._options, _own_annotations(dataset, self._options)
+        names = dataset.shown_names or range(n)
+        rows |= _annotations(options.row_annotations, names, options)
+        columns = _annotations(options.column_annotations, dataset.features or names, options)
         self._strips = {"annotations": rows, "column_annotations": columns}
 
     def write(self, kind: str, path: str, result: Result) -> None:
@@ -55,7 +59,7 @@ class Pictures:
         if kind == "html":
             self._write_page(path, result)
             return
-        with picture(path, TALL if kind == "heatmap" else WIDE) as axes:
+        with picture(path, style.TALL if kind == "heatmap" else None) as axes:
             self._draw(kind, axes, result)
 
     def _write_page(self, path: str, result: Result) -> None:
@@ -66,7 +70,8 @@ class Pictures:
         page = load("parallel_upgmc.explorer").explore(
             result.matrix,
             result.data,
-            names=(result.dataset and result.dataset.names) or None,
+            names=result.dataset and result.dataset.shown_names,
+            row_numbers=result.dataset and result.dataset.rows,
             labels=result.first_cut,
             annotations=self._strips.get("annotations"),
             title=Path(options.data or tree).name,
@@ -76,66 +81,67 @@ class Pictures:
 
     def _draw(self, kind: str, axes: Any, result: Result) -> None:
         options, dataset = self._options, result.dataset
-        shared = {"labels": result.first_cut, "names": dataset and dataset.names, "ax": axes}
+        shared = {"labels": result.first_cut, "names": dataset and dataset.shown_names, "ax": axes}
         if kind == "plot":
-            leaves = options.max_leaves or LEAVES
-            plot_dendrogram(result.matrix, **self._cut, **shared, max_leaves=leaves)
+            shared |= {"max_leaves": options.max_leaves} if options.max_leaves else {}
+            plotting.plot_dendrogram(result.matrix, **self._cut, **shared)
             return
         assert dataset
         shared["columns"] = dataset.features or None
-        points = for_drawing(dataset.values, dataset.words)
+        points = dataset.values
         if isinstance(result.data, Mixed):
             points = result.data.as_shares()
         if kind == "heatmap":
             shared |= {**self._strips, "z_score": options.z_score}
             shared["column_linkage"] = _column_tree(points) if options.cluster_columns else None
-            plot_heatmap(points, result.matrix, **self._cut, **shared)
+            plotting.plot_heatmap(points, result.matrix, **self._cut, **shared)
             return
         if own_name(options.metric) in ON_GLOBE:
             shared["columns"] = "latitude", "longitude"
-        plot_scatter(points, **shared)
+        plotting.plot_scatter(points, **shared)
 
 
 def _column_tree(points: Any) -> Any:
     has_gaps = isinstance(points, np.ndarray) and np.isnan(points).any()
-    return linkage(points.T, "average", "nan_euclidean" if has_gaps else "euclidean")
+    metric = "nan_euclidean" if has_gaps else "euclidean"
+    with confirm("points"):
+        return load("parallel_upgmc.api").linkage(points.T, "average", metric)
 
 
-def _own_annotations(dataset: Dataset, listed: str | None) -> dict[str, Any]:
-    if not listed:
+def _own_annotations(dataset: Dataset, options: Namespace) -> dict[str, Any]:
+    if not options.annotate:
         return {}
-    headings = [column.name for column in dataset.frame.columns] if dataset.frame else []
-    if lacking := [name for name in listed.split(",") if name not in headings]:
+    if not (dataset.source and dataset.columns):
         raise ValueError(
-            f'--annotate needs a column "{lacking[0]}" in the file of the data. For annotations '
-            "in a file of their own, use --row-annotations."
+            "--annotate needs a table with a row for each point, and after a run, --data. For "
+            "annotations in a file of their own, use --row-annotations."
         )
-    return {name: cells_of(dataset, headings.index(name)) for name in listed.split(",")}
+    columns = chosen_columns(dataset.source, options.annotate, "--annotate")
+    titles = (dataset.source.heading(k) or str(k + 1) for k in columns)
+    return dict(zip(titles, (_cells(carried(dataset, k, options)) for k in columns), strict=True))
 
 
-def _annotations(path: str | None, names: Any, noun: str) -> dict[str, Any]:
-    """Read a table whose first column has some of the names."""
+def _annotations(path: str | None, names: Any, options: Namespace) -> dict[str, Any]:
+    """Read a table whose first column has the names."""
     if not path:
         return {}
     with errors_naming(path):
-        theirs, columns = read_lookup(path)
-        places = {name: row for row, name in enumerate(theirs)}
-        rows = np.array([places.get(str(name), -1) for name in names or ()], np.int64)
-        if not (rows >= 0).any():
-            raise ValueError(f"its first column has the name of no {noun} of the data.")
-    return {title: _typed([*cells, ""])[rows] for title, cells in columns.items()}
+        theirs, columns = read_lookup(path, options.encoding)
+        places = places_of(ours := [*map(unguarded, names)], theirs, "its first column")
+        if places.min() < 0:
+            doubt("partial", f"it {differences(ours, theirs, places)}", "Correct its first column")
+    rows = pa.array(places, mask=places < 0)
+    return {title: _cells(cells.take(rows)) for title, cells in columns.items()}
 
 
-def _typed(cells: list[str]) -> Any:
-    """Return numbers, if all cells that are not missing hold one."""
-    try:
-        return np.array(["nan" if cell in ("", "NA") else cell for cell in cells], np.float64)
-    except ValueError:
-        return np.array(cells, object)
+def _cells(cells: Any) -> list[Any]:
+    """Return numbers as they are, and anything else as its text."""
+    is_number = arrow.is_number(cells.type) and not pa.types.is_decimal(cells.type)
+    return (cells if is_number else arrow.as_text(cells)).to_pylist()
 
 
 @contextmanager
-def picture(path: str, size: tuple[int, int] = WIDE) -> Iterator[Any]:
+def picture(path: str, size: tuple[int, int] | None = None) -> Iterator[Any]:
     """Yield axes to draw on, and save them. No window is opened."""
     figure = _new_figure(size)
     yield figure.subplots()
@@ -143,9 +149,9 @@ def picture(path: str, size: tuple[int, int] = WIDE) -> Iterator[Any]:
         figure.savefig(file, format=suffix_of(path)[1:] or "png", dpi=130)
 
 
-def _new_figure(size: tuple[int, int] = WIDE) -> Any:
+def _new_figure(size: tuple[int, int] | None = None) -> Any:
     figures = extras.require("matplotlib.figure", "plot", "Plotting")
-    return figures.Figure(figsize=size, layout="constrained")
+    return figures.Figure(figsize=size or style.WIDE, layout="constrained")
 
 
 def suffix_of(path: str) -> str:

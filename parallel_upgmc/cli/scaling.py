@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.cli import messages, summary
-from parallel_upgmc.cli.loading import load_data
+from parallel_upgmc.cli.loading import input_of, load_data
 from parallel_upgmc.cli.messages import counted, tell
 from parallel_upgmc.cli.pictures import check_picture, picture
-from parallel_upgmc.inputs import check_input
-from parallel_upgmc.io.gathering import Dataset
+from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.outputs import check_outputs, print_lines
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.estimate import estimate, on_sample
@@ -33,7 +32,7 @@ def scaling(options: Namespace) -> None:
     most = requested_processes(options.jobs) or usable_cores()
     counts = sorted({1 << k for k in range(most.bit_length())} | {most})
     dataset = load_data(options) if options.data else Dataset(_made_up())
-    data = check_input(dataset.for_metric(options.metric), options.metric, options.metric_params)
+    data = input_of(dataset, options)
     tell(summary.of_data(dataset, data.n) if options.data else [], options)
     tell([f"choosing a size that takes about {options.seconds:g} s in all"], options)
     request = Request(data, options.method, weights=dataset.weights)

@@ -3,6 +3,7 @@
 import contextlib
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.tree.cutting import cut
-from parallel_upgmc.tree.describing import Cuts
 from parallel_upgmc.tree.shape import inversions, merge_count, node_sizes, remaining_clusters
 
 _LISTED = 12
@@ -25,10 +25,11 @@ def of_data(dataset: Dataset, n: int) -> Iterator[str]:
     if getattr(dataset.values, "ndim", 1) == 1:
         yield f"read the distances of {counted(n, 'point')}"
     else:
-        named = 0 < len(dataset.features) <= 8 and not "".join(dataset.features).isdecimal()
+        named = 0 < len(dataset.features) <= 8 and dataset.schema and dataset.schema.has_header
         columns = counted(dataset.values.shape[1], "column")
         yield (
-            f"read {counted(n, 'row')} and {columns}" + f" ({', '.join(dataset.features)})" * named
+            f"read {counted(n, 'row')} and {columns}"
+            + f" ({', '.join(dataset.features)})" * bool(named)
         )
     yield from dataset.notes
 
@@ -88,7 +89,7 @@ def _ward_can_run(matrix: Floats, options: Namespace) -> bool:
     return is_complete and bool(matrix[:, 2].min() >= 0)
 
 
-def of_cuts(cuts: Cuts) -> Iterator[str]:
+def of_cuts(cuts: Any) -> Iterator[str]:
     """Yield advice on a table of cuts."""
     if (lopsided := max((c.k for c in cuts if c.largest > _NEARLY_ALL), default=0)) > 2:
         yield (

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import importlib.util
 import os
 import re
 import stat
@@ -11,6 +12,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+
+import numpy as np
 
 from parallel_upgmc import __version__
 from parallel_upgmc.system.imports import load
@@ -22,6 +25,11 @@ JIT_IS_DISABLED = (
 _DAY = 24 * 3600
 _KEPT_DAYS = 90  # after its last use
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_PROCESSOR_FAMILY = re.compile(r"^(?:vendor_id|cpu family|CPU implementer|CPU part)\s*:.*", re.M)
+_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_OPT", "NUMBA_BOUNDSCHECK")
+
+#: The entries that this process has compiled, but could not store.
+unsaved: set[str] = set()
 
 
 def read(name: str) -> bytes | None:
@@ -40,8 +48,8 @@ def read(name: str) -> bytes | None:
     return None
 
 
-def write(name: str, content: bytes) -> None:
-    """Store something, if there is room. It appears whole, or not at all."""
+def write(name: str, content: bytes) -> bool:
+    """Store something, and tell whether there was room. It appears whole, or not at all."""
     if folder := cache_folder():
         temporary = folder / f".{os.urandom(8).hex()}"
         with contextlib.suppress(OSError):
@@ -49,12 +57,14 @@ def write(name: str, content: bytes) -> None:
                 temporary.touch(0o644)
                 temporary.write_bytes(hashlib.sha256(content).digest() + content)
                 temporary.replace(folder / name)
+                return True
             finally:
                 temporary.unlink(missing_ok=True)
+    return False
 
 
 def may_hold(name: str) -> bool:
-    """Tell, without loading the compiler, whether a name is stored for any processor."""
+    """Tell, without loading the compiler, whether a name is stored for a machine like this."""
     for root in _roots():
         with contextlib.suppress(OSError):
             if any(root.glob(f"{_release()}-*/{name}")):
@@ -156,7 +166,15 @@ def _candidates() -> Iterator[Path]:
         yield Path(tempfile.gettempdir(), f"parallel_upgmc-{user}")
 
 
+@functools.cache
 def _release() -> str:
     """Name what a folder's code depends on, as far as that is known without the compiler."""
-    python = hashlib.sha256(f"{sys.version} {sys.platform}".encode()).hexdigest()[:8]
-    return f"{__version__}-{python}"
+    facts: list[object] = [sys.version, sys.platform, *map(os.environ.get, _SETTINGS)]
+    facts.append(np.show_config("dicts").get("SIMD Extensions", {}).get("found"))
+    for package in ("numba", "llvmlite"):
+        spec = importlib.util.find_spec(package)
+        with contextlib.suppress(OSError):
+            facts.append(spec and Path(spec.origin or "").with_name("_version.py").read_bytes())
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as file:
+        facts.append(_PROCESSOR_FAMILY.findall(file.read(2000))[:2])
+    return f"{__version__}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:8]}"

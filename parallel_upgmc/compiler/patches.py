@@ -65,11 +65,14 @@ class _Cache(_internal("caching", "NullCache") or object):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        is_saved = False
         with contextlib.suppress(Exception):
             is_current = sources.are_unchanged(self._modules(signature))
             if is_current and not result.library.has_dynamic_globals:
                 dumps = _internal("serialize", "dumps")
-                cache.write(self._file(signature), dumps(result._reduce()))
+                is_saved = cache.write(self._file(signature), dumps(result._reduce()))
+        if not is_saved:
+            cache.unsaved.add(self._name)
 
 
 def _classes_in(kinds: Iterable[Any]) -> Iterator[type]:

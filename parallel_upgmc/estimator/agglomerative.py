@@ -14,6 +14,7 @@ from parallel_upgmc.inputs.squares import condense
 from parallel_upgmc.inputs.validation import real_array
 from parallel_upgmc.system.arrays import Array, Floats
 from parallel_upgmc.system.audience import warn
+from parallel_upgmc.system.doubts import lenient
 
 _LINKAGES = ("ward", "complete", "average", "single")
 
@@ -89,6 +90,7 @@ class AgglomerativeClustering(Hierarchical):
         is_plain = self.connectivity is None and self._has_points() and not callable(self.metric)
         return self._fit(self._begin_fit(X, keeps_sparse=is_plain, ensure_min_samples=2))
 
+    @lenient()
     def _fit(self, data: Any) -> Self:
         n = self.n_leaves_ = data.shape[0]
         self._check_parameters(data.shape)

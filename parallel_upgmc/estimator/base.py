@@ -7,8 +7,9 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import validate_data
 
 from parallel_upgmc.definitions.metrics import METRICS, own_name
-from parallel_upgmc.inputs.codes import TEXT_METRICS, needs_codes
 from parallel_upgmc.inputs.sparse_structure import check_structure
+from parallel_upgmc.inputs.table.frames import is_frame, needs_codes
+from parallel_upgmc.inputs.table.options import TEXT_METRICS
 from parallel_upgmc.inputs.validation import holds_vectors, real_array
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.tree.cutting import check_cut, cut
@@ -30,7 +31,7 @@ class Hierarchical(ClusterMixin, BaseEstimator):
 
     def _validated(self, X: Any, keeps_sparse: bool = False, **checks: Any) -> Any:
         if self._takes_cells(X):
-            table = X if hasattr(X, "iloc") else np.asarray(X, object)
+            table = X if is_frame(X) else np.asarray(X, object)
             return validate_data(
                 self, table, skip_check_array=True, reset=checks.get("reset", True)
             )

@@ -17,7 +17,7 @@ from parallel_upgmc.inputs.sparse_structure import check_structure
 from parallel_upgmc.system.arrays import Array, Floats, Integers, slices
 from parallel_upgmc.system.audience import warn
 from parallel_upgmc.system.imports import load
-from parallel_upgmc.tree.geometry import coordinates
+from parallel_upgmc.tree.geometry import Coordinates
 
 
 def tree_along(
@@ -88,7 +88,10 @@ class _Distances:
 
     def points(self) -> Array:
         """Return the samples, with any weights of their columns applied."""
-        return self._X if self._ours is None else np.divide(*coordinates(self._ours))
+        if self._ours is None:
+            return self._X
+        points = Coordinates(self._ours)
+        return points[:] / points.scale
 
     def between(self, rows: Integers, columns: Integers) -> Floats:
         if self._ours is not None:

@@ -14,6 +14,7 @@ from parallel_upgmc.estimator.base import Hierarchical
 from parallel_upgmc.inputs.squares import condense
 from parallel_upgmc.inputs.validation import real_array
 from parallel_upgmc.system.arrays import Floats, Integers, slices
+from parallel_upgmc.system.doubts import lenient
 
 _ANY_FLOAT = [np.float64, np.float32, np.float16]  # the type says how much noise to expect
 
@@ -71,6 +72,7 @@ class UPGMC(Hierarchical):
         self.n_jobs = n_jobs
         self.n_slots = n_slots
 
+    @lenient()
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Cluster X. A sample of weight zero shapes no cluster, and joins the nearest centre."""
         data = self._begin_fit(X, **self._checks())
@@ -115,6 +117,7 @@ class UPGMC(Hierarchical):
     def _is_signed(self) -> bool:
         return self.method in [name for name, method in METHODS.items() if not method.on_squares]
 
+    @lenient()
     def predict(self, X: ArrayLike) -> Integers:
         """Return the cluster with the nearest centre; without centres, the one ``assign`` gives.
 

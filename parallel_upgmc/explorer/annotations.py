@@ -5,7 +5,6 @@ A row without a value has the code -1.
 
 import collections
 import itertools
-import math
 import numbers
 from typing import Any
 
@@ -27,32 +26,7 @@ def encode_labels(labels: Any, n: int) -> Column:
     return {"values": list(map(str, values.tolist())), "codes": codes.tolist()}
 
 
-def encode_annotations(annotations: Any, n: int) -> list[Column]:
-    """Return the columns of a mapping or a DataFrame."""
-    if not hasattr(annotations, "keys"):
-        raise TypeError(
-            'annotations must be a DataFrame, or a mapping such as {"class": classes}, '
-            f"not {type(annotations).__name__}."
-        )
-    return [_encode(str(title), _cells(title, column, n)) for title, column in annotations.items()]
-
-
-def _cells(title: Any, column: Any, n: int) -> list[Any]:
-    if isinstance(column, str) or not np.iterable(column) or getattr(column, "ndim", 1) != 1:
-        raise TypeError(f'The annotation "{title}" must be a sequence with one value for each row.')
-    cells = [None if _is_missing(cell) else cell for cell in column]
-    if len(cells) != n:
-        raise ValueError(f'The annotation "{title}" has {len(cells):,} values for {n:,} rows.')
-    return cells
-
-
-def _is_missing(cell: Any) -> bool:
-    if isinstance(cell, float | np.floating):
-        return math.isnan(cell)
-    return cell is None or type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant")
-
-
-def _encode(title: str, cells: list[Any]) -> Column:
+def encode_annotation(title: str, cells: list[Any]) -> Column:
     """The commonest values come first, so that they get colours of their own."""
     texts = ["" if cell is None else str(cell) for cell in cells]
     values = [text for text, _ in collections.Counter(texts).most_common() if text]

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_upgmc.explorer.annotations import encode_annotations, encode_labels
+from parallel_upgmc.explorer.annotations import encode_annotation, encode_labels
 from parallel_upgmc.explorer.central import central_rows
 from parallel_upgmc.explorer.page import Page, assemble
 from parallel_upgmc.inputs import check_input
-from parallel_upgmc.plotting.names import own_names
+from parallel_upgmc.inputs.names import aligned, annotation_cells
 from parallel_upgmc.plotting.style import COLOURS
-from parallel_upgmc.tree.checking import check_linkage, check_names
+from parallel_upgmc.tree.checking import check_labels, check_linkage, check_names
 
 #: The browser holds the whole tree, and passes over all of it for each cut.
 MOST_ROWS = 2_000_000
@@ -29,6 +29,7 @@ def explore(
     missing_distance: float | None = None,
     title: str = "Cluster tree",
     command: str | None = None,
+    row_numbers: ArrayLike | None = None,
 ) -> Page:
     """Return a page on which to browse, search and cut a tree.
 
@@ -52,6 +53,8 @@ def explore(
     command : str, optional
         A command line that cuts this tree, such as ``"parallel-upgmc cut tree.npy"``. The page
         shows it with the options of the current cut. Without it, the page shows a call of ``cut``.
+    row_numbers : array_like, optional
+        Each row's place in a larger table. By default, its own.
 
     Examples
     --------
@@ -61,20 +64,25 @@ def explore(
     matrix, children = check_linkage(Z)
     n = len(matrix) + 1
     check_size(n)
-    names = own_names(X, names, None)[0]
+    data = None if X is None else check_input(X, metric, metric_params, missing_distance, "X")
+    if data and data.n != n:
+        raise ValueError(f"X has {data.n:,} rows, but the tree has {n:,}.")
+    own_names = data.names if data else None
+    names = own_names if names is None else names if isinstance(names, str) else [*names]
+    keys = names if own_names is None else own_names
+    columns = annotation_cells(annotations, keys, n, "annotations")
     contents = {
         "title": str(title),
         "command": None if command is None else str(command),
         "colours": COLOURS,
         "names": None if names is None else check_names(names, n),
-        "labels": None if labels is None else encode_labels(labels, n),
-        "annotations": [] if annotations is None else encode_annotations(annotations, n),
+        "labels": None if labels is None else encode_labels(aligned(labels, keys, "labels"), n),
+        "annotations": [encode_annotation(title, cells) for title, cells in columns.items()],
     }
     arrays = {"children": children.astype("<i4"), "heights": matrix[:, 2].astype("<f8")}
-    if X is not None:
-        data = check_input(X, metric, metric_params, missing_distance, "X")
-        if data.n != n:
-            raise ValueError(f"X has {data.n:,} rows, but the tree has {n:,}.")
+    if row_numbers is not None:
+        arrays["numbers"] = check_labels(row_numbers, n, "row_numbers").astype("<i4")
+    if data:
         arrays["centres"] = np.asarray(central_rows(matrix, children, data), "<i4")
     return Page(assemble(contents, arrays), n)
 

@@ -3,13 +3,14 @@
 import numpy as np
 
 from parallel_upgmc.inputs.base import Input
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Floats, Integers, Singles
 from parallel_upgmc.tree import centres, geometry, shape
 
 # These trade the estimate against the time to write a page; see scripts/benchmark_page.py.
 _SAMPLE, _LEAST_SAMPLE = 128, 8
 _MOST_COORDINATES = 500_000_000  # read for all samples together; a deep tree gets smaller samples
 _BATCH_COORDINATES = 200_000  # which stay in the cache
+_FARTHEST = 1e12  # times the usual distance from the middle
 _MEDOID_SAMPLE, _MOST_MEDOIDS = 32, 2000  # without coordinates, each branch takes its own call
 
 
@@ -19,7 +20,7 @@ def central_rows(matrix: Floats, children: Integers, data: Input) -> Integers:
     places = shape.leftmost_places(matrix, children)
     order, starts, sizes = np.argsort(places[:n]), places[n:], shape.node_sizes(matrix)[n:]
     if geometry.is_geometric(data):
-        return order[_nearest_to_means(_points(data)[order], starts, sizes)]
+        return order[_nearest_to_means(_points(data, order), starts, sizes)]
     data.scan(0, len(data.flat()), is_plain=True)  # which names a value that is not finite
     rows = order[starts + sizes // 2]
     for step in np.argsort(sizes, kind="stable")[-_MOST_MEDOIDS:]:
@@ -33,15 +34,19 @@ def _spread(starts: Integers, sizes: Integers, count: int) -> Integers:
     return starts[..., None] + (2 * np.arange(count) + 1) * sizes[..., None] // (2 * count)
 
 
-def _points(data: Input) -> Floats:
-    """Return the rows in float32, moved and scaled so that it can hold them."""
-    points = geometry.coordinates(data)[0]
-    points -= points.mean(axis=0)
-    points /= max(points.max(), -points.min()) or 1.0
-    return points.astype(np.float32)
+def _points(data: Input, order: Integers) -> Singles:
+    """Return the rows in float32, moved and scaled so that it holds all but the farthest."""
+    coordinates = geometry.Coordinates(data)
+    middle, points = coordinates.middle(), np.empty((data.n, coordinates.d), np.float32)
+    reaches = np.abs(coordinates[:: data.n // 200 + 1] - middle).max(axis=1)
+    unit = np.median(reaches) or reaches.max() or coordinates.scale
+    for part, block in coordinates.blocks(order):
+        block -= middle
+        points[part] = block.clip(-_FARTHEST * unit, _FARTHEST * unit, out=block) / unit
+    return points
 
 
-def _nearest_to_means(points: Floats, starts: Integers, sizes: Integers) -> Integers:
+def _nearest_to_means(points: Singles, starts: Integers, sizes: Integers) -> Integers:
     """Return the place of the point nearest to the mean, in each branch's sample."""
     d, most = points.shape[1], _SAMPLE
     while most > _LEAST_SAMPLE and d * np.minimum(sizes, most).sum() > _MOST_COORDINATES:

@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist
 from parallel_upgmc import api
 from parallel_upgmc.inputs.validation import check_method
 from parallel_upgmc.system.arrays import Array, Floats
+from parallel_upgmc.system.doubts import lenient
 
 # What fastcluster means by some names, the metrics for which it takes any value but 0 as true, and
 # those for which it takes an extra argument.
@@ -31,7 +32,8 @@ def _with_alias(alias: str) -> Callable[[Callable[..., Floats]], Callable[..., F
                 if arguments or "y" in keywords:
                     raise TypeError(f"{alias} is another name for y. Give only one of them.")
                 arguments = (keywords.pop(alias),)
-            return function(*arguments, **keywords)
+            with lenient():
+                return function(*arguments, **keywords)
 
         with_alias.__module__ = __name__  # where pickle looks for it
         return with_alias
@@ -66,6 +68,7 @@ def linkage(
     return api.linkage(y, method, metric, optimal_ordering, **options)
 
 
+@lenient()
 def linkage_vector(
     X: ArrayLike,
     method: str = "single",
@@ -100,6 +103,7 @@ def fclusterdata(
     return fcluster(in_any_metric(X, method, metric), t, criterion, depth, R)
 
 
+@lenient()
 def in_any_metric(X: ArrayLike, method: str, metric: Any) -> Floats:
     """Like ``linkage``, but a Euclidean method takes another metric's distances as they are."""
     if check_method(method).on_squares and metric != "euclidean" and np.ndim(X) == 2:

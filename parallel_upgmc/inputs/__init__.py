@@ -7,27 +7,32 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.definitions.metrics import METRICS, own_name
-from parallel_upgmc.inputs import codes, mixed, parameters
+from parallel_upgmc.inputs import parameters
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.bits import Bits, is_binary
 from parallel_upgmc.inputs.computed import Computed
 from parallel_upgmc.inputs.distances import Distances
+from parallel_upgmc.inputs.mixed import Mixed
+from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.inputs.pairs import PairList, Pairs
 from parallel_upgmc.inputs.points import Points
-from parallel_upgmc.inputs.rounding import noise_level
+from parallel_upgmc.inputs.rounding import doubt_rounding, noise_level
 from parallel_upgmc.inputs.sparse import SPARSE_METRICS, SparseRows
 from parallel_upgmc.inputs.sparse_structure import check_structure
-from parallel_upgmc.inputs.squares import condense, diagonal_error
+from parallel_upgmc.inputs.squares import condense, diagonal_error, doubt_points
+from parallel_upgmc.inputs.table.frames import index_of, is_frame, rows_of
+from parallel_upgmc.inputs.table.schema import Schema
 from parallel_upgmc.inputs.validation import real_array
 from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import Array
-from parallel_upgmc.system.audience import advise, warn
+from parallel_upgmc.system.audience import advise
+from parallel_upgmc.system.doubts import doubt, is_confirmed
 
 KINDS: dict[str, type[Input]] = {
     kind.kind: kind for kind in (Points, Bits, SparseRows, Distances, Computed, Pairs)
 }
 # Narrower types than float64 that points keep until they are handed over.
-_NARROW = tuple(map(np.dtype, "?bBhHiIf"))
+_NARROW = tuple(map(np.dtype, "?bBhHiIef"))
 
 
 def check_input(
@@ -54,46 +59,58 @@ def _recognized(
     if _is_sparse(y):
         check_structure(y, argument)
     if isinstance(y, PairList) or (isinstance(metric, str) and metric == "precomputed"):
-        return _precomputed(y, _check_missing(missing_distance), argument)
+        data = _precomputed(_with_rows_order(y), _check_missing(missing_distance), argument)
+        data.names = index_of(y) if is_frame(y) else None
+        return data
     if missing_distance is not None:
         raise ValueError('missing_distance goes with metric="precomputed".')
     name, given = own_name(metric), parameters.check_mapping(metric_params)
     if name in SPARSE_METRICS and _is_sparse(y) and y.ndim == 2 and not given:
         _check_shape(y, argument)
         if name == "jaccard" and not is_binary(y.tocsr().data[:, None]):
-            _warn_of_counts(name, "Each that is not 0 counts as 1", argument)
+            _doubt_counts(name)
         return SparseRows(y, name)
-    if name == "gower" and (table := mixed.as_table(y, argument)):
-        return mixed.Mixed(table, given)
-    values = real_array(codes.as_codes(y, name) if name in codes.CODE_METRICS else y, argument)
+    values, schema, names = rows_of(y, name, given, argument)
     if values.ndim == 1:
         return Distances(values, argument)
     _check_shape(values, argument)
-    if name == "gower":  # one column of vectors
-        return _recognized(values, name, given, None, argument)
     if not isinstance(metric, str) and not callable(metric):
         raise ValueError(f"metric must be a name or a function of two rows, not {metric!r}.")
-    return _rows(values, metric, name, given, argument)
+    if values.shape[0] == values.shape[1] and not (schema and schema.has_levels):
+        doubt_points(values)
+    if name == "gower":
+        data = Mixed(values, schema or Schema.of_array(values.shape[1]), given)
+    else:
+        titles = schema.titles if schema and given else None
+        given = {key: aligned(value, titles, key) for key, value in given.items()}
+        data = _rows(values, metric, name, given)
+        data.schema = schema
+    data.names = names
+    return data
 
 
-def _rows(
-    values: Array, metric: Any, name: str | None, given: dict[str, Any], argument: str
-) -> Input:
+def _rows(values: Array, metric: Any, name: str | None, given: dict[str, Any]) -> Input:
     resolved = name and parameters.resolve(name, given, values.shape[1])
     if name and (name == "hamming" or METRICS[name].on_bits):
-        if is_binary(values):
-            if resolved:
-                return Bits(values, name)
-        elif name != "hamming":
-            _warn_of_counts(name, "SciPy's formula is used on them, and may mean nothing", argument)
-            resolved = None
+        if name != "hamming" and not is_binary(values):
+            _doubt_counts(name)
+            is_counted = is_confirmed("presence") and np.isfinite(values).all()
+            values, resolved = (values != 0, resolved) if is_counted else (values, None)
+        if resolved and is_binary(values):
+            return Bits(values, name)
     if values.dtype not in _NARROW and values.dtype != np.float64:
         advice = "Convert it to float32 first."
         memory.require(8 * values.size, f"A copy of the {values.dtype} input in float64", advice)
-        codes.warn_if_rounded_together(values)
+        doubt_rounding(values)
         values = values.astype(np.float64, order="C")
     values = np.ascontiguousarray(values)
     return Points(values, *resolved) if resolved else Computed(values, name or metric, given)
+
+
+def _with_rows_order(y: Any) -> Any:
+    """Return a square DataFrame with its columns in the order of its rows."""
+    is_named = hasattr(y, "iloc") and y.ndim == 2 and y.index.is_unique
+    return y[y.index] if is_named and len(y) == y.shape[1] and {*y.index} == {*y.columns} else y
 
 
 def _precomputed(y: Any, missing: float, argument: str) -> Input:
@@ -146,9 +163,7 @@ def _check_missing(distance: Any) -> float:
     return float(distance)
 
 
-def _warn_of_counts(metric: str, consequence: str, argument: str) -> None:
-    advice = advise(f" For presence and absence, pass {argument} != 0.", "")
-    warn(
-        f'The metric "{metric}" is for booleans, but there are values other than 0 and 1. '
-        f"{consequence}.{advice}"
-    )
+def _doubt_counts(metric: str) -> None:
+    other = advise('metric="braycurtis"', "--metric braycurtis")
+    finding = f'The metric "{metric}" is for booleans, but there are values other than 0 and 1'
+    doubt("presence", finding, f"For counts, pass {other}")

@@ -36,6 +36,9 @@ class Input(ABC):
     metric: Any = None
     #: What errors call it.
     argument = "y"
+    #: The names of its rows and the description of its columns, if it has them.
+    names: Any = None
+    schema: Any = None
 
     def job(self, method: str) -> Job:
         """Describe the job of clustering it, as far as the input decides that."""
@@ -73,8 +76,8 @@ class Input(ABC):
             f"{self.place(first + at)} is {fault}." + " Fix or drop that row." * bool(self.d)
         )
 
-    def warn_of_doubts(self) -> None:  # noqa: B027
-        """Warn of rows that are valid, but apt to mislead a clustering."""
+    def check_rows(self) -> None:  # noqa: B027
+        """Raise or warn for rows that a clustering cannot do justice."""
 
     def transform(self, agreed: Callable[[Callable[[], Array]], Array]) -> None:  # noqa: B027
         """Make the rows that the metric sees, through ``Site.agreed``."""

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.definitions.job import COMPUTED, Job
+from parallel_upgmc.definitions.job import COMPUTED
 from parallel_upgmc.definitions.metrics import METRICS
-from parallel_upgmc.inputs import squares
 from parallel_upgmc.inputs.base import Input, require_defined, undefined
 from parallel_upgmc.inputs.distances import pair_at
-from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.inputs.points import Points
 from parallel_upgmc.system import extras
 from parallel_upgmc.system.arrays import Array, Floats, Integers
@@ -51,10 +49,6 @@ class Computed(Input):
     def flat(self) -> Array:
         # A caller's function may have a use for NaN.
         return super().flat() if callable(self.metric) else self.values.reshape(-1)
-
-    def prepare(self, job: Job, magnitudes: Magnitudes) -> tuple[Job, Input]:
-        squares.warn_if_distance_matrix(self.values)
-        return job, self
 
     def condensed(self, start: int, stop: int) -> Floats:
         points, n = self.values, self.n

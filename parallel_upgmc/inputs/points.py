@@ -11,7 +11,7 @@ import numpy as np
 from parallel_upgmc.definitions.formulas import Totals
 from parallel_upgmc.definitions.job import POINTS, Job
 from parallel_upgmc.definitions.metrics import METRICS, ON_GLOBE, sum_terms
-from parallel_upgmc.inputs import rounding, squares
+from parallel_upgmc.inputs import rounding
 from parallel_upgmc.inputs.base import (
     UNDERFLOW,
     Input,
@@ -69,7 +69,6 @@ class Points(Input):
         return np.where(np.isnan(block), 0, block) if self._facts.allows_gaps else block
 
     def prepare(self, job: Job, magnitudes: Magnitudes) -> tuple[Job, Input]:
-        squares.warn_if_distance_matrix(self.values)
         prepared = copy.copy(self)
         prepared.values, prepared.d = self.transformed, job.d
         return job._replace(scale=self._scale(magnitudes)), prepared

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.system.arrays import Array
+from parallel_upgmc.system.doubts import doubt
 
 # By the bytes of a floating-point type: how many of its last places a dot product may cost.
 _PLACES = {2: 2, 4: 16}
 _SAMPLE = 1024
 #: No measured distance is this large. It stands for infinity, and sets no scale.
 STAND_IN = 1e30
+#: float64 holds every whole number up to this.
+EXACT = 2**53
 
 
 def noise_level(values: Array, precision: Any = None) -> float:
@@ -52,6 +55,20 @@ def without_noise(distances: Array, precision: Any = None) -> Array:
     lowest = float(distances.min(initial=0))
     is_noise = lowest < 0 and -lowest <= noise_level(distances, precision)
     return np.maximum(distances, 0) if is_noise else distances
+
+
+def doubt_rounding(rows: Array) -> None:
+    """Stop if float64 makes two whole numbers of one column equal."""
+    if rows.dtype.kind not in "iu" or max(int(rows.max()), -int(rows.min())) <= EXACT:
+        return
+    for column in rows.T:
+        values = np.unique(column)
+        if len(same := np.flatnonzero(np.diff(values.astype(np.float64)) == 0)):
+            return doubt(
+                "rounding",
+                f"{values[same[0]]} and {values[same[0] + 1]} are the same number in float64",
+                'Subtract their column\'s least value first, or for codes use the metric "hamming"',
+            )
 
 
 def range_error(smallest: float, largest: float, order: float = 2) -> ValueError:

@@ -8,7 +8,8 @@ import numpy as np
 
 from parallel_upgmc.inputs.rounding import STAND_IN, noise_level, without_noise
 from parallel_upgmc.system.arrays import Array, Floats
-from parallel_upgmc.system.audience import advise, warn
+from parallel_upgmc.system.audience import advise
+from parallel_upgmc.system.doubts import doubt, is_lenient
 from parallel_upgmc.system.imports import load
 
 #: Rounding in the program that made the table may leave this much, relative to a row's largest.
@@ -38,7 +39,7 @@ def condense(
         )
     label, noise = names or range(n), noise_level(square, precision)
     if any_diagonal:  # or else this is an error
-        _warn_if_similarities(square, "distances")
+        _doubt_diagonal(square, "distances")
     condensed, start = np.empty(n * (n - 1) // 2), 0
     for row in range(n):
         upper, lower = square[row, row:].astype(np.float64), square[row:, row].astype(np.float64)
@@ -99,44 +100,44 @@ def _problem(upper: float, lower: float, is_usable: bool) -> str:
     )
 
 
-def warn_if_distance_matrix(square: Array) -> None:
-    """Warn of the commonest mistake: a square table of distances passed as points."""
-    n = len(square)
-    if square.shape != (n, n) or n == 1:
+@np.errstate(all="ignore")
+def doubt_points(square: Array) -> None:
+    """Stop at the commonest mistake: a square table of distances passed as points."""
+    if len(square) < 3 or square.dtype == bool:
         return
     # The table may have been float32 before it was converted or printed.
     noise, rows = noise_level(square, np.float32), enumerate(square)
-    if not all(abs(row[k]) <= max(noise, DIAGONAL_SHARE * largest(row)) for k, row in rows):
-        _warn_if_similarities(square, "points")
-    elif _is_symmetric(square, noise):
+    if any(abs(float(row[k])) > max(noise, DIAGONAL_SHARE * largest(row)) for k, row in rows):
+        _doubt_diagonal(square, "points")
+    elif _is_symmetric(square, noise) and np.nan_to_num(square[0]).any():
         category = UserWarning
-        with contextlib.suppress(ImportError):
-            category = load("scipy.cluster.hierarchy").ClusterWarning
-        advice = advise(
-            "condense it with scipy.spatial.distance.squareform, "
-            'or give an estimator metric="precomputed"',
-            "pass --distances",
-        )
-        warn(
+        if is_lenient():
+            with contextlib.suppress(ImportError):
+                category = load("scipy.cluster.hierarchy").ClusterWarning
+        finding = (
             "The input is square and symmetric with a zero diagonal, like an uncondensed distance "
-            f"matrix, but its rows are being clustered as points. If it holds distances, {advice}.",
-            category,
+            "matrix"
         )
+        option = advise('metric="precomputed"', "--distances")
+        doubt("points", finding, f"If it holds distances, pass {option}", category)
 
 
-def _warn_if_similarities(square: Array, taken_as: str) -> None:
+def _doubt_diagonal(square: Array, taken_as: str) -> None:
     """Small tables can have such a diagonal by chance, and the identity's rows are fair points."""
-    if len(square) < 3 or not all(0 < row[k] >= row.max() for k, row in enumerate(square)):
+    if len(square) < 3 or not all(
+        0 < row[k] >= np.fmax.reduce(row) for k, row in enumerate(square)
+    ):
         return
     is_flat = all((np.delete(row, k) == square[0, 1]).all() for k, row in enumerate(square))
     is_regular = np.allclose(square.diagonal(), square[0, 0], rtol=DIAGONAL_SHARE)
     if not is_flat and (is_regular or _is_symmetric(square, noise_level(square, np.float32))):
-        warn(
+        finding = (
             "The input is square and its diagonal holds each row's largest value, as in a table of "
-            f"similarities, but it is being clustered as {taken_as}. If it holds similarities, "
-            f"{advise(*_SIMILARITIES)}."
+            "similarities"
         )
+        doubt(taken_as, finding, f"If it holds those, {advise(*_SIMILARITIES)}")
 
 
 def _is_symmetric(square: Array, noise: float) -> bool:
-    return all(np.allclose(row[k:], square[k:, k], atol=noise) for k, row in enumerate(square))
+    sides = ((row[k:], square[k:, k]) for k, row in enumerate(square))
+    return all(np.allclose(*pair, atol=noise, equal_nan=True) for pair in sides)

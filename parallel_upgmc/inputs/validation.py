@@ -135,11 +135,6 @@ def _stack(vectors: Array, name: str) -> Array:
     return real_array(np.array(vectors.tolist()), name)
 
 
-def is_nullable_gap(item: Any) -> bool:
-    """Tell whether something is ``pandas.NA``, without importing pandas."""
-    return type(item).__name__ == "NAType"
-
-
 def _from_objects(array: Array, name: str) -> Floats:
     if holds_vectors(array):
         return _stack(array, name)
@@ -148,7 +143,7 @@ def _from_objects(array: Array, name: str) -> Floats:
         try:
             if isinstance(item, str | bytes | complex | np.complexfloating):
                 raise TypeError
-            floats[place] = np.nan if is_nullable_gap(item) else float(item)
+            floats[place] = np.nan if type(item).__name__ == "NAType" else float(item)
         except (TypeError, ValueError, OverflowError):
             raise TypeError(
                 f"{name} must hold real numbers, but {name}{list(place) or ''} is {item!r:.60}."

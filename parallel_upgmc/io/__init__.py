@@ -1,6 +1,6 @@
-"""Files as people save them, in; labels, linkages and pictures, out.
+"""Files as people save them, in; labels, tables and linkages, out.
 
-``formats`` knows a file by its signature, and only a plain ``table`` is left to guesswork. Either
-gives a ``frame``, from whose ``selection`` of columns ``points`` or ``distances`` makes
-the ``dataset``.
+``formats`` knows a file by its signature, and only ``delimited`` text is left to guesswork. Either
+gives a table, which ``inputs.table`` describes, or a bare matrix. From that, ``points`` or
+``distances`` makes the ``dataset``.
 """

@@ -1,53 +1,59 @@
-"""From a user's file to the input of ``linkage``."""
+"""What was read from a file, or kept in a run."""
 
-import dataclasses
-import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from parallel_upgmc.io.arrow_buffers import release_memory
-from parallel_upgmc.io.distances import distances_of
-from parallel_upgmc.io.formats import errors_naming, read_file
-from parallel_upgmc.io.frame import Frame, ReadOptions
-from parallel_upgmc.io.gathering import Dataset
-from parallel_upgmc.io.points import points_of
+import numpy as np
 
-__all__ = ["Dataset", "load_dataset"]
-_POINT_OPTIONS = ("standardize", "normalize", "drop_missing", "transpose")
+from parallel_upgmc.inputs.table.frames import Rows
+from parallel_upgmc.inputs.table.schema import Column, Schema
+from parallel_upgmc.inputs.table.source import Source
+from parallel_upgmc.system.arrays import Array, Integers
 
 
-def load_dataset(path: str, options: ReadOptions) -> Dataset:
-    """Read a file. Errors name it, and where they can, the line and the column."""
-    distances = options.distances or options.squared or options.similarities
-    options = dataclasses.replace(options, distances=distances)
-    _check_options(options)
-    with errors_naming(path):
-        content = read_file(path, options)
-        dataset = (distances_of if distances else points_of)(content, options)
-    dataset.frame = content if options.keeps_table and isinstance(content, Frame) else None
-    del content
-    release_memory()
-    return dataset
+@dataclass
+class Dataset:
+    """Points or distances, and what a user should know of how they were read."""
 
+    values: Any  # encoded points, dense or sparse; condensed distances; or checked ``Pairs``
+    schema: Schema | None = None  # of dense points
+    names: list[str] | None = None
+    weights: Array | None = None
+    notes: list[str] = field(default_factory=list)
+    rows: Integers | None = None  # each point's place in the file, unless that is its number
+    unscaled: Array | None = None  # the points in the file's own units, if they were scaled
+    #: The whole table and its columns, if its rows are the points.
+    source: Source | None = None
+    columns: Sequence[Column] = ()
 
-def _check_options(options: ReadOptions) -> None:
-    for name in _POINT_OPTIONS:
-        if options.distances and getattr(options, name):
-            raise ValueError(f"--{name.replace('_', '-')} applies to points, not to --distances.")
-    if not options.distances and (options.symmetrize or options.missing_distance is not None):
-        raise ValueError("--symmetrize and --missing-distance apply to --distances.")
-    if options.keep_best and not options.distances:
-        raise ValueError("--keep-best applies to --distances and --similarities.")
-    if options.fill_missing is not None:
-        if options.distances:
-            raise ValueError("--fill-missing applies to points. For pairs, use --missing-distance.")
-        if options.drop_missing:
-            raise ValueError("give only one of --fill-missing and --drop-missing.")
-        if not math.isfinite(options.fill_missing):
-            raise ValueError(f"--fill-missing must be finite, not {options.fill_missing}.")
-    if options.missing_distance is not None and not options.missing_distance > -math.inf:
-        raise ValueError(f"--missing-distance must be a distance, not {options.missing_distance}.")
-    if options.transpose and options.weights:
-        raise ValueError("--weights names a column, so it cannot go with --transpose.")
-    if options.similarities and options.squared:
-        raise ValueError("--squared applies to distances, not to --similarities.")
-    if options.decimal and options.decimal == options.thousands:
-        raise ValueError("--decimal and --thousands must differ.")
+    @property
+    def features(self) -> list[str]:
+        """The names of the columns that are clustered."""
+        return self.schema.titles if self.schema else []
+
+    @property
+    def shown_names(self) -> Sequence[Any] | None:
+        """The rows' names, or else their places in the file if those are not their numbers."""
+        return self.names or (None if self.rows is None else self.rows.tolist())
+
+    @property
+    def in_own_units(self) -> Any:
+        """The points before any scaling."""
+        return self.values if self.unscaled is None else self.unscaled
+
+    def row_name(self, point: int) -> str:
+        """Name a point in a message."""
+        place = point if self.rows is None else self.rows[point]
+        return f'row "{self.names[point]}"' if self.names else f"data row {place + 1}"
+
+    def as_input(self) -> Any:
+        """Return the values as ``linkage`` takes them."""
+        return Rows(self.values, self.schema) if self.schema else self.values
+
+    def keep(self, points: Integers) -> None:
+        """Leave out all other points."""
+        self.values = self.values[points]
+        self.names = self.names and np.array(self.names, object)[points].tolist()
+        self.weights = None if self.weights is None else self.weights[points]
+        self.rows = points if self.rows is None else self.rows[points]

@@ -5,28 +5,39 @@ from typing import Any
 
 import numpy as np
 
+from parallel_upgmc.inputs.names import places_of
 from parallel_upgmc.inputs.pairs import PairList, Pairs
 from parallel_upgmc.inputs.rounding import without_noise
 from parallel_upgmc.inputs.squares import condense, row_offsets
-from parallel_upgmc.io import doubts, pairs, similarities
-from parallel_upgmc.io.frame import Content, Frame, ReadOptions
-from parallel_upgmc.io.gathering import Dataset, first_gap, gather, with_gaps
+from parallel_upgmc.inputs.table.encoding import with_gaps
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.source import Source, of_array
+from parallel_upgmc.io import doubts, gaps, pairs, similarities
+from parallel_upgmc.io.dataset import Dataset
+from parallel_upgmc.io.formats.arrays import Content
+from parallel_upgmc.io.gathering import gather
 from parallel_upgmc.io.reconciling import best_lines, reconciled
 from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import Array, Floats
-from parallel_upgmc.system.audience import warn
 
 
 def distances_of(content: Content, options: ReadOptions) -> Dataset:
     """Return condensed distances, or ``Pairs`` if some are left out."""
-    if isinstance(content, Frame):
-        listing = pairs.listing_of(content, options)
-        return _of_listing(listing, options) if listing else _of_table(content, options)
-    if options.columns or options.exclude or options.id_column or options.weights:
-        raise ValueError("holds one vector or sparse matrix, with no columns to choose from.")
-    if hasattr(content, "toarray"):
-        return _of_listing(pairs.listing_of_sparse(content), options)
-    return _of_vector(Dataset(with_gaps(content, options)), options, precision=None)
+    if not isinstance(content, Source):
+        values, notes, names = content
+        chooses = options.columns or options.exclude or options.id_column or options.weights
+        if chooses and (values.ndim == 1 or names or hasattr(values, "toarray")):
+            raise ValueError("holds only distances, with no columns to choose from.")
+        if hasattr(values, "toarray"):
+            return _of_listing(pairs.listing_of_sparse(values), options)
+        dataset = Dataset(with_gaps(values, options), names=names, notes=[*notes])
+        if values.ndim == 1:
+            return _of_vector(dataset, options, precision=None)
+        if names or (len(values) == values.shape[1] > 3 and not chooses):
+            return _of_square(dataset, options)
+        content = of_array(values)
+    listing = pairs.listing_of(content, options)
+    return _of_listing(listing, options) if listing else _of_table(content, options)
 
 
 def _of_vector(dataset: Dataset, options: ReadOptions, precision: Any) -> Dataset:
@@ -38,37 +49,35 @@ def _of_vector(dataset: Dataset, options: ReadOptions, precision: Any) -> Datase
     return dataset
 
 
-def _of_table(frame: Frame, options: ReadOptions) -> Dataset:
-    dataset, selection = gather(frame, options)
-    square, names, headings, dataset.features = dataset.values, dataset.names, dataset.features, []
+def _of_table(source: Source, options: ReadOptions) -> Dataset:
+    table = gather(source, options)
+    square, names = table.values, table.names
     if 1 in square.shape:
-        if gap := first_gap(frame, selection, square, may_be_missing=False):
+        if gap := gaps.first_gap(table, may_be_missing=False):
             raise ValueError(f"{gap}: missing value. One vector must have every pair's distance.")
-        dataset.values, dataset.names = square.reshape(-1), None
         # Text does not tell its precision.
-        return _of_vector(dataset, options, None if frame.is_array else np.float32)
-    has_header = frame.columns[selection.features[0]].name is not None
+        precision = None if source.is_array else np.float32
+        return _of_vector(Dataset(square.reshape(-1), notes=table.notes), options, precision)
+    headings = table.features if source.headings else []
     if names:
-        square, names, headings = _with_diagonal(square, [*map(str, names)], headings * has_header)
-        dataset.names = names
+        square, names, headings = _with_diagonal(square, names, headings)
     if len(square) != square.shape[1]:
         raise ValueError(
             f"a table of distances must be square, but this has {len(square):,} rows and "
-            f"{square.shape[1]:,} columns of numbers.{pairs.advice(frame)}"
+            f"{square.shape[1]:,} columns of numbers.{pairs.advice(source, table.columns)}"
         )
-    doubts.warn_of_names(frame, selection.names)
-    if has_header:
-        if names and list(names) != headings and set(names) == set(headings):
-            places = {heading: k for k, heading in enumerate(headings)}
-            if len(places) < len(headings):
-                raise ValueError("its rows and columns repeat names, in different orders.")
-            square = square[:, [places[str(name)] for name in names]]
-            dataset.notes.append("put the columns in the order of the rows")
-        dataset.names = names = names or headings
-    square, labels = (
-        _without_filler(square, dataset.notes),
-        [*map(str, names or range(len(square)))],
+    doubts.warn_of_names(table)
+    if names and headings and names != headings and {*names} == {*headings}:
+        square = square[:, places_of(names, headings, "its header")]
+        table.notes.append("put the columns in the order of the rows")
+    return _of_square(
+        Dataset(square, None, names or headings or None, table.weights, table.notes), options
     )
+
+
+def _of_square(dataset: Dataset, options: ReadOptions) -> Dataset:
+    square, names = _without_filler(dataset.values, dataset.notes), dataset.names
+    labels = [*map(str, names or range(len(square)))]
     if options.missing_distance == np.inf:  # which no table can hold
         listing = pairs.listing_of_square(square, names and labels, dataset.notes)
         return dataclasses.replace(_of_listing(listing, options), weights=dataset.weights)
@@ -79,7 +88,7 @@ def _of_table(frame: Frame, options: ReadOptions) -> Dataset:
             square, dataset.notes, diagonal, lambda k: labels[k // n]
         )
     else:
-        similarities.warn_if_likely(square)
+        similarities.doubt_distances(square)
     if options.symmetrize:
         square = np.fmin(square, square.T) / 2 + np.fmax(square, square.T) / 2
     elif options.keep_best:
@@ -134,12 +143,12 @@ def _of_listing(listing: pairs.Listing, options: ReadOptions) -> Dataset:
             values, listing.notes, selves, lambda k: listing.ends(k)[0]
         )
     else:
-        similarities.warn_if_likely(listing.corner(similarities.SAMPLE))
-    if options.missing_distance is None and len(gaps := np.flatnonzero(np.isnan(values))):
-        more = f", nor have {len(gaps) - 1:,} more" * (len(gaps) > 1)
-        warn(
-            f"{listing.place(int(gaps[0]))} has no value{more}. Such a pair counts as not listed; "
-            "--missing-distance gives it a distance."
+        similarities.doubt_distances(listing.corner(similarities.SAMPLE))
+    if options.missing_distance is None and len(unknown := np.flatnonzero(np.isnan(values))):
+        more = f", nor have {len(unknown) - 1:,} more" * (len(unknown) > 1)
+        raise ValueError(
+            f"{listing.place(int(unknown[0]))} has no value{more}. Give such pairs a distance with "
+            "--missing-distance, which may be inf."
         )
     listed = reconciled(listing._replace(values=values), options)
     listed = listed._replace(distances=_roots(listed.distances, options))
@@ -152,7 +161,7 @@ def _of_listing(listing: pairs.Listing, options: ReadOptions) -> Dataset:
     # Only a table can have absent pairs nearer than given ones. A whole list is larger than one.
     needs_table = not absent or missing < listed.distances.max(initial=-np.inf)
     distances = _filled(listed, missing) if needs_table else Pairs(listed, missing)
-    return Dataset(distances, listing.names, notes=listing.notes)
+    return Dataset(distances, names=listing.names, notes=listing.notes)
 
 
 def _filled(listed: PairList, missing: float) -> Floats:

@@ -1,104 +1,161 @@
-"""Warnings about a table of points, whatever format it came in."""
+"""What may be wrong with a table of points, whatever format it came in."""
 
-import re
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.definitions.metrics import own_name
-from parallel_upgmc.io import pairs
-from parallel_upgmc.io.frame import Column, Frame, ReadOptions
-from parallel_upgmc.io.gathering import Dataset, titles_of
-from parallel_upgmc.io.selection import Selection, are_whole, is_text
-from parallel_upgmc.io.table.first_row import ID_HEADING
+from parallel_upgmc.inputs.squares import doubt_points
+from parallel_upgmc.inputs.table import totals, types
+from parallel_upgmc.inputs.table.cells import ROW_HEADING
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.roles import INDEX_HEADING
+from parallel_upgmc.inputs.table.schema import NUMBER, VECTOR, Schema
+from parallel_upgmc.inputs.table.source import Source
+from parallel_upgmc.io import gaps, pairs
+from parallel_upgmc.io.dataset import Dataset
+from parallel_upgmc.io.pivoting import doubt_long_table
 from parallel_upgmc.system.arrays import Array
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.system.audience import listed, warn
+from parallel_upgmc.system.doubts import doubt
 
-_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
-# The metrics that a constant column changes. The others see only differences, or refuse it.
+# The metrics that mix a row's cells. The others see only differences, in which a constant cancels.
 _CHANGED_BY_CONSTANTS = (
-    "cosine", "correlation", "braycurtis", "jensenshannon", "hamming", "nan_euclidean",
-    "jaccard", "dice", "russellrao", "rogerstanimoto", "sokalsneath", "yule",
-    "spearman", "nan_correlation",
+    "cosine", "correlation", "braycurtis", "jensenshannon", "spearman", "nan_correlation"
 )  # fmt: skip
-_RUN = 8  # rows that do not rise, or count, by chance
+_COUNTS, _RISES = 5, 8  # so many rows do not count, or rise, by chance
+_MOST_FIELDS = 50  # a wider table is one measurement, such as pixels, of which some are constant
 
 
-def warn_of_table(
-    frame: Frame, selection: Selection, dataset: Dataset, options: ReadOptions
-) -> None:
-    """Warn of rows and columns that are probably no data. ``--columns`` confirms the columns."""
-    if dataset.names and _SUMMARY.fullmatch(last := str(dataset.names[-1])):
-        warn(f'the last row, "{last}", looks like a summary, but is being used as data.')
-    if not options.columns and pairs.looks_like_pairs(frame):
-        method = options.method_advice and f", with{options.method_advice}"
-        warn(f"this looks like a list of pairs. If so, pass --distances or --similarities{method}.")
+def doubt_layout(dataset: Dataset, options: ReadOptions) -> None:
+    """Stop at a table whose rows are probably not points."""
+    source, schema, values = dataset.source, dataset.schema, dataset.values
+    assert schema
+    if source and not source.is_array and not (options.columns or schema.has_levels):
+        if pairs.looks_like_pairs(source, schema.columns):
+            method = options.method_advice and f", with{options.method_advice}"
+            remedy = f"If so, pass --distances or --similarities{method}"
+            doubt("points", "this looks like a list of pairs", remedy)
+        doubt_long_table(source, schema)
+    if gaps.is_triangle(values):
+        finding = "each row has one gap more or less than the last, as in a table of pairs"
+        doubt("points", finding, "If it is one, pass --distances or --similarities")
+    if len(values) == values.shape[1] and not schema.has_levels:
+        doubt_points(values)
+
+
+def doubt_contents(dataset: Dataset, options: ReadOptions) -> None:
+    """Stop at rows and columns that are probably no data. ``--columns`` confirms the columns."""
+    source, schema, values = dataset.source, dataset.schema, dataset.values
+    assert schema
+    if source and not source.is_array:
+        rows: Any = range(len(values)) if dataset.rows is None else dataset.rows
+        totals.doubt_total_row(values, schema, dataset.names, lambda k: source.row_name(rows[k]))
+        if not options.transpose:
+            warn_of_names(dataset)
+    if options.columns:
         return
-    if not options.transpose:
-        warn_of_names(frame, selection.names)
-    if not options.columns:
-        _warn_of_columns(frame, selection.features, dataset.values, options)
+    if not source or source.is_array:
+        return _doubt_array(values, schema.titles.__getitem__, options)
+    totals.doubt_total_column(values, schema)
+    _doubt_mixture(source, schema)
+    scalars = np.flatnonzero(np.array(schema.types) == NUMBER)
+    _doubt_ids(values, source, schema, scalars)
+    _doubt_constants(values, scalars, schema.titles.__getitem__, options)
+    if (
+        source.weights is not None
+        and not options.weights
+        and source.count_distinct(source.weights) > 1
+    ):
+        remedy = f"To use them, pass --weights {source.heading(source.weights)}"
+        doubt("unweighted", "the file gives its rows unequal weights", remedy)
 
 
-def warn_of_names(frame: Frame, column: int | None) -> None:
+def doubt_sparse(matrix: Any, options: ReadOptions) -> None:
+    """Do so for a sparse matrix, in which only a full column can count rows or be constant."""
+    rows = matrix.tocsr()
+    places, counts = np.unique(rows.indices, return_counts=True)
+    full = places[counts >= rows.shape[0] - 1]
+    _doubt_array(rows[:, full].toarray(), lambda k: str(full[k] + 1), options)
+
+
+def warn_of_names(dataset: Dataset) -> None:
     """Warn if the rows' names, and so the outputs, would not tell them apart."""
-    if column is None:
-        return
-    names = frame.texts(column)
-    if len(distinct := {*names}) == len(names) and "" not in distinct:
+    names, source = dataset.names, dataset.source
+    if not (names and source) or (len(distinct := {*names}) == len(names) and "" not in distinct):
         return
     counts, faults = Counter(names), []
     if empty := counts.pop("", 0):
         faults.append(f"{empty:,} of {len(names):,} are empty")
     faults += [f'"{name:.40}" names {n:,} rows' for name, n in counts.most_common(1) if n > 1]
-    warn(f"the names in {frame.title(column)} do not identify the rows: {', and '.join(faults)}.")
+    title = source.title(source.names or 0)
+    warn(f"the names in {title} do not identify the rows: {', and '.join(faults)}.")
 
 
-def warn_of_sparse(matrix: Any, options: ReadOptions) -> None:
-    """Do so for a sparse matrix, in which only a full column can count rows or be constant."""
-    rows = matrix.tocsr()
-    places, counts = np.unique(rows.indices, return_counts=True)
-    values = rows[:, (full := places[counts >= rows.shape[0] - 1])].toarray()
-    columns = [Column(None, x, position=k) for k, x in zip(full.tolist(), values.T, strict=True)]
-    frame = Frame(columns, len(values), lambda _: (), is_array=True)
-    _warn_of_columns(frame, [*range(len(columns))], values, options)
-
-
-def _warn_of_columns(
-    frame: Frame, features: list[int], values: Array, options: ReadOptions
-) -> None:
+def _doubt_array(values: Array, title: Callable[[int], str], options: ReadOptions) -> None:
+    """An array is more often all data, so a column must number its rows exactly."""
     if values.dtype == bool:
         return
-    count_rows = (np.diff(values[:_RUN], axis=0) == 1).all(axis=0) & (len(values) >= _RUN)
-    for k, starts_counting in zip(features, count_rows.tolist(), strict=True):
-        if _is_id(frame, k, is_suspect=starts_counting or k == features[0]):
-            warn(
-                f"{frame.title(k)} looks like a row number or an id, but is being clustered. Pass "
-                f"--id-column {frame.number(k)} if it is one, or --columns to confirm the choice."
-            )
-    metric = own_name(options.metric) or options.metric
-    is_changed = (options.normalize or metric in _CHANGED_BY_CONSTANTS) and not options.standardize
-    if is_changed and len(values) > 2 and not options.transpose:
-        is_constant = (values.min(axis=0) == values.max(axis=0)) & (values[0] != 0)
-        constant = [features[place] for place in np.flatnonzero(is_constant)]
-        if constant := [k for k in constant if not frame.columns[k].vector]:
-            warn(
-                f"every row has the same value in {titles_of(frame, constant)}, which changes the "
-                f"{metric} distances. Leave that out with --exclude, or confirm it with --columns."
-            )
+    for k in _start_counting(values, _RISES) if values.shape[1] > 1 else ():
+        if values[0, k] in (0, 1) and (np.diff(values[:, k]) == 1).all():
+            _doubt_id(title(k), "row numbers")
+    _doubt_constants(values, np.arange(values.shape[1]), title, options)
 
 
-def _is_id(frame: Frame, k: int, is_suspect: bool) -> bool:
-    name = frame.columns[k].name
-    is_named_so = name is not None and (not name or bool(ID_HEADING.fullmatch(name)))
-    if not (is_named_so or is_suspect) or frame.columns[k].vector or is_text(frame, k):
-        return False
-    numbers = np.array(frame.numbers(k), np.float64)
-    is_consecutive = len(numbers) >= 3 and np.ptp(numbers) == len(numbers) - 1
-    rises = len(numbers) >= _RUN and (numbers[1:] > numbers[:-1]).all()
-    if frame.is_array:  # which is more often all data, so it must number its rows exactly
-        is_likely = is_consecutive and rises and numbers[0] in (0, 1)
-    else:
-        is_likely = is_named_so or rises or (is_consecutive and np.diff(np.sort(numbers)).all())
-    return bool(is_likely) and are_whole(frame, k)
+def _start_counting(values: Array, count: int) -> list[int]:
+    steps = np.diff(values[:count].astype(np.float64), axis=0)
+    return np.flatnonzero((steps == 1).all(axis=0)).tolist() if len(values) >= count else []
+
+
+def _doubt_ids(values: Array, source: Source, schema: Schema, scalars: Array) -> None:
+    counting = {*_start_counting(values, _COUNTS)}
+    for k in scalars.tolist() if len(schema.features) > 1 else ():
+        column = schema.columns[schema.encoded[k]]
+        if column.spelling == types.PADDED:
+            _doubt_id(schema.titles[k], "codes, which are padded with zeros")
+        heading = column.heading
+        is_headed = heading is not None and (
+            ROW_HEADING.fullmatch(heading) or INDEX_HEADING.fullmatch(heading)
+        )
+        if is_headed or k in counting or k == 0:
+            numbers = values[:, k].astype(np.float64)
+            are_ids = (numbers % 1 == 0).all() and len(np.unique(numbers)) == len(numbers)
+            counts = len(numbers) >= _COUNTS and np.ptp(numbers) == len(numbers) - 1
+            rises = len(numbers) >= _RISES and (np.diff(numbers) > 0).all()
+            if are_ids and (is_headed or counts or rises):
+                _doubt_id(schema.titles[k], "row numbers or ids")
+
+
+def _doubt_id(title: str, what: str) -> None:
+    remedy = f'If so, pass --id-column "{title}" or --exclude "{title}"'
+    doubt("columns", f'column "{title}" looks like {what}', remedy)
+
+
+def _doubt_mixture(source: Source, schema: Schema) -> None:
+    """A count or a year beside an embedding would outweigh all of it."""
+    vectors = [k for k in schema.features if schema.columns[k].type == VECTOR]
+    if vectors and len(schema.features) > 1 and not schema.has_levels:
+        others = listed([source.title(k) for k in schema.features if k != vectors[0]])
+        finding = f"{source.title(vectors[0])} holds vectors, but {others} would be clustered too"
+        name = source.heading(vectors[0]) or vectors[0] + 1
+        remedy = f'For the vectors alone, pass --columns "{name}"'
+        doubt("columns", finding, remedy)
+
+
+def _doubt_constants(
+    values: Array, scalars: Array, title: Callable[[int], str], options: ReadOptions
+) -> None:
+    is_changed = (
+        options.normalize or (options.own_metric or options.metric) in _CHANGED_BY_CONSTANTS
+    )
+    is_changed = is_changed and not (options.standardize or options.transpose)
+    if is_changed and len(values) > 3 and 0 < len(scalars) <= _MOST_FIELDS:
+        suspects = scalars[(values[:_RISES, scalars] == values[0, scalars]).all(axis=0)].tolist()
+        constant = [
+            title(k) for k in suspects if values[0, k] and (values[:, k] == values[0, k]).all()
+        ]
+        if constant:
+            finding = f"""every row has the same value in column {listed(constant, quote='"')}"""
+            remedy = f'To leave that out, pass --exclude "{",".join(constant)}"'
+            doubt("columns", f"{finding}, which changes the {options.metric} distances", remedy)

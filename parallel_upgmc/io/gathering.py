@@ -1,140 +1,147 @@
-"""Gathering the chosen columns of a table into one array."""
+"""From a table to a dataset: by a schema of its own, or by that of an earlier table."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+import dataclasses
 
 import numpy as np
 
-from parallel_upgmc.io import words
-from parallel_upgmc.io.frame import FLAGS, Frame, ReadOptions
-from parallel_upgmc.io.selection import (
-    TEXT,
-    Selection,
-    are_categories,
-    gower_advice,
-    is_text,
-    select_columns,
-)
-from parallel_upgmc.system.arrays import SLICE_WORK, Array, slices
+from parallel_upgmc.inputs.table import roles, types
+from parallel_upgmc.inputs.table.encoding import encode
+from parallel_upgmc.inputs.table.numbers import read_numbers
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.schema import BOOLEAN, NUMBER, TEXT, VECTOR, Schema
+from parallel_upgmc.inputs.table.source import Source
+from parallel_upgmc.io import limits
+from parallel_upgmc.io.dataset import Dataset
+from parallel_upgmc.system.arrays import Array, Integers
+from parallel_upgmc.system.audience import listed
 
 _LISTED = 8
 
 
-@dataclass
-class Dataset:
-    """Points or distances, and what a user should know of how they were read."""
-
-    values: Any  # points, dense or sparse; condensed distances; or checked ``Pairs``
-    names: Sequence[object] | None = None
-    weights: Array | None = None
-    features: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    rows: Array | None = None  # of the file, if some were dropped
-    unscaled: Array | None = None  # the points in the file's own units, if they were scaled
-    frame: Frame | None = None  # the whole table, if ``ReadOptions.keeps_table``
-    words: list[Any] = field(default_factory=list)  # that codes among the values stand for
-    orders: dict[str, list[Any]] = field(default_factory=dict)  # of categories, by column
-
-    def for_metric(self, metric: Any) -> Any:
-        """Return the values as ``linkage`` takes them in a metric."""
-        return words.for_metric(self.values, self.features, self.words, metric)
+def gather(source: Source, options: ReadOptions, codes: tuple[str, ...] = ()) -> Dataset:
+    """Describe a table, and encode it. Gaps are NaN."""
+    schema, left_out = roles.infer(source, options)
+    source.names = schema.names
+    dataset = _encoded(source, schema.but(codes=codes), options, None)
+    dataset.notes += _on_columns(source, dataset, left_out, options)
+    return dataset
 
 
-def gather(frame: Frame, options: ReadOptions) -> tuple[Dataset, Selection]:
-    """Return a table's values, with NaN where they are missing, and its names and weights."""
-    if frame.length == 0:
-        raise ValueError("there are no rows.")
-    selection = select_columns(frame, options)
-    texts = words.text_columns(frame, selection.features, options)
-    values, vocabulary = _values(frame, selection.features, texts, options)
-    features = [frame.columns[k].name or str(k + 1) for k in selection.features]
-    notes = frame.notes + _left_out(frame, selection, options)
-    dataset = Dataset(with_gaps(values, options), features=features, notes=notes, words=vocabulary)
-    dataset.orders = words.orders_of(frame, texts, options)
-    if categories := [k for k in texts if is_text(frame, k)]:
-        dataset.notes.append(f"categories in {titles_of(frame, categories)}")
-    if selection.names is not None:
-        dataset.names = frame.texts(selection.names)
-    if selection.names is not None and not frame.is_array:
-        dataset.notes.append(f"names from {frame.title(selection.names)}, which is not clustered")
-    if selection.weights is not None:
-        dataset.weights = frame.numbers(selection.weights)
-        dataset.notes.append(f"weights from {frame.title(selection.weights)}")
-        usable = (dataset.weights > 0) & (dataset.weights < np.inf)
-        usable |= np.isnan(dataset.weights) & options.drop_missing
-        if len(bad := np.flatnonzero(~usable)):
-            cell = f"{frame.place(bad[0])}, {frame.title(selection.weights)}"
-            raise ValueError(f"{cell}: a weight must be a positive number.")
-    return dataset, selection
+def gather_like(source: Source, schema: Schema, options: ReadOptions) -> Dataset:
+    """Encode a later table. Its columns are found by their headings, if both tables have those."""
+    if source.headings and schema.has_header:
+        places = schema.places_among(source.headings)
+    elif source.width == len(schema.columns) > 1:
+        places = dict(enumerate(range(source.width)))
+    else:
+        return _gather_by_order(source, schema, options)
+    columns = types.columns_of(source, options)
+    for k in schema.features:
+        columns[places[k]] = schema.columns[k]
+    taken = {places[k] for k in (*schema.features, schema.weights) if k in places}
+    if schema.names is not None and schema.names in places:
+        source.names = places[schema.names]
+    else:
+        source.names = roles.find_names(source, columns, options, taken)
+    dataset = _encoded(source, schema, options, places)
+    dataset.columns = columns
+    return dataset
 
 
-def _values(
-    frame: Frame, features: list[int], texts: list[int], options: ReadOptions
-) -> tuple[Array, list[Any]]:
-    """Return the features as one matrix, and the words that its codes stand for."""
-    if not texts:
-        return _matrix(frame, features), [*(options.earlier_words or ())]
-    values, is_coded = np.empty((frame.length, len(features))), np.isin(features, texts)
-    values[:, is_coded], vocabulary = words.read_words(frame, texts, options)
-    if numeric := np.compress(~is_coded, features).tolist():
-        values[:, ~is_coded] = _matrix(frame, numeric)
-    return values, vocabulary
+def _gather_by_order(source: Source, schema: Schema, options: ReadOptions) -> Dataset:
+    """Take a table of another shape, such as CSV after an array, if it has as many numbers."""
+    unchosen = dataclasses.replace(
+        options, columns=None, exclude=None, id_column=None, weights=None
+    )
+    with contextlib.suppress(ValueError):
+        if not schema.has_header:
+            return like(gather(source, options), schema)
+    return like(gather(source, unchosen), schema)
 
 
-def _matrix(frame: Frame, features: list[int]) -> Array:
-    """Columns keep a narrow type, and those of one whole matrix are not even copied."""
-    homes = [frame.columns[k].home for k in features]
-    if homes[0] and (matrix := homes[0][0]).shape[1] == len(homes):  # noqa: SIM102
-        if all(home and home[0] is matrix and home[1] == k for k, home in enumerate(homes)):
-            return matrix
-    columns = [*map(frame.numbers, features)]
-    values = np.empty((frame.length, len(columns)), np.result_type(*{c.dtype for c in columns}))
-    for start, stop in slices(0, frame.length, min(256 * len(columns), SLICE_WORK // 256)):
-        for place, column in enumerate(columns):
-            values[start:stop, place] = column[start:stop]
-    return values
+def like(dataset: Dataset, schema: Schema) -> Dataset:
+    """Give rows an earlier schema, by the order of their columns."""
+    if (d := dataset.values.shape[1]) != len(schema.encoded):
+        raise ValueError(f"it has {d:,} columns, but {len(schema.encoded):,} were clustered.")
+    if schema.has_levels or (dataset.schema and dataset.schema.has_levels):
+        raise ValueError(
+            "it must have the header, or all columns, of the table that was clustered."
+        )
+    return dataclasses.replace(dataset, schema=schema, weights=None)
 
 
-def with_gaps(values: Array, options: ReadOptions) -> Array:
-    """Return values with NaN for the numbers that ``--missing`` names, however they are written."""
-    for mark in options.missing:
-        with contextlib.suppress(ValueError):
-            values = np.where(values == float(mark), np.float32("nan"), values)
-    return values
+def _encoded(
+    source: Source, schema: Schema, options: ReadOptions, places: dict[int, int] | None
+) -> Dataset:
+    rows = _included_rows(source, options.exclude_rows)
+    part = source if rows is None else source.with_rows(rows)
+    limits.require_table(len(part), len(schema.encoded), limits.NARROW_CELL)
+    values, schema = encode(part, schema, options, places)
+    dataset = Dataset(values, schema, None, None, source.notes, rows, None, source, schema.columns)
+    if rows is not None:
+        dataset.notes.append(f"left out {len(source) - len(rows):,} of {len(source):,} rows")
+    if source.names is not None:
+        dataset.names = part.text(source.names).to_pylist()
+    if schema.weights is not None and places is None:
+        dataset.weights = _weights(part, schema.weights, options)
+    return dataset
 
 
-def titles_of(frame: Frame, columns: Iterable[int]) -> str:
-    """Name some columns in a message."""
-    titles = [*dict.fromkeys(frame.title(k, whole=True) for k in columns)]
-    more = len(titles) - _LISTED
-    return ", ".join(titles[:_LISTED]) + f" and {more:,} more" * (more > 0)
+def _included_rows(source: Source, listing: str | None) -> Integers | None:
+    """Return the rows that ``--exclude-rows`` does not list by name, or by place from 1."""
+    if not listing:
+        return None
+    names = np.array([] if source.names is None else source.text(source.names).to_pylist(), object)
+    is_kept = np.ones(len(source), bool)
+    for word in [listing] if listing in names else map(str.strip, listing.split(",")):
+        if word in names:
+            is_kept &= names != word
+        elif word.isdecimal() and 1 <= int(word) <= len(source):
+            is_kept[int(word) - 1] = False
+        else:
+            raise ValueError(
+                f'--exclude-rows: there is no row "{word}". Give a name, or a place from 1 to '
+                f"{len(source)}."
+            )
+    return np.flatnonzero(is_kept)
 
 
-def _left_out(frame: Frame, selection: Selection, options: ReadOptions) -> list[str]:
-    notes = []
-    for reason in dict.fromkeys(selection.left_out.values()):
-        left = [k for k, why in selection.left_out.items() if why == reason]
-        notes.append(f"left out {titles_of(frame, left)}: {reason}")
-    if options.metric and not (options.distances or options.transpose or options.columns):
-        unused = [] if selection.names is None or options.id_column else [selection.names]
-        unused += [k for k, why in selection.left_out.items() if why == TEXT][:_LISTED]
-        if FLAGS in selection.left_out.values() or any(are_categories(frame, k) for k in unused):
-            notes.append(f"to cluster the categories too, pass {gower_advice(options)}")
+def _weights(source: Source, column: int, options: ReadOptions) -> Array:
+    weights = read_numbers(source, [column], options)[0][:, 0].astype(np.float64)
+    is_usable = ((weights > 0) & (weights < np.inf)) | (np.isnan(weights) & options.drop_missing)
+    for row in np.flatnonzero(~is_usable)[:1].tolist():
+        cell = f"{source.place(row)}, {source.title(column)}"
+        raise ValueError(f"{cell}: a weight must be a positive number.")
+    return weights
+
+
+def _on_columns(
+    source: Source, dataset: Dataset, left_out: dict[int, str], options: ReadOptions
+) -> list[str]:
+    """Account for every column that is not clustered as a number."""
+    schema, notes = dataset.schema, []
+    assert schema
+
+    def titles(columns: list[int]) -> str:
+        return listed(
+            [*map(source.title, columns[: _LISTED + 1]), *columns[_LISTED + 1 :]], _LISTED
+        )
+
+    for reason in dict.fromkeys(left_out.values()):
+        notes.append(f"left out {titles([k for k in left_out if left_out[k] == reason])}: {reason}")
+    unused = [k for k, why in left_out.items() if why == roles.CATEGORIES][:_LISTED]
+    repeats = (
+        schema.columns[k].type != TEXT or source.count_distinct(k) < len(source) for k in unused
+    )
+    may_take_more = options.metric and not (options.distances or options.transpose)
+    if may_take_more and (roles.FLAGS in left_out.values() or any(repeats)):
+        notes.append(f"to cluster the categories too, pass {roles.gower_advice(options)}")
+    for kind in sorted({*schema.types} - {NUMBER, VECTOR, BOOLEAN}):
+        columns = [k for k in schema.features if schema.columns[k].type == kind]
+        notes.append(f"of the type {kind}: {titles(columns)}")
+    if schema.names is not None and not source.is_array:
+        notes.append(f"names from {source.title(schema.names)}, which is not clustered")
+    if schema.weights is not None:
+        notes.append(f"weights from {source.title(schema.weights)}")
     return notes
-
-
-def first_gap(
-    frame: Frame, selection: Selection, values: Array, may_be_missing: bool
-) -> str | None:
-    """Name the first missing cell, unless that is allowed. Raise if an infinite one comes first."""
-    for start, stop in slices(0, len(values) * (values.dtype.kind == "f"), values.shape[1]):
-        block = values[start:stop]
-        if (faults := np.isinf(block) if may_be_missing else ~np.isfinite(block)).any():
-            row, k = np.argwhere(faults)[0]
-            place = f"{frame.place(int(start + row))}, {frame.title(selection.features[k])}"
-            if np.isinf(block[row, k]):
-                raise ValueError(f"{place}: the value is infinite, or too large for float64.")
-            return place
-    return None

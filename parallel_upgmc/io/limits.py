@@ -6,6 +6,8 @@ from parallel_upgmc.system import memory
 
 #: Bytes for a cell, of float64 or of one byte: as it is read, and among the chosen columns.
 CELL, NARROW_CELL = 16, 2
+#: Bytes for a cell of text, however short.
+TEXT_CELL = 4
 _COLUMN = 400  # bytes for the objects that describe one
 _LEAST, _GROWTH = 500e6, 200
 _limit = contextvars.ContextVar("limit", default=_LEAST)

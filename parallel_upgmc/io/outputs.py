@@ -2,22 +2,15 @@
 
 import contextlib
 import errno
-import itertools
 import os
-import re
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import BinaryIO
 
 from parallel_upgmc.io.formats import STANDARD_STREAM
-
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-# A spreadsheet may split a line at any of these, and so find a formula within a name.
-_NEEDS_QUOTES = re.compile(r'[,;\t\r\n"]')
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)*|[.,]\d+)([eE][-+]?\d+)?%?")
 
 
 def check_outputs(outputs: Sequence[str], inputs: Sequence[str]) -> None:
@@ -99,25 +92,6 @@ def print_lines(*lines: object) -> None:
     """Write some lines to standard output."""
     with writing(STANDARD_STREAM) as file:
         file.writelines(f"{line}\n".encode() for line in lines)
-
-
-def write_columns(file: BinaryIO, columns: Sequence[tuple[str, Iterable[object]]]) -> None:
-    """Write some titles and their cells as CSV."""
-    texts = (map(_as_cell, itertools.chain([title], cells)) for title, cells in columns)
-    file.writelines((",".join(row) + "\n").encode() for row in zip(*texts, strict=True))
-
-
-def guarded(cell: object) -> str:
-    """Keep a spreadsheet from running a cell as a formula, by its own mark for text."""
-    text = str(cell)
-    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
-
-def _as_cell(cell: object) -> str:
-    if type(cell) is int:
-        return str(cell)
-    text = guarded(cell)
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _temporary_beside(target: Path) -> Path:

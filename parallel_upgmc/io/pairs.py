@@ -3,15 +3,22 @@
 import functools
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.io import selection, similarities
-from parallel_upgmc.io.frame import Coded, Frame, ReadOptions
+from parallel_upgmc.inputs.table import arrow, roles, types
+from parallel_upgmc.inputs.table.arrow import pa, pc
+from parallel_upgmc.inputs.table.choosing import chosen_columns
+from parallel_upgmc.inputs.table.numbers import read_numbers
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.schema import CATEGORY, EMPTY, NUMBER, TEXT, Column
+from parallel_upgmc.inputs.table.source import Source
+from parallel_upgmc.io import similarities
 from parallel_upgmc.system.arrays import Array
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.system.audience import listed
+from parallel_upgmc.system.threads import mapped
 
 _DISTANCE = re.compile(r"dist|dissim", re.I)
 _SIMILARITY = re.compile(
@@ -67,115 +74,134 @@ def listing_of_square(square: Array, names: Any, notes: list[str]) -> Listing:
     return Listing(len(square), rows, columns, square[rows, columns], names, str, notes)
 
 
-def listing_of(frame: Frame, options: ReadOptions) -> Listing | None:
+def listing_of(source: Source, options: ReadOptions) -> Listing | None:
     """Return a table's pairs, or None if it is no such list."""
-    coded = functools.cache(frame.coded or (lambda k: Coded.of(frame.texts(k))))
-    if not (columns := _columns(frame, options, coded)):
+    table = _Table(source, types.columns_of(source, options), options)
+    if not (columns := _columns(table, options)):
         return None
     one, other, value = columns
-    selection.refuse_fault(frame, value)
-    names, (firsts, seconds) = _numbered(coded(one), coded(other))
+    values = table.numbers(value)
+    names, (firsts, seconds) = _numbered(*mapped(table.coded, [one, other]))
     if "" in names:
         row = int(((firsts == names.index("")) | (seconds == names.index(""))).argmax())
-        raise ValueError(f"{frame.place(row)}: a name is missing.")
-    if not options.similarities and _holds_similarities(frame, value):
-        doubt = f"{frame.title(value)} is headed like similarities. If it is, pass --similarities"
-        if not options.columns:
-            raise ValueError(f"{doubt}; if not, confirm it with --columns {frame.number(value)}.")
-        warn(f"{doubt}.")
+        raise ValueError(f"{source.place(row)}: a name is missing.")
+    heading = source.heading(value) or ""
+    is_headed_so = _SIMILARITY.search(heading) and not _DISTANCE.search(heading)
+    # Negated similarities are distances.
+    if is_headed_so and not (options.similarities or options.columns) and (values > 0).any():
+        raise ValueError(
+            f"{source.title(value)} is headed like similarities. If it is, pass --similarities; if "
+            f"not, confirm it with --columns {value + 1}."
+        )
     note = (
-        f"a list of pairs, named in {frame.title(one)} and {frame.title(other)}, with the values "
-        f"in {frame.title(value)}; --id-column and --columns choose others"
+        f"a list of pairs, named in {source.title(one)} and {source.title(other)}, with the values "
+        f"in {source.title(value)}; --id-column and --columns choose others"
     )
-    values, notes = frame.numbers(value), [*frame.notes, note]
-    return Listing(len(names), firsts, seconds, values, names, frame.place, notes)
+    return Listing(len(names), firsts, seconds, values, names, source.place, [*source.notes, note])
 
 
-def advice(frame: Frame) -> str:
+def advice(source: Source, columns: Sequence[Column]) -> str:
     """Say how to read a table as pairs, if its first two columns could be their names."""
-    if len(frame.columns) < 3 or not all(selection.are_whole(frame, k) for k in (0, 1)):
-        return ""
-    return " If it is a list of pairs, pass --id-column 1,2."
+    table = _Table(source, columns, ReadOptions())
+    may_be = source.width > 2 and all(map(table.may_name, (0, 1)))
+    return " If it is a list of pairs, pass --id-column 1,2." * may_be
 
 
-def looks_like_pairs(frame: Frame) -> bool:
+def looks_like_pairs(source: Source, columns: Sequence[Column]) -> bool:
     """Tell whether two columns have names, the same ones again and again."""
-    columns = [*range(len(frame.columns))]
-    if len(columns) < 3:
+    table, everything = _Table(source, columns, ReadOptions()), [*range(source.width)]
+    if source.width < 3:
         return False
-    if ends := _headed_as_ends(frame, columns):
-        return _are_shared(*({*frame.texts(k)} for k in ends))
-    texts = [k for k in columns if selection.is_text(frame, k)][:_MOST_TEXTS]
-    words = [{*frame.texts(k)} for k in texts if len(texts) > 1]
-    return any(
-        1 < len(ones) < frame.length <= len(ones | others) ** 2 and _are_shared(ones, others)
-        for ones, others in itertools.combinations(words, 2)
-    )
+    texts = [k for k in everything if table.is_text(k)][:_MOST_TEXTS]
+    headed = _headed_as_ends(table, everything)
+    for one, other in dict.fromkeys([*headed, *itertools.combinations(texts, 2)]):
+        counts, shared = [len(table.coded(k)[0]) for k in (one, other)], table.shared(one, other)
+        names = sum(counts) - shared
+        repeats = names > 2 and 1 < counts[0] < len(source) <= names**2
+        if 2 * shared >= min(counts) and (repeats or (one, other) in headed):
+            return True
+    return False
 
 
-def _are_shared(ones: set[str], others: set[str]) -> bool:
-    return 2 * len(ones & others) >= min(len(ones), len(others))
+class _Table:
+    """A table, and what has been worked out of its columns."""
+
+    def __init__(self, source: Source, columns: Sequence[Column], options: ReadOptions) -> None:
+        self.source, self.columns = source, columns
+        self.numbers = functools.cache(lambda k: read_numbers(source, [k], options)[0][:, 0])
+        self.coded = functools.cache(lambda k: _coded(source, k))
+
+    def is_text(self, k: int) -> bool:
+        return self.columns[k].type in (TEXT, CATEGORY)
+
+    def may_name(self, k: int) -> bool:
+        return self.is_text(k) or types.are_whole(self.source, k, self.columns[k])
+
+    def shared(self, one: int, other: int) -> int:
+        """Return the number of names that two columns both have."""
+        names = self.coded(one)[0]
+        is_shared = pc.and_(pc.is_in(names, self.coded(other)[0]), pc.not_equal(names, ""))
+        return int(pc.sum(is_shared).as_py() or 0)
 
 
-def _numbered(*columns: Coded) -> tuple[list[str], list[Array]]:
+def _coded(source: Source, k: int) -> tuple[Any, Array]:
+    values, codes = arrow.distinct(source.table.column(k))
+    return pc.utf8_trim_whitespace(arrow.as_text(values)).fill_null(""), codes
+
+
+def _numbered(*columns: tuple[Any, Array]) -> tuple[list[str], list[Array]]:
     """Number the names in the order in which they first appear, row by row."""
-    appearances: list[tuple[int, str]] = []
-    for side, (words, codes) in enumerate(columns):
-        rows = np.full(len(words), len(codes))
-        np.minimum.at(rows, codes, np.arange(len(codes)))
-        appearances += zip((2 * rows + side).tolist(), words, strict=True)
-    names = [*dict.fromkeys(word for _, word in sorted(appearances))]
-    ids = {name: k for k, name in enumerate(names)}
-    return names, [np.array([ids[w] for w in words], np.int32)[codes] for words, codes in columns]
+    # Each column's codes count in the order of its own appearances.
+    firsts = [
+        np.maximum.accumulate(codes).searchsorted(np.arange(len(words), dtype=codes.dtype))
+        for words, codes in columns
+    ]
+    order = np.argsort(np.concatenate([2 * rows + side for side, rows in enumerate(firsts)]))
+    names = pc.unique(pa.concat_arrays([words for words, _ in columns]).take(order))
+    ids = [np.asarray(pc.index_in(words, names)).take(codes) for words, codes in columns]
+    return names.to_pylist(), ids
 
 
-def _holds_similarities(frame: Frame, k: int) -> bool:
-    """Negated similarities are distances."""
-    name = frame.columns[k].name or ""
-    is_headed_so = _SIMILARITY.search(name) and not _DISTANCE.search(name)
-    return bool(is_headed_so and (frame.numbers(k) > 0).any())
-
-
-def _columns(
-    frame: Frame, options: ReadOptions, coded: Callable[[int], Coded]
-) -> tuple[int, int, int] | None:
+def _columns(table: _Table, options: ReadOptions) -> tuple[int, int, int] | None:
     """Return the two columns of names, and that of the values."""
-    excluded = selection.listed_columns(frame, options.exclude, "--exclude")
-    chosen = [*selection.listed_columns(frame, options.columns, "--columns")]
-    ends = [*selection.listed_columns(frame, options.id_column, "--id-column")]
-    free = [k for k in range(len(frame.columns)) if k not in excluded]
-    free = [k for k in free if not selection.is_empty(frame, k)]
-    free = free[len(free) > 3 and selection.is_index(frame, free[0]) :]
+    source = table.source
+    excluded = chosen_columns(source, options.exclude, "--exclude")
+    chosen = [*chosen_columns(source, options.columns, "--columns")]
+    ends = tuple(chosen_columns(source, options.id_column, "--id-column"))
+    free = [k for k, c in enumerate(table.columns) if k not in excluded and c.type != EMPTY]
+    if len(free) > 3 and (roles.is_index(source, free[0]) or free[0] in source.aside):
+        free = free[1:]
     if len(free) < 3 or len(chosen) > 1 or options.weights:
         return None
     is_declared = len(ends) == 2
-    if not is_declared and frame.names is None:
+    if not is_declared and source.names not in free:
         unchosen = [k for k in free if k not in chosen]
-        ends = _names(frame, unchosen, coded)
-        is_declared = ends == _headed_as_ends(frame, unchosen)
-    rest = [k for k in free if k not in ends and not frame.columns[k].aside]
-    values = chosen or [k for k in rest if not selection.is_text(frame, k)]
+        ends = _ends(table, unchosen)
+        is_declared = ends in _headed_as_ends(table, unchosen)
+    rest = [k for k in free if k not in ends and k not in source.aside]
+    values = chosen or [k for k in rest if table.columns[k].type == NUMBER]
     if len(ends) != 2 or not values:
         return None
-    if not chosen and not is_declared and _is_square(frame, ends[0], ends[1], values):
+    if not chosen and not is_declared and _is_square(table, ends[0], ends[1], values):
         return None
-    return ends[0], ends[1], _value_column(frame, values, options)
+    return ends[0], ends[1], _value_column(table, values, options)
 
 
-def _value_column(frame: Frame, columns: list[int], options: ReadOptions) -> int:
-    """Go by the headings. Failing that, take the first column whose values fit."""
+def _value_column(table: _Table, columns: list[int], options: ReadOptions) -> int:
+    """Go by the headings. Failing that, take the only column whose values fit."""
+    source = table.source
     for heading in (_SIMILARITY, _PROBABILITY) if options.similarities else (_DISTANCE,):
-        for k in columns:
-            if heading.search(frame.columns[k].name or ""):
-                return k
+        if headed := [k for k in columns if heading.search(source.heading(k) or "")]:
+            columns = headed
+            break
     if options.similarities and len(columns) > 1:
-        columns = [k for k in columns if _may_be_similarities(frame.numbers(k))] or columns
+        columns = [k for k in columns if _may_be_similarities(table.numbers(k))] or columns
+    if len(columns) > 1:
+        columns = [k for k in columns if np.ptp(table.numbers(k)) != 0] or columns
     # Programs that write no header, as Mash and BLAST, put their main score first.
-    if len(columns) > 1 and frame.columns[columns[0]].name:
-        warn(
-            f"took the values from {frame.title(columns[0])}, but {frame.title(columns[1])} could "
-            f"hold them too. Pass --columns {frame.number(columns[0])} to confirm that, or another."
-        )
+    if len(columns) > 1 and source.headings:
+        ways = listed([f"--columns {source.headings[k] or k + 1}" for k in columns], 12)
+        raise ValueError(f"several columns could hold the pairs' values. Pass one of {ways}.")
     return columns[0]
 
 
@@ -185,38 +211,37 @@ def _may_be_similarities(values: Array) -> bool:
     return full is not None and not (values < (-1 if full == 1 else 0)).any()
 
 
-def _headed_as_ends(frame: Frame, columns: list[int]) -> list[int]:
-    """Return two columns that are headed like "id_l" and "id_r", or else none."""
-    for pair in itertools.permutations(columns[:_MOST_HEADINGS], 2):
-        headings = "\0".join(frame.columns[k].name or "" for k in pair)
-        if _ENDS.fullmatch(headings) and all(selection.are_whole(frame, k) for k in pair):
-            return [*pair]
-    return []
+def _headed_as_ends(table: _Table, columns: list[int]) -> list[tuple[int, ...]]:
+    """Return the pairs of columns that are headed like "id_l" and "id_r"."""
+    return [
+        pair
+        for pair in itertools.permutations(columns[:_MOST_HEADINGS], 2)
+        if _ENDS.fullmatch("\0".join(table.source.heading(k) or "" for k in pair))
+        and all(map(table.may_name, pair))
+    ]
 
 
-def _names(frame: Frame, free: list[int], coded: Callable[[int], Coded]) -> list[int]:
-    """Take two columns headed so, the first two, or two of text: those that share their names."""
-    texts = [k for k in free if selection.is_text(frame, k)][:_MOST_TEXTS]
-    candidates = [[*pair] for pair in itertools.combinations(texts, 2)]
-    if free[:2] not in candidates and all(selection.are_whole(frame, k) for k in free[:2]):
-        candidates.insert(0, free[:2])
-    if (headed := _headed_as_ends(frame, free)) and headed not in candidates:
-        candidates.insert(0, headed)
-    for one, other in candidates if len(candidates) > 1 else ():
-        if {*coded(one).words} & {*coded(other).words} - {""}:
-            return [one, other]
-    return candidates[0] if candidates else []
+def _ends(table: _Table, free: list[int]) -> tuple[int, ...]:
+    """Take two columns headed so, the first two, or two of text: those that share most names."""
+    texts = [k for k in free if table.is_text(k)][:_MOST_TEXTS]
+    first = [(*free[:2],)] if all(map(table.may_name, free[:2])) else []
+    found = [*_headed_as_ends(table, free), *first, *itertools.combinations(texts, 2)]
+    if len(candidates := [*dict.fromkeys(found)]) < 2:
+        return candidates[0] if candidates else ()
+    return max(
+        candidates,
+        key=lambda pair: (table.shared(*pair), min(len(table.coded(k)[0]) for k in pair) > 1),
+    )
 
 
-def _is_square(frame: Frame, one: int, other: int, values: list[int]) -> bool:
+def _is_square(table: _Table, one: int, other: int, values: list[int]) -> bool:
     """Tell whether there are about as many columns of numbers as rows, and no pairs after all."""
-    numeric = [k for k in (one, other, *values) if not selection.is_text(frame, k)]
+    numeric, n = [k for k in (one, other, *values) if not table.is_text(k)], len(table.source)
     if one not in numeric and other not in numeric:
-        return len(numeric) == frame.length > 1
-    if frame.length == 3 and len(numeric) == 3 == len(frame.columns):  # or three numbered points
-        pairs = zip(frame.numbers(one).tolist(), frame.numbers(other).tolist(), strict=True)
-        ends = [{*pair} for pair in pairs]
-        square = np.column_stack([frame.numbers(k) for k in numeric])
+        return len(numeric) == n > 1
+    if n == 3 and len(numeric) == 3 == table.source.width:  # or three numbered points
+        square = np.column_stack([table.numbers(k) for k in numeric])
+        ends = [{*pair} for pair in square[:, :2].tolist()]
         is_triangle = len(set.union(*ends)) == 3 and all(len(pair) == 2 for pair in ends)
         return not is_triangle or bool((square == square.T).all())
-    return (one in numeric) != (other in numeric) or len(numeric) >= min(frame.length - 1, 5)
+    return (one in numeric) != (other in numeric) or len(numeric) >= min(n - 1, 5)

@@ -5,7 +5,7 @@ import numpy as np
 from parallel_upgmc.inputs import squares
 from parallel_upgmc.inputs.pairs import PairList
 from parallel_upgmc.inputs.rounding import noise_level, without_noise
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.inputs.table.options import ReadOptions
 from parallel_upgmc.io.pairs import Listing
 from parallel_upgmc.system.arrays import Array, Integers
 
@@ -19,6 +19,9 @@ def reconciled(listing: Listing, options: ReadOptions) -> PairList:
     noise, values = noise_level(values, precision), values.astype(np.float64, copy=False)
     listing = listing._replace(values=values)
     _check_values(listing, noise, options.signed)
+    lows, highs = np.minimum(firsts, seconds), np.maximum(firsts, seconds)
+    if _are_all_different(lows, highs, n) and not np.isnan(values).any():
+        return PairList(n, lows, highs, without_noise(values, precision))
     rows, is_reverse = _by_pair(listing)
     distances = values[rows]
     # A pair's reverse direction comes right after it.
@@ -30,9 +33,16 @@ def reconciled(listing: Listing, options: ReadOptions) -> PairList:
         k = differ.argmax()
         pair = listing.ends(rows[reverses[k] - 1])
         raise squares.pair_error(*pair, forth[k], back[k], is_usable=True)
-    ones, others = firsts[rows := rows[~is_reverse]], seconds[rows]
-    distances = without_noise(distances[~is_reverse], precision)
-    return PairList(n, np.minimum(ones, others), np.maximum(ones, others), distances)
+    rows = rows[~is_reverse]
+    return PairList(n, lows[rows], highs[rows], without_noise(distances[~is_reverse], precision))
+
+
+def _are_all_different(lows: Array, highs: Array, n: int) -> bool:
+    """Tell whether each pair is listed once. Sorting keys is far quicker than ordering rows."""
+    keys = lows * np.int64(n)
+    keys += highs
+    keys.sort()
+    return not ((lows == highs).any() or (keys[1:] == keys[:-1]).any())
 
 
 def best_lines(listing: Listing, options: ReadOptions) -> Listing:

@@ -10,16 +10,19 @@ import numpy as np
 
 from parallel_upgmc.inputs.pairs import PairList, Pairs
 from parallel_upgmc.inputs.sparse_structure import check_structure
+from parallel_upgmc.inputs.table.frames import as_frame
+from parallel_upgmc.inputs.table.schema import Schema
+from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import errors_naming
+from parallel_upgmc.io.migration import from_format_1
 from parallel_upgmc.system.arrays import Array, Floats, Integers
 from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree.checking import check_labels, check_linkage
 
-VERSION = 1
+VERSION = 2
 _HEADER = "parallel_upgmc_run"
 _ZIP = b"PK\x03\x04"
 _PARTS = {"sparse": ("data", "indices", "indptr"), "pairs": ("firsts", "seconds", "distances")}
-_OPTIONAL = ("weights", "unscaled")
 
 
 @dataclass
@@ -27,31 +30,51 @@ class Run:
     """What ``cluster --save`` keeps."""
 
     linkage: Floats
-    #: What was clustered: points after any scaling, dense or sparse; or distances.
-    rows: Any
-    names: list[Any] | None
-    columns: list[str]
-    weights: Array | None
-    #: The points in the file's own units, if they were scaled.
-    unscaled: Array | None
+    dataset: Dataset
     #: The command's options, by their names in Python.
     options: dict[str, Any]
     #: By cut. A single cut is called "cluster".
     labels: dict[str, Integers]
     #: By cut: the lowest number that no cluster has had, in this run or an earlier one.
     first_new: dict[str, int]
-    #: The words that the rows hold as codes: 2**1000 + k * 2**950 stands for ``words[k]``.
-    words: list[Any]
+
+    @property
+    def rows(self) -> Any:
+        """What was clustered, after any scaling. With categories or dates, it is an Arrow table."""
+        values, schema = self.dataset.values, self.dataset.schema
+        has_types = schema and (schema.has_levels or self.options.get("metric") == "gower")
+        return as_frame(values, schema) if schema and has_types else values
+
+    @property
+    def weights(self) -> Array | None:
+        """The rows' masses."""
+        return self.dataset.weights
+
+    @property
+    def unscaled(self) -> Array | None:
+        """The points in the file's own units, if they were scaled."""
+        return self.dataset.unscaled
+
+    @property
+    def names(self) -> Any:
+        """The rows' names."""
+        return self.dataset.shown_names
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns that were clustered."""
+        return self.dataset.features
 
 
 def write_run(file: BinaryIO, run: Run) -> None:
     """Write it uncompressed, so that the file's size bounds the memory that reading takes."""
-    form, arrays = _as_arrays(run.rows)
-    arrays |= {name: array for name in _OPTIONAL if (array := getattr(run, name)) is not None}
+    dataset = run.dataset
+    form, arrays = _as_arrays(dataset.values)
+    optional = {"weights": dataset.weights, "unscaled": dataset.unscaled, "places": dataset.rows}
+    arrays |= {name: array for name, array in optional.items() if array is not None}
     arrays |= {f"labels_{k}": labels for k, labels in enumerate(run.labels.values())}
-    header = {"version": VERSION, "form": form, "first_new": run.first_new}
-    header |= {"names": run.names, "columns": run.columns, "options": run.options}
-    header |= {"words": run.words}
+    header = {"version": VERSION, "form": form, "first_new": run.first_new, "names": dataset.names}
+    header |= {"schema": dataset.schema and dataset.schema.to_json(), "options": run.options}
     arrays |= {"linkage": run.linkage, _HEADER: np.frombuffer(json.dumps(header).encode(), "u1")}
     np.savez(file, **arrays)
 
@@ -64,7 +87,7 @@ def is_run(path: str) -> bool:
         with open(path, "rb") as file:
             is_zip = file.read(len(_ZIP)) == _ZIP
             return is_zip and f"{_HEADER}.npy" in zipfile.ZipFile(file).namelist()
-    except zipfile.BadZipFile:
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
         return path.lower().endswith(".npz")
     except OSError:  # which reading it will report
         return False
@@ -74,14 +97,16 @@ def load_run(path: str | Path) -> Run:
     """Read a run that ``parallel-upgmc cluster --save`` wrote.
 
     It has the attributes ``linkage``, ``rows``, ``names``, ``columns``, ``weights``, ``unscaled``,
-    ``options``, ``labels``, ``first_new`` and ``words``.
+    ``options``, ``labels`` and ``first_new``.
     """
     with open(path, "rb") as file, errors_naming(str(path)):
         if not is_run(str(path)):
-            raise ValueError("not a saved run. Make one with cluster --save run.npz.")
+            raise ValueError("not a saved run, or a damaged one. Make one with cluster --save.")
         try:
             arrays = _read_arrays(file)
             header = json.loads(arrays[_HEADER].tobytes())
+            if header["version"] == 1:
+                from_format_1(header, arrays)
             if (version := header["version"]) == VERSION:
                 return _run_of(header, arrays)
         except MemoryError:
@@ -103,12 +128,15 @@ def _run_of(header: dict[str, Any], arrays: dict[str, Array]) -> Run:
     matrix = check_linkage(arrays["linkage"])[0]
     n, names, first_new = len(matrix) + 1, header["names"], dict(header["first_new"])
     labels = {cut: check_labels(arrays[f"labels_{k}"], n) for k, cut in enumerate(first_new)}
-    weights, unscaled = map(arrays.get, _OPTIONAL)
-    if any(part is not None and len(part) != n for part in (names, weights, unscaled)):
+    weights, unscaled, places = map(arrays.get, ("weights", "unscaled", "places"))
+    if any(part is not None and len(part) != n for part in (names, weights, unscaled, places)):
         raise ValueError("its parts have different lengths")
-    rows, columns = _from_arrays(header["form"], arrays, n), [*header["columns"]]
-    options, words = dict(header["options"]), [*header.get("words", ())]
-    return Run(matrix, rows, names, columns, weights, unscaled, options, labels, first_new, words)
+    values = _from_arrays(header["form"], arrays, n)
+    schema = header["schema"] and Schema.from_json(header["schema"])
+    if schema and values.shape != (n, len(schema.encoded)):
+        raise ValueError("its rows do not fit its schema")
+    dataset = Dataset(values, schema, names, weights, rows=places, unscaled=unscaled)
+    return Run(matrix, dataset, dict(header["options"]), labels, first_new)
 
 
 def _as_arrays(rows: Any) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -2,42 +2,49 @@
 
 import numpy as np
 
-from parallel_upgmc.io.frame import ReadOptions
-from parallel_upgmc.io.gathering import Dataset
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.schema import Schema
+from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.system.arrays import Array, Floats
 
 
-def scale(dataset: Dataset, options: ReadOptions, like: Array | None = None) -> None:
-    """Scale a dataset's rows as asked: by their own columns, or by those of earlier rows."""
+def scale(dataset: Dataset, options: ReadOptions) -> None:
+    """Scale a dataset's rows as asked. The schema of an earlier table has the scale to use."""
+    assert dataset.schema
     if options.standardize or options.normalize:
-        if dataset.words:
+        if dataset.schema.has_levels:
             option = "--standardize" if options.standardize else "--normalize"
-            raise ValueError(f"{option} cannot scale categories. Leave it out.")
+            raise ValueError(f"{option} cannot scale categories or dates. Leave it out.")
         dataset.unscaled = dataset.values
     if options.standardize:
-        dataset.values = standardized(dataset.values, like)
+        schema = (
+            dataset.schema if dataset.schema.means else with_scale(dataset.schema, dataset.values)
+        )
+        deviations = np.array(schema.deviations)
+        dataset.values = dataset.values - np.array(schema.means)
+        dataset.values /= np.where(deviations > 0, deviations, np.inf)  # a constant stays 0
+        dataset.schema = schema
     if options.normalize:
         dataset.values = _normalized(dataset)
 
 
-def standardized(values: Array, like: Array | None = None) -> Floats:
-    """Give each column mean 0 and sample deviation 1, as R's ``scale`` does. A constant stays 0."""
-    model = values if like is None else like
-    is_known = ~np.isnan(model)
-    counts, firsts = is_known.sum(axis=0), np.take_along_axis(model, is_known.argmax(0)[None], 0)
-    shifted = np.subtract(model, firsts[0], dtype=np.float64)
-    means = np.nansum(shifted, axis=0) / np.maximum(counts, 1)
-    shifted -= means
+def with_scale(schema: Schema, values: Array) -> Schema:
+    """Add each column's mean and sample deviation, as R's ``scale`` has them."""
+    is_known = ~np.isnan(values)
+    counts, firsts = is_known.sum(axis=0), np.take_along_axis(values, is_known.argmax(0)[None], 0)
+    shifted = np.subtract(values, firsts[0], dtype=np.float64)  # so that a constant is exactly 0
+    shifts = np.nansum(shifted, axis=0) / np.maximum(counts, 1)
+    shifted -= shifts
     exponents, lengths = _lengths(shifted, axis=0)
-    centred = shifted if like is None else np.subtract(values, firsts[0], dtype=np.float64) - means
-    factors = np.sqrt(np.maximum(counts - 1, 0)) * (lengths > 0)
-    return np.ldexp(centred, -exponents) / np.where(lengths > 0, lengths, 1) * factors
+    deviations = np.ldexp(lengths / np.sqrt(np.maximum(counts - 1, 1)), exponents)[0]
+    means = np.nan_to_num(firsts[0] + shifts)
+    return schema.but(means=(*means.tolist(),), deviations=(*deviations.tolist(),))
 
 
 def _normalized(dataset: Dataset) -> Floats:
     if len(zeros := np.flatnonzero(~np.nan_to_num(dataset.values).any(axis=1))):
-        row = f'"{dataset.names[zeros[0]]}"' if dataset.names else zeros[0] + 1
-        raise ValueError(f"row {row} is all zeros, so --normalize cannot give it length 1.")
+        row = dataset.row_name(int(zeros[0]))
+        raise ValueError(f"{row} is all zeros, so --normalize cannot give it length 1.")
     values = np.asarray(dataset.values, np.float64)
     exponents, lengths = _lengths(values, axis=1)
     return np.ldexp(values, -exponents) / lengths

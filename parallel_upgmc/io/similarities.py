@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_upgmc.inputs.squares import DIAGONAL_SHARE, largest
 from parallel_upgmc.system.arrays import Array, Floats, Integers
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.system.doubts import doubt
 
 #: The points whose triangles show whether values are distances.
 SAMPLE = 24
@@ -59,8 +59,8 @@ def _complement(full: int, values: Array) -> Floats:
     return np.divide(full * unit - whole, unit, out=rounded, where=is_short)
 
 
-def warn_if_likely(square: Array) -> None:
-    """Warn of "distances" that have no diagonal to betray them, but are shaped like similarities.
+def doubt_distances(square: Array) -> None:
+    """Stop at "distances" that have no diagonal to betray them, but are shaped like similarities.
 
     Take two close points and a far one. Their distances are one small and two large, and their
     similarities are two small and one large.
@@ -75,7 +75,5 @@ def warn_if_likely(square: Array) -> None:
     sides = np.sort([square[a, b], square[a, c], square[b, c]], axis=0)
     lower_step, upper_step = np.diff(sides[:, np.isfinite(sides).all(axis=0)], axis=0).sum(axis=1)
     if upper_step > _LOPSIDED * lower_step:
-        warn(
-            "these values are shaped like similarities, but are being clustered as distances. If "
-            "a higher value means closer, pass --similarities."
-        )
+        finding = "these values are shaped like similarities"
+        doubt("distances", finding, "If a higher value means closer, pass --similarities")

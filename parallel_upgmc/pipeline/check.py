@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from parallel_upgmc.definitions.job import Job
 from parallel_upgmc.inputs import check_input, validation
 from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.pipeline.choose import choose_algorithm, in_usable_form
 from parallel_upgmc.pipeline.progress import Callback, check_progress
 from parallel_upgmc.system.arrays import Floats
@@ -51,9 +52,10 @@ def check(request: Request, is_mpi: bool = False) -> Task:
     max_height = validation.check_max_height(request.max_height)
     data = check_input(request.y, request.metric, request.metric_params, request.missing_distance)
     validation.check_metric(data.metric, method)
-    data.warn_of_doubts()
+    data.check_rows()
+    weights = aligned(request.weights, data.names, "weights")
     data = in_usable_form(data, method, request.algorithm)
     job = choose_algorithm(request.algorithm, data.job(method), data, is_mpi)
     job = job._replace(**request.overrides) if request.overrides else job
-    masses, mass_unit = validation.check_weights(request.weights, data.n)
+    masses, mass_unit = validation.check_weights(weights, data.n)
     return Task(data, job, masses, mass_unit, max_height, n_slots, request.progress)

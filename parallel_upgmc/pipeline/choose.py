@@ -13,6 +13,7 @@ from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.pairs import Pairs
 from parallel_upgmc.inputs.validation import dense
 from parallel_upgmc.system.audience import advise
+from parallel_upgmc.system.doubts import confirm
 
 # Up to this many points the bits of "auto" are promised, and they rest on these limits. Sparse rows
 # are made dense if they have no more cells than this. Centres serve only these metrics, and not
@@ -33,7 +34,8 @@ def in_usable_form(data: Input, method: str, algorithm: Any) -> Input:
     named = ALGORITHMS.get(algorithm) if isinstance(algorithm, str) else None
     needs_points = METHODS[method].on_squares or (named and SPARSE not in named.kinds)
     if needs_points or (is_promised and data.metric != "jaccard" and data.n * data.d <= _FEW_CELLS):
-        return check_input(dense(data.values, "y"), data.metric)
+        with confirm("points"):
+            return check_input(dense(data.values, "y"), data.metric)
     return data
 
 

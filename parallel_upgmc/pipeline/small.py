@@ -22,7 +22,6 @@ from parallel_upgmc.engine.protocol import run_steps
 from parallel_upgmc.engine.stopwatch import Stopwatch
 from parallel_upgmc.inputs import magnitudes
 from parallel_upgmc.inputs.base import scale_for
-from parallel_upgmc.inputs.squares import warn_if_distance_matrix
 from parallel_upgmc.pipeline.assemble import write_rows
 from parallel_upgmc.pipeline.check import Task
 from parallel_upgmc.system.arrays import Floats, read_only
@@ -56,8 +55,6 @@ def small_linkage(task: Task) -> Floats | None:
         return None
     if metric.transform:
         matrix[:, 2] *= metric.factor
-    if job.kind == POINTS:
-        warn_if_distance_matrix(task.data.values)
     return matrix
 
 

@@ -79,7 +79,7 @@ def is_cached(unit: str) -> bool:
 
 
 def may_be_cached(unit: str) -> bool:
-    """Tell, without loading the compiler, whether it has been for any machine."""
+    """Tell, without loading the compiler, whether it probably has been."""
     return cache.may_hold(_marker(unit))
 
 
@@ -108,7 +108,7 @@ def compile_share(units: list[str], rank: int, count: int) -> None:
     own = [task for task, mine in zip(tasks, is_own, strict=True) if mine]
     for task in (*own, *reversed([task for task in tasks if task not in own])):
         task()
-    for unit in units:
+    for unit in () if cache.unsaved else units:
         cache.write(_marker(unit), b"ready")
 
 

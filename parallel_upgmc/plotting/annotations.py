@@ -1,10 +1,12 @@
 """Strips of annotations beside a heatmap, and their legend."""
 
+import numbers
 from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.inputs.names import annotation_cells
 from parallel_upgmc.plotting.names import legible
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.imports import load
@@ -23,16 +25,19 @@ class Strip(NamedTuple):
     key: dict[str, Any]  # the legend's colours, by their texts
 
 
-def strips_of(annotations: Any, count: int, argument: str, first: int = 0) -> list[Strip]:
+def strips_of(
+    annotations: Any, names: Any, count: int, argument: str, first: int = 0
+) -> list[Strip]:
     """Colour a mapping or a DataFrame. ``first`` strips have been coloured before."""
-    if annotations is not None and not hasattr(annotations, "items"):
-        raise TypeError(f"{argument} must map each strip's title to its values, as a dict does.")
     strips = []
-    for k, (title, given) in enumerate(() if annotations is None else annotations.items(), first):
-        if (values := np.asarray(given)).shape != (count,):
-            raise ValueError(f"{argument}[{title!r}] must have {count} values, not {values.size}.")
-        is_amount = values.dtype.kind in "iuf" and len(np.unique(values)) > _MOST_CATEGORIES
-        strips.append(Strip(str(title), *(_amounts if is_amount else _categories)(values, k)))
+    columns = annotation_cells(annotations, names, count, argument)
+    for turn, (title, cells) in enumerate(columns.items(), first):
+        known = {*cells} - {None}
+        are_numbers = all(isinstance(cell, numbers.Real) for cell in known)
+        if are_numbers and len(known) > _MOST_CATEGORIES:
+            strips.append(Strip(title, *_amounts(np.array(cells, float), turn)))
+        else:
+            strips.append(Strip(title, *_categories(cells, are_numbers, turn)))
     return strips
 
 
@@ -41,16 +46,16 @@ def _amounts(values: Any, turn: int) -> tuple[Floats, dict[str, Any]]:
     low, high = float(values[is_known].min()), float(values[is_known].max())
     colours = ramp(np.interp(values, (low, high), (0.15, 1)))
     colours[~is_known] = _MISSING
-    return colours, {f"{low:.4g}": ramp(0.15), f"{high:.4g}": ramp(1.0)}
+    return colours, {f"{low:.8g}": ramp(0.15), f"{high:.8g}": ramp(1.0)}
 
 
-def _categories(values: Any, turn: int) -> tuple[Floats, dict[str, Any]]:
+def _categories(cells: list[Any], are_numbers: bool, turn: int) -> tuple[Floats, dict[str, Any]]:
     """The rarest share a grey."""
-    texts = [f"{v:g}" if isinstance(v, float) else str(v) for v in values.tolist()]
-    counts = Counter(text for text in texts if text not in ("", "nan", "None", "<NA>"))
+    texts = [f"{x:.15g}" if isinstance(x, float) else "" if x is None else str(x) for x in cells]
+    counts = Counter(filter(None, texts))
     palette = load("matplotlib").colormaps[_PALETTES[turn % len(_PALETTES)]]
     shown = [text for text, _ in counts.most_common(_MOST_CATEGORIES)]
-    shown.sort(key=float if values.dtype.kind in "iuf" else str)
+    shown.sort(key=float if are_numbers and not {*shown} & {"True", "False"} else str)
     key = {text: palette(k) for k, text in enumerate(shown)}
     colours = np.array([key.get(text, _OTHER if text in counts else _MISSING) for text in texts])
     return colours, key | ({"(others)": _OTHER} if len(counts) > len(key) else {})

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.inputs.validation import check_integer
 from parallel_upgmc.plotting import style
 from parallel_upgmc.plotting.branches import Branches, View
-from parallel_upgmc.plotting.names import legible
+from parallel_upgmc.plotting.names import legible, own_names
 from parallel_upgmc.system.arrays import Integers
 from parallel_upgmc.tree.checking import check_names
 from parallel_upgmc.tree.shape import inversions
@@ -48,9 +49,10 @@ def plot_dendrogram(
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default, in a new figure.
     """
+    names = own_names(None, names, None)[1]
     tree = Branches(
         Z,
-        labels,
+        aligned(labels, names, "labels"),
         n_clusters=n_clusters,
         height=height,
         min_cluster_size=min_cluster_size,

@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs import check_input, validation
 from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.inputs.names import aligned
+from parallel_upgmc.inputs.table.frames import index_of
 from parallel_upgmc.plotting import style
 from parallel_upgmc.plotting.annotations import Strip, draw_legend, draw_strips, strips_of
 from parallel_upgmc.plotting.branches import Branches
 from parallel_upgmc.plotting.names import legible, own_names
 from parallel_upgmc.system.arrays import Array, Floats, Integers
+from parallel_upgmc.system.doubts import confirm
 from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree.checking import check_names
 
@@ -68,11 +71,14 @@ def plot_heatmap(
     ax : matplotlib.axes.Axes, optional
         The room for the whole picture; by default, a new figure.
     """
-    names, columns = own_names(X, names, columns)
-    data = check_input(X, argument="X")
+    index = index_of(X)
+    X, names, columns = own_names(X, names, columns)
+    row_keys = names if index is None else index
+    with confirm("points", "rounding"):  # a picture only shows them
+        data = check_input(X, argument="X")
     tree = Branches(
         Z,
-        labels,
+        aligned(labels, row_keys, "labels"),
         n_clusters=n_clusters,
         height=height,
         min_cluster_size=min_cluster_size,
@@ -87,8 +93,14 @@ def plot_heatmap(
         cells = _means(data.values, tree.order, across, z_score)
     else:
         across, cells = tree.order, _square(data, tree.order)
-    beside = strips_of(annotations, tree.n, "annotations")
-    above = strips_of(column_annotations, len(across), "column_annotations", len(beside))
+    beside = strips_of(annotations, row_keys, tree.n, "annotations")
+    above = strips_of(
+        column_annotations,
+        columns if data.d else row_keys,
+        len(across),
+        "column_annotations",
+        len(beside),
+    )
     frame = ax or style.new_axes(style.TALL)
     frame.set_axis_off()
     roof = 0.84 if column_tree else 0.9

@@ -7,7 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from parallel_upgmc.inputs.table.frames import is_frame, rows_of
 from parallel_upgmc.system.audience import warn
+from parallel_upgmc.system.doubts import confirm
 from parallel_upgmc.system.imports import load
 
 _LONGEST = 32
@@ -27,12 +29,15 @@ def legible(*groups: Sequence[str]) -> tuple[list[list[str]], dict[str, Any]]:
     return [[name.translate(boxes) for name in names] for names in short], style
 
 
-def own_names(X: Any, names: Any, columns: Any) -> tuple[Any, Any]:
-    """Return the names of the rows and of the columns; by default, those of a DataFrame."""
-    if not (hasattr(X, "columns") and hasattr(X, "shape")):
-        return names, columns
-    index = getattr(X, "index", None)
-    return index if names is None else names, X.columns if columns is None else columns
+def own_names(X: Any, names: Any, columns: Any) -> tuple[Any, Any, Any]:
+    """Return what was clustered of a DataFrame, and by default its names of rows and columns."""
+    names, columns = (x if x is None or isinstance(x, str) else [*x] for x in (names, columns))
+    if not is_frame(X):
+        return X, names, columns
+    with confirm("totals"):
+        values, schema, own = rows_of(X, None, {}, "X")
+    titles = schema.titles if schema else None
+    return values, own if names is None else names, titles if columns is None else columns
 
 
 def _shortened(names: list[str]) -> list[str]:

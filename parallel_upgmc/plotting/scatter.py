@@ -1,6 +1,5 @@
 """The points in a plane."""
 
-import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -8,6 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs import validation
+from parallel_upgmc.inputs.names import aligned
+from parallel_upgmc.inputs.table.frames import index_of
+from parallel_upgmc.inputs.table.places import is_latitude, is_longitude
 from parallel_upgmc.plotting import style
 from parallel_upgmc.plotting.names import legible, own_names
 from parallel_upgmc.system.arrays import Array, Floats, Integers
@@ -15,8 +17,6 @@ from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree.checking import check_labels, check_names
 
 _MOST_NAMES, _MOST_LABELS = 60, 40
-_LATITUDE = re.compile(r"(?<![a-z])lat(?![a-z])|latitude", re.I)
-_LONGITUDE = re.compile(r"(?<![a-z])(lon|long|lng)(?![a-z])|longitude", re.I)
 _SIDES = (0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)
 
 
@@ -37,7 +37,9 @@ def plot_scatter(
 
     A gap (NaN) counts as its column's mean in a projection. Otherwise its point is not drawn.
     """
-    names, columns = own_names(X, names, columns)
+    index = index_of(X)
+    X, names, columns = own_names(X, names, columns)
+    labels = aligned(labels, names if index is None else index, "labels")
     points = check_points(X)
     n, d = points.shape
     clusters = np.zeros(n, np.int64) if labels is None else check_labels(labels, n)
@@ -83,7 +85,7 @@ def check_points(X: Any) -> Array:
 
 
 def _is_map(headings: list[str]) -> bool:
-    return bool(headings and _LONGITUDE.search(headings[0]) and _LATITUDE.search(headings[1]))
+    return bool(headings and is_longitude(headings[0]) and is_latitude(headings[1]))
 
 
 def _medians(plane: Floats, clusters: Integers) -> Iterator[tuple[int, Floats]]:

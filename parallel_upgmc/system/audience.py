@@ -1,12 +1,16 @@
 """Wording a message for the caller of a function, or for the user of the command."""
 
 import contextlib
+import re
 import sys
+import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+#: Finds what ``row_name`` wrote.
+ROW_NAME = re.compile(r"\b[Rr]ow (\d+)\b")
 _PACKAGE = str(Path(__file__).parents[1])
 _is_command = False
 
@@ -28,13 +32,20 @@ def advise(in_python: str, in_command: str) -> str:
 
 
 def row_name(row: Any) -> str:
-    """Name a row of the input, as its owner counts."""
-    return advise(f"row {row}", f"data row {row + 1}")
+    """Name a row of the input. The command finds these words, and puts the file's name for it."""
+    return f"row {row}"
+
+
+def listed(items: Sequence[object], most: int = 6, quote: str = "") -> str:
+    """Name the first of some things in a message."""
+    shown = ", ".join(f"{quote}{item!s:.60}{quote}" for item in items[:most])
+    return shown + f" and {len(items) - most:,} more" * (len(items) > most)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the first line outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+    files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
+    level = 2 + max(depth for depth, file in enumerate(files) if file.startswith(_PACKAGE))
+    if files[level - 1 : level] == [contextlib.__file__]:  # a decorator of ours
+        level += 1
     warnings.warn(message, category, stacklevel=level)

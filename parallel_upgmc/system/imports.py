@@ -22,3 +22,15 @@ def load(module: str) -> Any:
     """
     with _lock, contextlib.nullcontext() if module in sys.modules else interrupts.deferred():
         return importlib.import_module(module)
+
+
+class Late:
+    """Stands for a module, which is imported when one of its names is first used."""
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(load(self._module), name)
+        setattr(self, name, value)
+        return value

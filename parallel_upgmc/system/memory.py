@@ -45,8 +45,14 @@ def _container_room(root: Path) -> Iterator[int]:
         for limit, usage, cache in _CGROUP_FILES:
             with contextlib.suppress(OSError, ValueError):  # no such file, or a limit of "max"
                 room = int((folder / limit).read_text()) - int((folder / usage).read_text())
-                lines = map(str.split, (folder / "memory.stat").read_text().splitlines())
-                yield room + sum(int(value) for name, value in lines if name in cache)
+                yield room + _file_cache(folder, cache)
+
+
+def _file_cache(folder: Path, names: tuple[str, ...]) -> int:
+    with contextlib.suppress(OSError, ValueError):  # some sandboxes keep no statistics
+        lines = map(str.split, (folder / "memory.stat").read_text().splitlines())
+        return sum(int(value) for name, value in lines if name in names)
+    return 0
 
 
 def control_groups(root: Path, resource: str) -> Iterator[Path]:

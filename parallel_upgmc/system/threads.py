@@ -3,12 +3,13 @@
 import contextlib
 import contextvars
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from parallel_upgmc.system.arrays import slices
+from parallel_upgmc.system.cores import usable_cores
 
 # A pass over fewer values than this ends before threads have started.
 _WORTH_THREADS = 1 << 20
@@ -39,6 +40,18 @@ def over_rows(
             work(block)
 
     in_threads(count, run, blocks, tick)
+
+
+def mapped(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
+    """Return a function's result for each piece, computed on all cores."""
+    results: list[Any] = [None] * len(pieces)
+
+    def run(place: int) -> None:
+        results[place] = work(pieces[place])
+
+    count = min(len(pieces), usable_cores()) if len(pieces) > 1 else 1
+    in_threads(count, run, range(len(pieces)), lambda: None)
+    return results
 
 
 def in_threads(

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
-from parallel_upgmc.system.arrays import Floats, Integers, slices
+from parallel_upgmc.inputs.names import aligned
+from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.tree import geometry
 from parallel_upgmc.tree.checking import check_labels
 
@@ -41,27 +42,17 @@ def representatives(
     array([1, 3])
     """
     data = check_input(X, metric, metric_params, missing_distance, "X")
-    clusters = check_labels(labels, data.n)
+    clusters = check_labels(aligned(labels, data.names, "labels"), data.n)
     rows = np.argsort(clusters, kind="stable")[(clusters < 0).sum() :]
     _, starts, sizes = np.unique(clusters[rows], return_index=True, return_counts=True)
     # Of two rows, neither is more central. They get equal keys, so that the first is chosen.
     keys, is_open = np.zeros((2, len(rows))), np.repeat(sizes > 2, sizes)
     if geometry.is_geometric(data):
-        keys[0, is_open] = _from_means(
-            geometry.coordinates(data)[0][rows[is_open]], sizes[sizes > 2]
-        )
+        points = geometry.Coordinates(data)
+        keys[0, is_open] = geometry.centres_of(points, rows[is_open], sizes[sizes > 2])[1]
     else:
         keys[:, is_open] = from_fellows(data, rows[is_open], clusters[rows[is_open]])
     return rows[np.lexsort([*keys, clusters[rows]])[starts]]
-
-
-def _from_means(points: Floats, sizes: Integers) -> Floats:
-    """Return each point's squared distance from the mean of its stretch. The points are used up."""
-    means = np.add.reduceat(points, np.cumsum(sizes) - sizes) / sizes[:, None]
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    for start, stop in slices(0, len(points), 8 * points.shape[1]):
-        points[start:stop] -= means[owners[start:stop]]
-    return np.einsum("ij,ij->i", points, points)
 
 
 def from_fellows(data: Input, rows: Integers, clusters: Integers) -> Floats:

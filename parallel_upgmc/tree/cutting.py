@@ -40,7 +40,7 @@ def cut(
         ``fcluster(Z, height, "distance")`` does.
     min_cluster_size : int, optional
         Label the points of smaller clusters -1. The other labels stay consecutive. Given alone, it
-        chooses clusters at different heights, by excess of mass, as HDBSCAN does.
+        chooses clusters at different heights, by excess of mass.
     large_only : bool
         Count only clusters of ``min_cluster_size`` toward ``n_clusters``: undo merges from the top
         until there are that many. This helps where outliers join a tree last, one by one.

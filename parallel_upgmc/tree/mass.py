@@ -1,8 +1,9 @@
 """Choosing clusters at different heights by *excess of mass* (Campello, Moulavi and Sander 2013).
 
-A node's *density* is 1 / height. Going down, a candidate ends where both children are large, and
-each of those starts a new one. A small child just leaves. A candidate's mass adds up, for each of
-its points, how much the density rose while the point was in it.
+A node's *density* is -log(height), so only ratios of heights count. HDBSCAN's 1 / height would, in
+few dimensions, always favour the smallest parts. Going down, a candidate ends where both children
+are large, and each of those starts a new one. A small child just leaves. A candidate's mass adds
+up, for each of its points, how much the density rose while the point was in it.
 """
 
 import numpy as np
@@ -10,14 +11,18 @@ import numpy as np
 from parallel_upgmc.system.arrays import Array, Floats, Integers
 from parallel_upgmc.tree import shape
 
+# Masses within this ratio are equal, so that the last digit of a logarithm decides nothing.
+_TIE = 1 - 1e-9
+
 
 def merges_by_mass(matrix: Floats, children: Integers, least_size: int) -> Integers:
     """Return the steps inside the candidates that outweigh the best choice below them."""
     n, sizes, parents = len(matrix) + 1, shape.node_sizes(matrix), shape.node_parents(children)
-    densities = _densities(matrix, children)
-    # Nothing splits at an infinite density, so identical points stay together.
-    is_large = (sizes >= least_size) & (densities[parents] < np.inf) & (densities > 0)
-    is_start = is_large & (densities[parents] == 0)
+    heights = _heights(matrix, children)
+    densities = _densities(heights)
+    # Nothing splits at a height of zero, so identical points stay together.
+    is_large = (sizes >= least_size) & (heights[parents] > 0) & (heights < np.inf)
+    is_start = is_large & (heights[parents] == np.inf)
     is_start[children[is_large[children].all(axis=1)]] = True
     is_start[-1] = True
     owners = shape.nearest_above(is_start, parents)
@@ -28,13 +33,18 @@ def merges_by_mass(matrix: Floats, children: Integers, least_size: int) -> Integ
     return np.flatnonzero(is_chosen[shape.nearest_above(is_chosen, parents)][n:])
 
 
-def _densities(matrix: Floats, children: Integers) -> Floats:
+def _heights(matrix: Floats, children: Integers) -> Floats:
     """Return them by node. Inversions are levelled, and negative heights count from the lowest."""
     heights = shape.node_heights(matrix)
     heights[len(matrix) + 1 :] = shape.subtree_heights(matrix, children)
-    heights = heights / 2 - heights[0] / 2
-    with np.errstate(divide="ignore", over="ignore"):
-        return (heights[np.isfinite(heights)].max() or 1.0) / heights
+    return heights / 2 - heights[0] / 2
+
+
+def _densities(heights: Floats) -> Floats:
+    """Zero counts as the least positive height, and infinity as e times the greatest finite one."""
+    ordinary = heights[(heights > 0) & (heights < np.inf)]
+    least, top = (ordinary.min(), ordinary.max()) if len(ordinary) else (1.0, 1.0)
+    return np.where(heights < np.inf, np.log(top) - np.log(np.maximum(heights, least)), -1.0)
 
 
 def _outweighs_below(starts: Integers, above: Integers, masses: Floats) -> Array:
@@ -43,7 +53,7 @@ def _outweighs_below(starts: Integers, above: Integers, masses: Floats) -> Array
     places = np.searchsorted(starts, above[starts]).tolist()
     below, verdicts = [0.0] * (len(starts) + 1), []
     for place, mass in enumerate(masses[starts].tolist()):
-        verdicts.append(mass >= below[place])
+        verdicts.append(mass >= below[place] * _TIE)
         below[places[place]] += max(mass, below[place])
     is_chosen[starts] = verdicts
     return is_chosen

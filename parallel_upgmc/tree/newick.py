@@ -16,7 +16,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]")
 
 
 def to_newick(
-    Z: ArrayLike, names: Iterable[Any] | None = None, *, half_heights: bool = False
+    Z: ArrayLike, names: Iterable[Any] | None = None, *, half_heights: bool = True
 ) -> str:
     """Return the tree in Newick format.
 
@@ -24,15 +24,15 @@ def to_newick(
     pass ``monotone(Z)`` for programs that refuse that. The format cannot hold line breaks in
     names: they become spaces.
 
-    The path between two points is twice the height at which they merge. With ``half_heights`` it
-    is that height, as in the UPGMA trees of scikit-bio and DendroPy.
+    The path between two points is the height at which they merge, as in the UPGMA trees of ape,
+    scikit-bio and DendroPy. Without ``half_heights`` it is twice that.
 
     Clusters that are joined at infinite height all hang from the root, on branches with no length.
 
     Examples
     --------
     >>> to_newick([[0, 1, 1.0, 2], [2, 3, 4.0, 3]], ["ant", "bee", "St John's wort"])
-    "('St John''s wort':4.0,(ant:1.0,bee:1.0):3.0);"
+    "('St John''s wort':2.0,(ant:0.5,bee:0.5):1.5);"
     """
     matrix, children = check_linkage(Z)
     n, heights = len(matrix) + 1, node_heights(matrix)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from parallel_upgmc.inputs.names import places_of
+from parallel_upgmc.inputs.table.frames import index_of
 from parallel_upgmc.inputs.validation import check_integer
 from parallel_upgmc.system.arrays import Integers
 from parallel_upgmc.tree.checking import check_labels
@@ -30,7 +32,8 @@ def renumber(labels: ArrayLike, previous: ArrayLike, *, first_new: int | None = 
     labels : array_like
         Each row's cluster now. -1 stays -1.
     previous : array_like
-        Each row's earlier cluster; -1 for a new row.
+        Each row's earlier cluster; -1 for a new row. Two pandas Series are matched by name, and a
+        row that this one lacks is new.
     first_new : int, optional
         The lowest number that was never used; by default, one above those of ``previous``. Keep it
         from run to run, so that the number of a cluster that has ended never comes back.
@@ -41,6 +44,9 @@ def renumber(labels: ArrayLike, previous: ArrayLike, *, first_new: int | None = 
     array([5, 4, 4, 0, 0])
     """
     clusters = check_labels(labels, np.size(labels))
+    if index_of(labels) is not None and index_of(previous) is not None:
+        places = places_of([*index_of(labels)], [*index_of(previous)], "previous")
+        previous = np.append(previous, -1)[places]
     earlier = check_labels(previous, len(clusters), "previous")
     unused = int(earlier.max(initial=-1)) + 1
     if first_new is not None:

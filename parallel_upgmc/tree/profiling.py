@@ -1,7 +1,6 @@
 """One row of facts for each cluster."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.inputs.names import aligned
+from parallel_upgmc.inputs.table.frames import is_frame, labels_of
 from parallel_upgmc.system.arrays import Integers
 from parallel_upgmc.tree.centres import representatives
 from parallel_upgmc.tree.checking import check_labels
@@ -54,32 +55,39 @@ def profiles(
     Profile(cluster=1, size=1, central=3, silhouette=0.0, typical={0: 9.0})
     """
     data = check_input(X, metric, metric_params, missing_distance, "X")
-    return profiles_of(data, check_labels(labels, data.n), columns_of(X) if data.d else {})
+    clusters = check_labels(aligned(labels, data.names, "labels"), data.n)
+    return profiles_of(data, clusters, _columns_of(X, data))
 
 
-def columns_of(X: Any, names: Sequence[Any] = ()) -> dict[Any, Any]:
+def _columns_of(X: Any, data: Input) -> dict[Any, Any]:
     """Return the columns of a table by their names. A sparse one has too many to list."""
-    if hasattr(X, "tocsr"):
+    if not data.d or hasattr(X, "tocsr"):
         return {}
-    if hasattr(X, "columns"):
-        return {name: np.asarray(X[name]) for name in X.columns}
-    return dict(zip(names or range(np.shape(X)[1]), np.asarray(X).T, strict=True))
+    if not is_frame(X):
+        return dict(enumerate(data.schema.decoded(data.values) if data.schema else data.values.T))
+    own = {str(label): label for label in labels_of(X)}
+    titles = [own.get(title, title) for title in data.schema.titles]
+    return dict(zip(titles, data.schema.decoded(data.values), strict=True))
 
 
 def profiles_of(data: Input, labels: Integers, columns: dict[Any, Any]) -> list[Profile]:
     """Describe clusters by some columns, which need not be those that were clustered."""
     rows = np.flatnonzero(labels >= 0)
     present, owners, sizes = np.unique(labels[rows], return_inverse=True, return_counts=True)
-    typical = {name: _typical(cells[rows], owners) for name, cells in columns.items()}
+    typical = [_typical(cells[rows], owners) for cells in columns.values()]
+    by_cluster = zip(*typical, strict=True) if typical else [()] * len(present)
     facts = present, sizes, representatives(data, labels), of_clusters(data, labels)
     return [
-        Profile(*(fact[k].item() for fact in facts), {n: v[k] for n, v in typical.items()})  # type: ignore[call-arg]
-        for k in range(len(present))
+        Profile._make([*own, dict(zip(columns, values, strict=True))])
+        for *own, values in zip(*(fact.tolist() for fact in facts), by_cluster, strict=True)
     ]
 
 
 def _typical(cells: Any, owners: Integers) -> list[Any]:
     """Missing cells do not count."""
+    if cells.dtype.kind == "M":
+        ticks = np.where(np.isnat(cells), np.nan, cells.astype("M8[s]").astype(np.float64))
+        return np.array(_typical(ticks, owners)).astype("M8[s]").tolist()
     if cells.dtype.kind in "biuf":
         is_known = ~np.isnan(cells)
         with np.errstate(invalid="ignore"):
@@ -89,6 +97,6 @@ def _typical(cells: Any, owners: Integers) -> list[Any]:
     for (owner, cell), _ in Counter(
         zip(owners.tolist(), cells.tolist(), strict=True)
     ).most_common():
-        if isinstance(cell, str | int) and cell != "":
+        if cell is not None and cell != "":
             commonest.setdefault(owner, cell)
     return [commonest.get(owner) for owner in range(owners.max(initial=-1) + 1)]

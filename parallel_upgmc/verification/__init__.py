@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from parallel_upgmc.definitions.job import DISTANCES, PAIRS, SPARSE
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.inputs import check_input, validation
+from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.audience import advise
+from parallel_upgmc.system.doubts import confirm
 from parallel_upgmc.tree.checking import check_linkage
 from parallel_upgmc.tree.shape import merge_count
 from parallel_upgmc.verification.distances import DistanceReplay
@@ -76,8 +78,10 @@ def verify(
     is_on_squares = validation.check_method(method).on_squares
     data = check_input(y, metric, metric_params, missing_distance)
     validation.check_metric(data.metric, method)
+    weights = aligned(weights, data.names, "weights")
     if data.kind == SPARSE and is_on_squares:
-        data = check_input(validation.dense(data.values, "y"))
+        with confirm("points"):
+            data = check_input(validation.dense(data.values, "y"))
     matrix, children = check_linkage(Z)
     if len(matrix) != data.n - 1:
         raise ValueError(

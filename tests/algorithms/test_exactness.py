@@ -10,7 +10,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 from sklearn import datasets
 
-from parallel_upgmc import linkage, verify
+from parallel_upgmc import confirm, linkage, verify
 from tests.support import (
     ALGORITHMS,
     FAST_ALGORITHMS,
@@ -24,7 +24,7 @@ methods = pytest.mark.parametrize("method", ["centroid", "median"])
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-@pytest.mark.filterwarnings("ignore:The input is square")
+@confirm("points")
 @settings(max_examples=60)
 @given(data=st.data())
 def test_every_merge_joins_a_closest_pair(algorithm, data):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
-from parallel_upgmc import linkage, verify
+from parallel_upgmc import confirm, linkage, verify
 from parallel_upgmc.algorithms import metric_kernels
 from parallel_upgmc.algorithms.members import indexes, pool, rounds, ties, tuning
 from parallel_upgmc.algorithms.search.filter import axes
@@ -103,7 +103,7 @@ def test_the_bits_depend_on_no_setting(method, request):
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "chebyshev", "hamming"])
 @settings(max_examples=60)
 @given(n=st.integers(2, 90), d=st.integers(1, 8), top=st.integers(2, 5), seed=st.integers(0, 99))
-@pytest.mark.filterwarnings("ignore:The input is square")
+@confirm("points")
 def test_complete_linkage_has_the_tables_tree_under_ties(metric, n, d, top, seed):
     points = np.random.default_rng(seed).integers(top, size=(n, d))
     Z = members(points, "complete", metric)

@@ -12,7 +12,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 import parallel_upgmc
-from parallel_upgmc import cut, inversions, linkage, verify
+from parallel_upgmc import confirm, cut, inversions, linkage, verify
 from parallel_upgmc.definitions.methods import METHODS
 from tests.support import algorithms_on_points, assert_same_tree, gaussian, hard_inputs, job_for
 
@@ -62,7 +62,7 @@ def by_definition(method, points, weights, one, other):
 
 
 @pytest.mark.parametrize("method", ["single", "complete", "average", "ward"])
-@pytest.mark.filterwarnings("ignore:The input is square")
+@confirm("points")
 @settings(max_examples=80)
 @given(data=st.data())
 def test_every_merge_joins_a_closest_pair_by_the_definition(method, data):

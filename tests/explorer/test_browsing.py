@@ -3,12 +3,13 @@
 import io
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from scipy.cluster.hierarchy import linkage
 
 from parallel_upgmc import cut
 from parallel_upgmc.explorer import explore
-from parallel_upgmc.io.outputs import write_columns
+from parallel_upgmc.io.delimited.writing import write_csv
 from tests.explorer.support import (
     branch_sizes,
     chain,
@@ -144,7 +145,8 @@ def test_names_are_only_text(show):
     assert set(AWKWARD[:9]) <= set(listed(tab, 1))
     assert (tab.title(), tab.inner_text("#command")) == (markup, f"{markup} -k 3")
     assert tab.locator("#app img, #app script").count() == 0
-    write_columns(expected := io.BytesIO(), [("name", AWKWARD), ("cluster", cut(tree, 3))])
+    labels = pa.table({"name": AWKWARD, "cluster": cut(tree, 3)})
+    write_csv(expected := io.BytesIO(), labels, labels.column_names)
     assert downloaded(tab, "#download-labels") == expected.getvalue()
     assert "'=1+1" in [row["'=A1"] for row in downloaded_rows(tab, "#download-rows")]
 

@@ -11,9 +11,10 @@ from scipy.spatial.distance import pdist
 
 from parallel_upgmc import representatives
 from parallel_upgmc.explorer import api, explore, page
-from parallel_upgmc.explorer.annotations import encode_annotations
+from parallel_upgmc.explorer.annotations import encode_annotation
 from parallel_upgmc.explorer.central import central_rows
 from parallel_upgmc.inputs import check_input
+from parallel_upgmc.inputs.names import annotation_cells
 from parallel_upgmc.tree.checking import check_linkage
 from tests.support import gaussian
 
@@ -57,7 +58,8 @@ def test_a_data_frame_gives_its_names():
 
 def test_missing_annotations_have_no_value():
     frame = pd.DataFrame({"a": pd.array([1, None, 2, 2]), "b": [np.nan, 0.5, 0.5, 0.5]})
-    assert encode_annotations(frame, 4) == [
+    columns = annotation_cells(frame, None, 4, "annotations")
+    assert [encode_annotation(*column) for column in columns.items()] == [
         {"title": "a", "values": ["2", "1"], "codes": [1, -1, 0, 0]},
         {"title": "b", "values": ["0.5"], "codes": [-1, 0, 0, 0]},
     ]

@@ -1,24 +1,26 @@
 import pytest
 
-from parallel_upgmc.io.dataset import load_dataset
-from parallel_upgmc.io.frame import ReadOptions
-from parallel_upgmc.io.table import parsers, quick
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.delimited import records, splitting
+from parallel_upgmc.io.loading import load_dataset
+from parallel_upgmc.system import audience, doubts
 
-PARSERS = {"careful": [], "NumPy": [parsers.by_numpy], "pyarrow": [parsers.by_pyarrow]}
 
-
-@pytest.fixture(params=PARSERS)
+@pytest.fixture(params=["whole", "in pieces"])
 def load(request, tmp_path, monkeypatch):
-    """Read some content, in each of the ways that a table may be read."""
-    monkeypatch.setattr(quick, "_parsers_for", lambda *_: PARSERS[request.param])
+    """Read some content, as the command does: at once, and a line at a time."""
+    if request.param == "in pieces":
+        monkeypatch.setattr(splitting, "PIECE", 1)
+        monkeypatch.setattr(records, "_LEAST_ROWS", 0)
 
-    def read(content, **options):
+    def read(content, confirm=(), keeps_table=False, **options):
         path = tmp_path / "table"
         if callable(content):
             with open(path, "wb") as file:
                 content(file)
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_dataset(str(path), ReadOptions(**options))
+        with audience.command_line(), doubts.confirm(*confirm):
+            return load_dataset(str(path), ReadOptions(**options), None, keeps_table)
 
     return read

@@ -91,7 +91,11 @@ CASES = {
         "--distances --missing-distance 8",
         "--id-column 1,2",
     ),
-    "two scores": ("p,q,u,v\n" + DISTANCES.replace("\n", ",7\n"), "--distances", "--columns 3"),
+    "two scores": (
+        "p,q,u,v\n" + DISTANCES.replace("\n", ",7\n").replace("7", "6", 1),
+        "--distances",
+        "--columns u",
+    ),
     "several lines": (PAIRS + "a,b,0.05\nd,c,0.1\n", "--similarities", "--keep-best"),
     "two directions": (DISTANCES + "b,a,2\n", "--distances", "--symmetrize"),
     "a missing pair": (
@@ -123,7 +127,7 @@ CASES = {
     ),
     "centres of some pairs": ("a,b,1\nb,c,8\nc,d,2\n", "--distances", "--missing-distance| 7"),
     "a bad cell": (POINTS.replace("1.25", "oops"), "", "--exclude| x"),
-    "row numbers": ("x,id\n1.5,10\n1,900\n8,20\n9,910\n", "", "--id-column 2"),
+    "row numbers": ("x,nr\n1.5,10\n1,900\n8,20\n9,910\n", "", '--id-column "nr"'),
     "a constant": (
         "x,y,k\n1,0.1,7\n50,1,7\n0.1,1,7\n1,50,7\n",
         "--metric cosine --method average",
@@ -160,7 +164,7 @@ def test_following_the_advice(cluster, case):
     assert advice.partition("|")[0] in cluster(content, options)[1]
     labels, messages = cluster(content, f"{options} {advice.replace('|', '')}")
     assert labels == "0011", messages
-    assert "warning" not in messages or case in ("a line without a value", "a misleading heading")
+    assert "warning" not in messages
 
 
 def test_dropping_rows_is_advised_with_its_cost(cluster):

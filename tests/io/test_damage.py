@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from parallel_upgmc.inputs import check_input
-from parallel_upgmc.io.dataset import load_dataset
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.loading import load_dataset
 from tests.io import test_formats, test_kinds, test_reading
 
 TOKENS = [b"", b"\n", b"\r", b'"', b",", b" ", b"\t", b"#", b"{", b"[", b"]", b"-", b"0", b"\xff"]

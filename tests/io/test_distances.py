@@ -8,10 +8,10 @@ import pytest
 import scipy.sparse
 from scipy.spatial.distance import pdist, squareform
 
-from parallel_upgmc import linkage
+from parallel_upgmc import confirm, hierarchy, linkage
 from parallel_upgmc.inputs.pairs import Pairs
-from parallel_upgmc.io.dataset import load_dataset
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.loading import load_dataset
 from tests.support import gaussian
 
 NAMES = list("abcd")
@@ -68,9 +68,13 @@ def test_similarities_are_not_taken_for_distances(load):
         (SQUARE + np.diag([2e-4, 3e-4, 0, 0]), "like an uncondensed distance matrix"),
     ],
 )
-def test_the_library_warns_of_a_table_that_is_passed_as_points(square, words):
-    with pytest.warns(UserWarning, match=words):
+def test_the_library_stops_at_a_table_that_is_passed_as_points(square, words):
+    with pytest.raises(ValueError, match=rf'{words}.*confirm\("points"\)'):
         linkage(square, "average")
+    with pytest.warns(UserWarning, match=words):
+        expected = hierarchy.linkage(square, "average")
+    with confirm("points"):
+        np.testing.assert_array_equal(linkage(square, "average"), expected)
 
 
 def test_other_square_points_get_no_warning():
@@ -118,8 +122,10 @@ def test_pairs_with_decimal_commas(load, delimiter, header):
 
 
 def test_a_listed_pair_without_a_value_is_reported(load):
-    with pytest.warns(UserWarning, match="line 3 has no value. Such a pair counts as not listed"):
-        pairs = load("one,other,d\na,b,1\na,c,NA\nb,c,2\n", distances=True).values
+    content = "one,other,d\na,b,1\na,c,NA\nb,c,2\n"
+    with pytest.raises(ValueError, match=r"line 3 has no value.* --missing-distance"):
+        load(content, distances=True)
+    pairs = load(content, distances=True, missing_distance=np.inf).values
     assert pairs.condensed(0, 2).tolist() == [1, np.inf, 2]
 
 

@@ -116,17 +116,35 @@ def test_a_formula_that_gave_nothing_is_missing(load):
 
 
 @pytest.mark.parametrize(
-    ("content", "words"),
+    ("content", "words", "doubt"),
     [
-        ("9 2\n" + body("{} {} {}"), "announces 9 words"),
-        (NAMED["GCT 1.2"].replace("3\t2", "4\t2"), "announces 4 rows"),
-        (NAMED["PCL"].replace("\t1\t1\n", "\t1\t0.5\n"), "unequal weights"),
-        (workbook(A=SHEET, B=SHEET), "A, B all hold numbers.*--sheet"),
+        ("9 2\n" + body("{} {} {}"), "announces 9 rows", "count"),
+        (NAMED["GCT 1.2"].replace("3\t2", "4\t2"), "announces 4 rows", "count"),
+        (NAMED["PCL"].replace("\t1\t1\n", "\t1\t0.5\n"), r"w=\[1,0.5\]", "unweighted"),
+        (NAMED["PCL"].replace("gene\t1", "gene\t2", 1), "--weights GWEIGHT", "unweighted"),
     ],
 )
-def test_doubts_are_warned_of(load, content, words):
-    with pytest.warns(UserWarning, match=words):
-        assert load(content).values.tolist() == VALUES
+def test_a_format_that_says_otherwise_stops(load, content, words, doubt):
+    with pytest.raises(ValueError, match=f"{words}.* --confirm {doubt}"):
+        load(content)
+    assert load(content, confirm=[doubt]).values.tolist() == VALUES
+
+
+def test_a_sheet_is_read_as_it_shows(load):
+    def write(file):
+        with xlsxwriter.Workbook(file) as book:
+            hidden, sheet = book.add_worksheet(), book.add_worksheet()
+            for k, row in enumerate(SHEET):
+                hidden.write_row(k, 0, [1, 2])
+                sheet.write_row(k, 1, row[1:])
+                sheet.write(k, 0, k or "id", book.add_format({"num_format": "00000"}))
+                sheet.write(k, 3, 45000 + k if k else "day", book.add_format({"num_format": 14}))
+            sheet.activate()
+            hidden.hide()
+
+    dataset = load(write, keeps_table=True)
+    assert (dataset.values.tolist(), dataset.names) == (VALUES, ["00001", "00002", "00003"])
+    assert dataset.source.text(3).to_pylist() == ["2023-03-16", "2023-03-17", "2023-03-18"]
 
 
 def strict_workbook(file):
@@ -143,7 +161,7 @@ def strict_workbook(file):
         (b"3 2\nant " + np.float32([1, 2]).tobytes(), "binary word2vec"),
         (strict_workbook, "Strict.*ordinary"),
         (workbook(Data=[["x", "y"], [1, "=A2*2"], [5, "=A3*2"]]), r'"=A2\*2" was never calculated'),
-        (workbook(Notes=[["hello"]], A=SHEET, B=SHEET), "A, B all hold numbers.*--sheet"),
+        (workbook(A=SHEET, B=SHEET), "A, B all hold numbers.*--sheet"),
         ('{"v": [1, 2]}\n{"v": [3, 4]}\n{"v": [5,\n', "line 3 is not valid JSON"),
         ('{"v": 1}\n\n{"v": "x"}\n', 'line 3, column "v": "x" is not'),
         ('{"v": [1, 2]}\n{"w": "x"}\n', "line 2.* missing"),

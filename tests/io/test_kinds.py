@@ -13,7 +13,6 @@ import scipy.sparse
 import xlsxwriter
 
 from parallel_upgmc import linkage
-from parallel_upgmc.io.table import quick
 
 NAMES = ["m0", "m1", "m2"]
 BITS = np.array([[bit == "1" for bit in f"{k:016b}"] for k in (0x0F01, 0x0E01, 0xF0C0)])
@@ -58,13 +57,11 @@ def test_narrow_numbers_keep_their_type(load, kind):
     np.testing.assert_array_equal(chosen, matrix[:, [2, 0]], strict=True)
 
 
-@pytest.mark.parametrize("load", ["NumPy", "pyarrow"], indirect=True)
 @pytest.mark.parametrize(
     ("last", "kind"),
     [(255, "u1"), (256, "f4"), (-1, "f4"), (2**24 + 1, "f8"), (0.5, "f8"), (1e-60, "f8")],
 )
-def test_whole_numbers_of_text_take_the_narrowest_exact_type(load, monkeypatch, last, kind):
-    monkeypatch.setattr(quick, "_PIECE", 1)  # each line is a block
+def test_whole_numbers_of_text_take_the_narrowest_exact_type(load, last, kind):
     values = load(f"x,y\n0,1\n1,1\n7,{last}\n").values
     assert (values.tolist(), values.dtype) == ([[0, 1], [1, 1], [7, last]], kind)
 
@@ -157,14 +154,15 @@ def in_all_formats(table):
 
 @pytest.mark.parametrize("content", [*in_all_formats(NUMBERED)])
 def test_row_numbers_are_reported_whatever_the_format(load, content):
-    with pytest.warns(UserWarning, match="looks like a row number"):
-        assert load(content).values.shape == (12, 3)
+    with pytest.raises(ValueError, match="looks like row numbers"):
+        load(content)
+    assert load(content, confirm=["columns"]).values.shape == (12, 3)
 
 
 @pytest.mark.parametrize("content", [*in_all_formats(NUMBERED.assign(k=0.03))])
 @pytest.mark.filterwarnings("ignore:the names in")
 def test_constant_columns_are_reported_if_they_change_the_metric(load, content):
-    with pytest.warns(UserWarning, match='same value in column ("k"|1|2), .* braycurtis'):
+    with pytest.raises(ValueError, match=r'same value in column "[k12]", .* braycurtis'):
         load(content, metric="braycurtis")
     assert load(content).values.shape == (12, 3)
 
@@ -196,13 +194,6 @@ def test_rare_spellings(load, content):
     assert load(content).values.tolist() == VALUES
 
 
-@pytest.mark.parametrize(
-    ("content", "words"),
-    [
-        (ARFF + "0.5,1.5,{5}\n0.7,0\n9.5,3.5,{2}\n", "left out the weights"),
-        ("group,1,2\nside,l,r\n,,\n0,0.5,1.5\n1,0.7,0\n2,9.5,3.5\n", "lines 1, 2 as a header"),
-    ],
-)
-def test_rare_spellings_that_deserve_a_word(load, content, words):
-    with pytest.warns(UserWarning, match=words):
-        assert load(content).values.tolist() == VALUES
+def test_pandas_header_of_several_levels(load):
+    dataset = load("group,1,2\nside,l,r\n,,\n0,0.5,1.5\n1,0.7,0\n2,9.5,3.5\n")
+    assert (dataset.values.tolist(), dataset.features) == (VALUES, ["1 l", "2 r"])

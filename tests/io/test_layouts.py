@@ -51,8 +51,8 @@ def test_filling_gaps(load):
             load(content, fill_missing=0, **{other: True})
 
 
-def test_a_filled_triangle_is_warned_of(load):
-    with pytest.warns(UserWarning, match="pass --distances"):
+def test_a_filled_triangle_is_refused(load):
+    with pytest.raises(ValueError, match="pass --distances"):
         load(",a,b,c\na,0\nb,1.5,0\nc,8,9,0\n", fill_missing=0)
 
 

@@ -15,14 +15,14 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from parallel_upgmc.io.arrow_buffers import arrow_copy
+from parallel_upgmc.io.delimited.splitting import arrow_copy
 
 MARKET = "%%MatrixMarket matrix "
 # Reads each file with 1.5 GB of address space and 60 s of processor time, for all of them together.
 CAPPED = """
 import resource, sys, psutil, openpyxl, pyarrow.parquet, scipy.sparse
-from parallel_upgmc.io.dataset import load_dataset
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.io.loading import load_dataset
+from parallel_upgmc.inputs.table.options import ReadOptions
 room = psutil.Process().memory_info().vms + 1_500_000_000
 resource.setrlimit(resource.RLIMIT_AS, (room, room))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))

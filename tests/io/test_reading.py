@@ -1,6 +1,5 @@
 """One small table, as people and their programs save it."""
 
-import contextlib
 import gzip
 import re
 import zipfile
@@ -10,9 +9,8 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist, squareform
 
-from parallel_upgmc.io import table as tables
-from parallel_upgmc.io.dataset import load_dataset
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.loading import load_dataset
 from tests.support import gaussian
 
 NAMES = ["Zürich", "St Ives", "Malmö", "Nice"]
@@ -32,8 +30,6 @@ NAMED = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
-    "UTF-16 unmarked": CLEAN.encode("utf-16-be"),
-    "Windows-1252": CLEAN.encode("cp1252"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
@@ -88,20 +84,25 @@ UNNAMED = {
 
 @pytest.mark.parametrize("kind", [*NAMED, *UNNAMED])
 def test_the_same_values(load, kind):
-    guess = {
-        "Windows-1252": "--encoding",
-    }.get(kind)
-    guess = "line 2" if kind in ("units", "dashes", "categories") else guess
-    with pytest.warns(UserWarning, match=guess) if guess else contextlib.nullcontext():
-        dataset = load({**NAMED, **UNNAMED}[kind])
+    dataset = load({**NAMED, **UNNAMED}[kind])
     assert dataset.values.tolist() == VALUES
     assert dataset.names == (NAMES if kind in NAMED else None)
 
 
-def test_a_regular_table_takes_the_quick_way(tmp_path, monkeypatch):
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-be"])
+def test_an_encoding_is_never_guessed(load, encoding):
+    with pytest.raises(ValueError, match="--encoding cp1252"):
+        load(CLEAN.encode(encoding))
+    assert load(CLEAN.encode(encoding), encoding=encoding).names == NAMES
+
+
+def test_a_byte_order_mark_overrules_the_encoding(load):
+    assert load(CLEAN.encode("utf-8-sig"), encoding="cp1252").names == NAMES
+
+
+def test_a_large_table_keeps_every_digit(tmp_path):
     values = gaussian(30_000, 5)
     pd.DataFrame(values).to_csv(tmp_path / "large.csv", sep=";", decimal=",")
-    monkeypatch.setattr(tables.Records, "read", None)
     dataset = load_dataset(str(tmp_path / "large.csv"), ReadOptions())
     np.testing.assert_array_equal(dataset.values, values)
     assert dataset.names[-1] == "29999"
@@ -127,7 +128,7 @@ def test_an_array_is_mapped_and_not_copied(load):
         (CLEAN.replace("30.5", "30,5"), "line 4 has 5 cells"),
         (CLEAN.replace("30.5", "1e999"), 'line 4, column "y": .* infinite'),
         (CLEAN.replace("Malmö", '"Malmö'), "line 4: a quote"),
-        ("a;b\n1,234;5\n2,500;7\n", 'line 2: "1,234" .* --decimal'),
+        ("a;b\n1,234;5\n2,500;7\n", 'line 2, column "a": "1,234" .* --decimal'),
         ("a,b\n5%,1\n0.07,2\n", 'line 3, column "a": "0.07" is not in the unit of "5%"'),
         ("a,b\n$5,1\n€7,2\n", 'line 3, column "a": "€7" is not in the unit'),
         ('a,b\n1.49,1\n"1,520",2\n', 'line 3, column "a": "1,520" .* --thousands'),
@@ -146,7 +147,7 @@ def test_an_array_is_mapped_and_not_copied(load):
         (zip_of_something_else, "not a workbook"),
         ("", "empty"),
         ("a,b\n", "no numbers"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0", "not text, nor"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0", "not UTF-8 text, nor"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (lambda file: np.save(file, np.array([{}])), "never loaded"),
         (lambda file: np.save(file, np.ones(3)), "--distances"),
@@ -192,18 +193,12 @@ def test_names_and_weights_follow_dropped_rows(load):
     dataset = load(CLEAN.replace("0.25", "NA").replace("15", ""), drop_missing=True, weights="y")
     assert (dataset.names, dataset.weights.tolist()) == (["Zürich", "Malmö"], [20, 30.5])
     assert dataset.values.tolist() == [[1.5, -3], [7, 2]]
-    assert load(BARE.replace("0.25", "NA"), drop_missing=True).names == [0, 2, 3]
+    assert load(BARE.replace("0.25", "NA"), drop_missing=True).shown_names == [0, 2, 3]
 
 
 def test_names_stay_as_they_were_written(load):
     assert load("id,x\n007,1.5\n008,2\n").names == ["007", "008"]
     assert load("code,x\nNA,1.5\n#2,2\n12,3\nB,4\n").names == ["NA", "#2", "12", "B"]
-
-
-def test_a_column_that_counts_rows_is_not_clustered_without_a_word(load):
-    with pytest.warns(UserWarning, match="--id-column 1"):
-        assert load("k,x\n1,.5\n2,.1\n3,.7\n").values.shape == (3, 2)
-    assert load("k,x\n1,.5\n2,.1\n3,.7\n", columns="k,x").values.shape == (3, 2)
 
 
 @pytest.mark.filterwarnings("ignore:the names in")
@@ -215,13 +210,9 @@ def test_numbers_as_labels(load):
     ):
         assert load(content).values.tolist() == VALUES
     for doubtful in ("dose,0.5,1.0,1.5\nA,3,1,4\nB,1,5,9\n", "0\n1.5\n7.1\n"):
-        with pytest.warns(UserWarning, match="taken as data"):
-            assert len(load(doubtful).values) == 3
-
-
-def test_a_row_of_totals_is_not_clustered_without_a_word(load):
-    with pytest.warns(UserWarning, match='"Total", looks like a summary'):
-        load(CLEAN + "Total,10.75,75.5,0\n")
+        with pytest.raises(ValueError, match="--header or --no-header"):
+            load(doubtful)
+        assert [len(load(doubtful, header=x).values) for x in (True, False)] == [2, 3]
 
 
 def test_tables_of_distances(load):

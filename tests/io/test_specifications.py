@@ -34,8 +34,10 @@ def test_arff(load):
         'a\tb\\t', "1\n2", 1.5, {1.0E-4}
         'it\'s\n\u00e9', "3", 4 {2}
     """
-    with pytest.warns(UserWarning, match="weights of the instances, in lines 8, 9"):
-        dataset = load(content)
+    with pytest.raises(ValueError, match="--weights weight"):
+        load(content)
+    dataset = load(content, weights="weight")
+    assert dataset.weights.tolist() == [1e-4, 2]
     assert (dataset.names, dataset.values.tolist()) == (["a\tb\\t", "it's\né"], [[1.5], [4]])
     with pytest.raises(ValueError, match="no @end"):
         load(content.replace("@end bag", ""))

@@ -1,5 +1,7 @@
 """Every line of a plain table is accounted for, whichever way it is read and however long it is."""
 
+import csv
+import io
 import warnings
 from unittest import mock
 
@@ -7,11 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.delimited import records, splitting
 from parallel_upgmc.io.formats import _from_bytes
-from parallel_upgmc.io.frame import ReadOptions
 from parallel_upgmc.io.points import points_of
-from parallel_upgmc.io.table import quick
-from tests.io.conftest import PARSERS
 
 NAMES = [
     "a",
@@ -39,15 +40,19 @@ rows = st.one_of(
 )
 
 
-def outcome(text, parsers):
+def outcome(text, piece):
     options = ReadOptions(drop_missing=True)
-    choice = mock.patch.object(quick, "_parsers_for", return_value=parsers)
-    with choice, warnings.catch_warnings(record=True) as caught:
+    size = mock.patch.object(splitting, "PIECE", piece)
+    with (
+        size,
+        mock.patch.object(records, "_LEAST_ROWS", 0),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always")
         try:
             dataset = points_of(_from_bytes(text.encode(), options), options)
-        except ValueError as error:
-            return str(error)
+        except ValueError:
+            return "refused"
     return dataset.values.tolist(), dataset.names, dataset.notes, [str(w.message) for w in caught]
 
 
@@ -60,11 +65,24 @@ def outcome(text, parsers):
     st.sampled_from([slice(None), slice(1, None), slice(2, None), slice(None, None, -1)]),
 )
 @pytest.mark.slow
-def test_the_compiled_parsers_change_nothing(body, delimiter, end, has_header, columns):
+def test_the_cuts_between_pieces_change_nothing(body, delimiter, end, has_header, columns):
     lines = [("name", "x", "y")] * has_header + body
     text = "".join(delimiter.join(row[columns]) + end for row in lines)
-    careful, *quickly = (outcome(text, parsers) for parsers in PARSERS.values())
-    assert quickly == [careful, careful]
+    assert outcome(text, 1) == outcome(text, 1000)
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.lists(st.text('ab ,;"\r\né\x01', max_size=5), min_size=5, max_size=5), min_size=1),
+    st.sampled_from(",;\t¦"),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_splitting_gives_back_what_was_written(table, delimiter, end):
+    csv.writer(
+        file := io.StringIO(), delimiter=delimiter, lineterminator=end, quoting=csv.QUOTE_ALL
+    ).writerows(table)
+    rows = splitting.first_rows(file.getvalue().encode(), delimiter, 0)
+    assert [row.cells for row in rows] == table
 
 
 @pytest.mark.parametrize("filler", [3, 3000])
@@ -87,7 +105,7 @@ def test_the_compiled_parsers_change_nothing(body, delimiter, end, has_header, c
 def test_a_late_row_is_read_as_an_early_one(load, filler, delimiter, last, values):
     text = "name,x,y\n".replace(",", delimiter) + "a,5,6\n".replace(",", delimiter) * filler + last
     if isinstance(values, str):
-        with pytest.raises(ValueError, match=f"line {filler + 2}: .*{values}"):
+        with pytest.raises(ValueError, match=f"line {filler + 2}, .*{values}"):
             load(text)
     else:
         assert load(text).values.tolist() == [[5, 6]] * filler + [values]
@@ -99,13 +117,16 @@ def test_lines_that_are_not_data_are_reported(load):
     assert dataset.notes[:2] == ["skipped lines 1, 2 above the header", "skipped line 5 as comment"]
     assert load("code,r,g\n#f00,15,0\n#0a0,0,10\n").names == ["#f00", "#0a0"]
     for text in ("1.5 2\n# 3 4\n5.5 1\n", "x,y\n#3,4\n1.5,2\n5.5,1\n"):
-        with pytest.warns(UserWarning, match='line 2 for starting with "#"'):
-            assert len(load(text).values) == 2
+        assert len(load(text, confirm=["comments"]).values) == 2
+    with pytest.raises(ValueError, match=r'line 2, .* remove the "#".* --confirm comments'):
+        load("x,y\n#3,4\n1.5,2\n5.5,1\n")
+    text = "name,colour,shape\n#1,red,round\n# a note\n#2,red,flat\nc,blue,flat\n"
+    assert load(text, metric="gower").names == ["#1", "#2", "c"]
 
 
 def test_choosing_and_excluding_columns(load):
     text = 'ok,name,e,stars\nTrue,a,"[1, 2]",5\nFalse,b,"[3, 4]",1\n'
-    assert load(text).names == ["a", "b"]
+    assert load(text, confirm=["columns"]).names == ["a", "b"]
     for options in ({"columns": "e"}, {"columns": "3"}, {"exclude": "stars"}, {"exclude": "4-"}):
         assert load(text, **options).values.tolist() == [[1, 2], [3, 4]]
     assert load(text, exclude="name,e").values.tolist() == [[5], [1]]
@@ -113,7 +134,9 @@ def test_choosing_and_excluding_columns(load):
     with pytest.raises(ValueError, match='--exclude: there is no column "f"'):
         load(text, exclude="f")
     ragged = load('x,tokens\n1.5,"[1]"\n2,"[1, 2]"\n4,"[1, 2, 3]"\n')
-    assert 'left out column "tokens": lists of different lengths' in ragged.notes
+    assert (
+        'left out column "tokens": neither numbers, text nor lists of equal length' in ragged.notes
+    )
 
 
 def test_text_of_several_lines_is_no_open_quote(load):
@@ -121,8 +144,3 @@ def test_text_of_several_lines_is_no_open_quote(load):
     assert load('text,e\n"good\nall in all, 5","[1, 2]"\nbad,"[3, 4]"\n').values.shape == (2, 2)
     with pytest.raises(ValueError, match="line 2: a quote"):
         load('name,x,y\n"a,1.5,2\n"b,3,4\nc,5,1\n')
-
-
-def test_pairs_are_not_clustered_as_points_without_a_word(load):
-    with pytest.warns(UserWarning, match="list of pairs.*--distances"):
-        load("from,to,d\na,b,1.5\na,c,2\nb,c,1\n")

@@ -18,12 +18,25 @@ def groups(seed=0, n=400):
 
 @pytest.mark.parametrize("size", [2, 5, 30])
 @pytest.mark.parametrize("seed", range(4))
-def test_on_single_linkage_it_is_hdbscan(size, seed):
+def test_it_is_hdbscans_rule_with_another_density(size, seed):
     points = groups(seed)
     theirs = HDBSCAN(min_cluster_size=size, min_samples=1, copy=True).fit_predict(points)
-    ours = cut(linkage(points, "single"), min_cluster_size=size)
+    Z = linkage(points, "single")
+    Z[:, 2] = np.exp(-1 / Z[:, 2] / 4)  # whose -log is in proportion to HDBSCAN's density
+    ours = cut(Z, min_cluster_size=size)
     np.testing.assert_array_equal(ours < 0, theirs < 0)
     assert adjusted_rand_score(ours, theirs) == 1
+
+
+@pytest.mark.parametrize("method", ["single", "complete", "average", "ward"])
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_groups_that_are_far_apart_stay_whole(method, d):
+    classes = np.arange(1500) % 3
+    points = gaussian(1500, d) + 60 * classes[:, None]
+    assert cut(linkage(points, method), min_cluster_size=30).tolist() == classes.tolist()
+    if method in ("single", "average"):  # whose heights grow slowly within a group
+        Z = linkage(points, method, max_height=20)
+        assert cut(Z, min_cluster_size=30).tolist() == classes.tolist()
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -4,7 +4,7 @@ import pytest
 from scipy.spatial.distance import pdist
 from sklearn.metrics import silhouette_samples
 
-from parallel_upgmc import profiles, representatives
+from parallel_upgmc import cut, linkage, profiles, representatives
 from tests.support import gaussian
 
 
@@ -29,3 +29,19 @@ def test_gaps_distances_and_no_clusters():
     assert np.isnan(only.silhouette)
     assert profiles(pdist(gaussian(4, 2)), [0, 0, 1, 1])[0].typical == {}
     assert profiles(gaussian(3, 2), [-1, -1, -1]) == []
+
+
+def test_one_huge_cell_costs_the_others_no_digits():
+    points, labels = gaussian(300, 2) * 0.05 + np.eye(3, 2)[np.arange(300) % 3], np.arange(300) % 3
+    expected = [profile.silhouette for profile in profiles(points, labels)]
+    for far in ([[1e12, 0]], points + 1e9):
+        found = profiles(np.vstack([points, far]), np.append(labels, [3] * len(far)))
+        np.testing.assert_allclose([p.silhouette for p in found[:3]], expected, rtol=1e-5)
+
+
+def test_many_small_clusters_are_scored_against_their_neighbours():
+    points = gaussian(9000, 2)
+    labels = cut(linkage(points, "ward"), 3000)
+    scores = silhouette_samples(points, labels)
+    for profile in profiles(points, labels):
+        assert np.isclose(profile.silhouette, scores[labels == profile.cluster], atol=1e-6).any()

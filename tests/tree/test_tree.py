@@ -80,7 +80,7 @@ def test_other_libraries_take_the_tree(Z):
 def test_biopython_reads_names_and_heights_back(Z):
     names = ["it's", "a b", "(x,y):1;", "[z]", "snake_case", "Zürich", "=1+1", "c\\d", "7", "t\tu"]
     names += [f"p{k}" for k in range(N - len(names))]
-    tree = Phylo.read(io.StringIO(to_newick(Z, names)), "newick")
+    tree = Phylo.read(io.StringIO(to_newick(Z, names, half_heights=False)), "newick")
     assert [leaf.name for leaf in tree.get_terminals()] == [names[k] for k in leaf_order(Z)]
     cophenetic = hierarchy.cophenet(Z)
     for other in range(1, 10):
@@ -148,11 +148,11 @@ def test_newick_in_dendropy_and_scikit_bio():
     ]
     points = gaussian(len(names), 2)
     Z = linkage(points, "average")
-    text = to_newick(Z, names, half_heights=True)
+    text = to_newick(Z, names)
     assert ("'é" in text, "'q|" in text) == (False, False)
     ours = dendropy.Tree.get(data=text, schema="newick")
     assert [leaf.taxon.label for leaf in ours.leaf_nodes()] == [names[k] for k in leaf_order(Z)]
     theirs = skbio.TreeNode.from_linkage_matrix(Z, names).cophenet(names).data
-    for newick, factor in ((text, 1), (to_newick(Z, names), 2)):
+    for newick, factor in ((text, 1), (to_newick(Z, names, half_heights=False), 2)):
         paths = skbio.TreeNode.read(io.StringIO(newick)).cophenet(names).data
         np.testing.assert_allclose(paths, factor * theirs)

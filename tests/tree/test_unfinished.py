@@ -44,7 +44,7 @@ def test_order_and_heights():
 
 
 def test_what_remains_hangs_from_the_root_in_newick():
-    text = to_newick(SMALL)
+    text = to_newick(SMALL, half_heights=False)
     assert text == "((3:2.0,5:2.0),2,(4:3.0,(0:1.0,1:1.0):2.0));"
     assert len(skbio.TreeNode.read(io.StringIO(text)).children) == 3
     assert to_newick([[0, 1, INF, 2], [2, 3, INF, 3]]) == "(2,0,1);"
@@ -58,6 +58,5 @@ def test_only_the_last_heights_may_be_infinite(heights):
 
 @pytest.mark.parametrize("name", ["z.npy", "z.csv"])
 def test_it_can_be_saved(tmp_path, name):
-    with open(tmp_path / name, "wb") as file:
-        write_linkage(file, SMALL, name == "z.npy")
+    write_linkage(str(tmp_path / name), SMALL)
     np.testing.assert_array_equal(read_linkage(str(tmp_path / name)), SMALL)

@@ -1,17 +1,18 @@
-// Tables that leave the page. Cells are written as io/outputs.py writes them.
+// Tables that leave the page. Cells are written as io/delimited/writing.py writes them.
 
 import { element } from "./dom.js";
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: Python counts these as white space
 const FORMULA = /^([\s\x1c-\x1f\x85]*[=+\-@]|[\t\r])/;
-const NUMBER = /^[-+]?(\d+([.,]\d+)*|[.,]\d+)([eE][-+]?\d+)?%?$/;
+// A sign alone, or a sign before one amount or the digits of a telephone number.
+const HARMLESS = /^([-+]+|[=@]|[-+][$€£¥]?[\d., ]*\d([eE][-+]?\d+)? ?[%$€£¥]?)$/;
 // A spreadsheet may split a line at any of these, and so find a formula within a name.
 const NEEDS_QUOTES = /[,;\t\r\n"]/;
 const DOWNLOAD_MILLISECONDS = 60_000;
 
 /** Keep a spreadsheet from running a cell as a formula, by its own mark for text. */
 function asCell(text) {
-  const marked = FORMULA.test(text) && !NUMBER.test(text) ? `'${text}` : text;
+  const marked = FORMULA.test(text) && !HARMLESS.test(text) ? `'${text}` : text;
   return NEEDS_QUOTES.test(marked) ? `"${marked.replaceAll('"', '""')}"` : marked;
 }
 

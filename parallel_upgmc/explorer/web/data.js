@@ -32,14 +32,16 @@ async function unpackNumbers(name, Type) {
 }
 
 export async function unpack() {
-  const [contents, children, heights, centres] = await Promise.all([
+  const [contents, children, heights, centres, numbers] = await Promise.all([
     inflated(byId("packed-contents")).json(),
     unpackNumbers("children", Int32Array),
     unpackNumbers("heights", Float64Array),
     unpackNumbers("centres", Int32Array),
+    unpackNumbers("numbers", Int32Array),
   ]);
+  const numberOf = (row) => String(numbers ? numbers[row] : row);
   const nameOf = (row) => (contents.names ? contents.names[row] : String(row));
-  return { ...contents, children, heights, centres, nameOf };
+  return { ...contents, children, heights, centres, nameOf, numberOf };
 }
 
 const folded = (text) => text.toLowerCase().normalize();

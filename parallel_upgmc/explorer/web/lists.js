@@ -18,7 +18,7 @@ export function columnsOf({ data, clusters }) {
     { title: "name", textOf: data.nameOf },
     { title: "cluster", textOf: (row) => clusters.labelOf(clusters.codes[row]) },
     ...annotations,
-    { title: "row", textOf: String },
+    { title: "row", textOf: data.numberOf },
   ];
 }
 

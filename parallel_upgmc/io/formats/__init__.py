@@ -12,7 +12,10 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from parallel_upgmc.inputs.table.options import ReadOptions
 from parallel_upgmc.io import limits
+from parallel_upgmc.io.delimited import text, triangle
+from parallel_upgmc.io.delimited.records import read_text
 from parallel_upgmc.io.formats import (
     arff,
     arrays,
@@ -27,8 +30,7 @@ from parallel_upgmc.io.formats import (
     word_vectors,
     workbook,
 )
-from parallel_upgmc.io.frame import Content, ReadOptions
-from parallel_upgmc.io.table import read_table, text, triangle
+from parallel_upgmc.io.formats.arrays import Content
 from parallel_upgmc.system import memory
 
 STANDARD_STREAM = "-"
@@ -95,4 +97,4 @@ def _from_bytes(data: bytes, options: ReadOptions) -> Content:
             return content
     delimiter, skip = text.detect_delimiter(data, options.delimiter, options.skip_rows)
     options = dataclasses.replace(options, skip_rows=skip)
-    return read_table(data, delimiter, options, triangle.heading_of(data, delimiter, options))
+    return read_text(data, delimiter, options, triangle.heading_of(data, delimiter, options))

@@ -3,26 +3,26 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.source import Source
 from parallel_upgmc.io import limits
-from parallel_upgmc.io.frame import Frame, ReadOptions, listed
-from parallel_upgmc.io.table import text
-from parallel_upgmc.io.table.heading import declared, skipped
-from parallel_upgmc.io.table.records import Records
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.io.delimited import text
+from parallel_upgmc.io.delimited.heading import declared, skipped
+from parallel_upgmc.io.delimited.records import read_rows
+from parallel_upgmc.io.delimited.splitting import Row
 
 _SIGNATURE = re.compile(rb"(\s*%[^\r\n]*[\r\n])*+\s*@relation\b", re.I)
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*" """.strip()
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{|\w+)", re.I)
 _VALUE = re.compile(rf"{_QUOTED}|[^,\s]+")
 _UNCOMMENTED = re.compile(rf"(?:{_QUOTED}|[^%])*+")
-_WEIGHT = re.compile(r"[,\s]\s*\{\s*[\d.]+(e[-+]?\d+)?\s*\}$", re.I)
+_WEIGHT = re.compile(r"[,\s]\s*\{\s*([\d.]+(e[-+]?\d+)?)\s*\}$", re.I)
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)")
 _CONTROLS = {"t": "\t", "n": "\n", "r": "\r"}
-_REASONS = {"{": "a category", "date": "a date", "relational": "a table of its own"}
 
 
-def read(data: bytes, options: ReadOptions) -> Frame | None:
-    """Read the instances. Only attributes that are declared as numbers are clustered."""
+def read(data: bytes, options: ReadOptions) -> Source | None:
+    """Read the instances. If they have weights, those become a last column."""
     if not _SIGNATURE.match(data):
         return None
     lines = [(number, line.strip()) for number, line in text.lines_of(data)]
@@ -35,20 +35,27 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
         raise ValueError("this ARFF file declares no attributes.")
     body = [(number, _uncommented(line)) for number, line in lines[start + 1 :] if line[0] != "%"]
     limits.require_table(len(body), len(names))
-    if weighted := [number for number, line in body if line[-1] == "}" and _WEIGHT.search(line)]:
-        warn(f"left out the weights of the instances, in {listed(weighted)}.")
-        body = [(number, _WEIGHT.sub("", line) or "?") for number, line in body]
     notes = [f"ARFF: the declarations end at line {lines[start][0]}"]
     notes += skipped([number for number, line in lines[start:] if line[0] == "%"], "as comment")
-    aside = {k: _REASONS[kind] for k, kind in enumerate(kinds) if kind in _REASONS}
-    strings = [k for k, kind in enumerate(kinds) if kind == "string"]
-    aside |= dict.fromkeys(strings[1:], "text")
-    heading = declared(names, lines[start][0] + 1, notes, strings[0] if strings else None, aside)
-
-    def rows() -> Iterator[text.Row]:
-        return (text.Row(number, _cells(number, line, len(names))) for number, line in body)
-
-    return Records(rows, ",", options, heading).read()
+    aside = {k: "a table of its own" for k, kind in enumerate(kinds) if kind == "relational"}
+    weights = [
+        found[1] if line[-1] == "}" and (found := _WEIGHT.search(line)) else "" for _, line in body
+    ]
+    rows = [
+        Row(number, _cells(number, _WEIGHT.sub("", line) or "?" if weight else line, len(names)))
+        for (number, line), weight in zip(body, weights, strict=True)
+    ]
+    if any(weights):
+        aside[len(names)] = "the weights of the instances"
+        names.append("weight")
+        for row, weight in zip(rows, weights, strict=True):
+            row.cells.append(weight or "1")
+    first_string = kinds.index("string") if "string" in kinds else None
+    heading = declared(names, lines[start][0] + 1, notes, first_string, aside)
+    source = read_rows(rows, options, heading._replace(has_comments=False))
+    source.categories = {k: False for k, kind in enumerate(kinds) if kind == "{"}
+    source.weights = len(kinds) if any(weights) else None
+    return source
 
 
 def _attributes(lines: Iterable[str]) -> Iterator[re.Match[str]]:

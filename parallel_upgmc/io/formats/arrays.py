@@ -5,25 +5,38 @@ import io
 import math
 import tokenize
 import zipfile
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from parallel_upgmc.inputs.sparse_structure import check_structure
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.source import Source, of_array
 from parallel_upgmc.io import limits
-from parallel_upgmc.io.frame import Coded, Column, Content, Frame, ReadOptions, matrix_columns
 from parallel_upgmc.system import extras
 from parallel_upgmc.system.arrays import Array
 
 NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"
 
 
-def read_npy(data: bytes, options: ReadOptions) -> Frame | Array | None:
+class Matrix(NamedTuple):
+    """Numbers without a table around them: an array, one vector, or a SciPy sparse matrix."""
+
+    values: Any
+    notes: tuple[str, ...] = ()
+    names: list[str] | None = None  # of the rows and the columns of a square
+
+
+#: What a file holds.
+Content = Source | Matrix
+
+
+def read_npy(data: bytes, options: ReadOptions) -> Content | None:
     """Read an array that cannot be mapped, because it was compressed or piped."""
     return load_npy(io.BytesIO(data)) if data.startswith(NPY) else None
 
 
-def load_npy(file: str | io.BytesIO) -> Frame | Array:
+def load_npy(file: str | io.BytesIO) -> Content:
     """Read an array; from a path, by mapping it."""
     mode: Any = "r" if isinstance(file, str) else None
     try:
@@ -67,8 +80,8 @@ def read_npz(data: bytes, options: ReadOptions) -> Content | None:
         raise ValueError(f"holds the arrays {', '.join(names)}. Choose one with --array.")
     require_room([archive.getinfo(name + ".npy")])
     content = load_npy(io.BytesIO(archive.read(name + ".npy")))
-    if len(names) > 1 and isinstance(content, Frame):
-        content.notes.append(f'read the array "{name}"; choose another with --array')
+    if len(names) > 1 and isinstance(content, Matrix):
+        return content._replace(notes=(f'read the array "{name}"; choose another with --array',))
     return content
 
 
@@ -90,7 +103,7 @@ def scipy_sparse() -> Any:
     return extras.require("scipy.sparse", "scipy", "Reading a sparse matrix")
 
 
-def _load_sparse(data: bytes) -> Any:
+def _load_sparse(data: bytes) -> Matrix:
     try:
         matrix = scipy_sparse().load_npz(io.BytesIO(data))
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
@@ -98,7 +111,7 @@ def _load_sparse(data: bytes) -> Any:
     return checked_sparse(matrix)
 
 
-def checked_sparse(matrix: Any) -> Any:
+def checked_sparse(matrix: Any) -> Matrix:
     """Return a sparse matrix, if it is a sound table of real numbers."""
     _require_real(matrix, dimensions=(2,))
     check_structure(matrix, "this")
@@ -106,7 +119,7 @@ def checked_sparse(matrix: Any) -> Any:
     if not rows or not columns:
         raise ValueError(f"holds an empty matrix of {rows} x {columns}.")
     limits.require(limits.CELL * (rows + columns), f"a sparse matrix of {rows:,} x {columns:,}")
-    return matrix
+    return Matrix(matrix)
 
 
 def _require_real(array: Any, dimensions: tuple[int, ...]) -> None:
@@ -116,27 +129,11 @@ def _require_real(array: Any, dimensions: tuple[int, ...]) -> None:
         )
 
 
-def from_array(array: Array) -> Frame | Array:
-    """Return a table's frame, or a vector as it is."""
+def from_array(array: Array) -> Content:
+    """Return an array of records as a table, and one of numbers as it is."""
     if array.dtype.names and array.ndim == 1:
-        fields = {name: array[name] for name in array.dtype.names}
-        columns = [
-            Column(name, values if values.dtype.kind in "fiub" and values.ndim == 1 else None)
-            for name, values in fields.items()
-        ]
-        return Frame(columns, len(array), lambda k: [*fields.values()][k].astype(str).tolist())
+        return of_array(array)
     _require_real(array, dimensions=(1, 2))
-    if array.ndim == 1:
-        return array
-
-    def coded(k: int) -> Coded:
-        numbers, codes = np.unique(array[:, k], return_inverse=True)
-        return Coded([f"{x:.17g}" for x in numbers], codes)
-
-    return Frame(
-        matrix_columns(None, array),
-        len(array),
-        texts=lambda k: [f"{x:.17g}" for x in array[:, k]],
-        is_array=True,
-        coded=coded,
-    )
+    if array.ndim == 2 and not array.shape[1]:
+        raise ValueError(f"holds an empty array of the shape {array.shape}.")
+    return Matrix(array)

@@ -3,11 +3,13 @@
 import itertools
 import re
 
-from parallel_upgmc.io.frame import Frame, ReadOptions
-from parallel_upgmc.io.table import read_table, text
-from parallel_upgmc.io.table.cells import is_blank
-from parallel_upgmc.io.table.heading import declared, skipped
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.inputs.table.cells import is_blank
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.source import Source
+from parallel_upgmc.io.delimited.heading import declared, skipped
+from parallel_upgmc.io.delimited.records import as_announced, read_text
+from parallel_upgmc.io.delimited.splitting import Row, first_rows
+from parallel_upgmc.system.doubts import doubt
 
 _ANNOTATION = "annotation"
 _GEO_START, _GEO_END = b"!series_matrix_table_begin", b"!series_matrix_table_end"
@@ -21,12 +23,12 @@ _CLUSTER3_COLUMNS, _CLUSTER3_ROWS = (
 )
 
 
-def _first_rows(data: bytes, delimiter: str, count: int, skip: int = 0) -> list[text.Row]:
-    rows = (row for row in text.split_rows(data, delimiter, skip) if "".join(row.cells).strip())
+def _first_rows(data: bytes, delimiter: str, count: int, skip: int = 0) -> list[Row]:
+    rows = (row for row in first_rows(data, delimiter, skip) if "".join(row.cells).strip())
     return list(itertools.islice(rows, count))
 
 
-def read_gct(data: bytes, options: ReadOptions) -> Frame | None:
+def read_gct(data: bytes, options: ReadOptions) -> Source | None:
     """Read GCT 1.2 or 1.3, whose second line counts the rows, the samples and the annotations."""
     if not (found := re.match(rb'"?#1\.[23]"?[\t, ]*[\r\n]+"?\d+"?([\t,])', data)):
         return None
@@ -44,13 +46,10 @@ def read_gct(data: bytes, options: ReadOptions) -> Frame | None:
     notes = skipped(lines[:2] + lines[3:], "as GCT's counts and annotations")
     aside = dict.fromkeys(range(1, 1 + columns), _ANNOTATION)
     heading = declared(header.cells[:width], lines[-1] + 1, notes, aside=aside)
-    frame = read_table(data, delimiter, options, heading)
-    if frame.length != n:
-        warn(f"line {rows[1].line} announces {n:,} rows, but there are {frame.length:,}.")
-    return frame
+    return as_announced(read_text(data, delimiter, options, heading), n, rows[1].line)
 
 
-def read_geo(data: bytes, options: ReadOptions) -> Frame | None:
+def read_geo(data: bytes, options: ReadOptions) -> Source | None:
     """Read the table of a GEO series matrix."""
     if not data.startswith((b"!", b'"!')) or (start := data.find(_GEO_START)) < 0:
         return None
@@ -62,10 +61,10 @@ def read_geo(data: bytes, options: ReadOptions) -> Frame | None:
             "this series matrix holds no values. GEO has them as a supplementary file."
         )
     notes = skipped(range(1, above + 1), "and the last, as GEO's description")
-    return read_table(table, "\t", options, declared(rows[0].cells, rows[0].line + 1, notes))
+    return read_text(table, "\t", options, declared(rows[0].cells, rows[0].line + 1, notes))
 
 
-def read_cluster3(data: bytes, options: ReadOptions) -> Frame | None:
+def read_cluster3(data: bytes, options: ReadOptions) -> Source | None:
     """Read Cluster 3.0's input (.pcl) or output (.cdt), which has weights for genes and samples."""
     if not (found := _CLUSTER3.match(data[: 1 << 22])):
         return None
@@ -76,15 +75,21 @@ def read_cluster3(data: bytes, options: ReadOptions) -> Frame | None:
         k: _ANNOTATION for k, c in enumerate(header.cells) if c in _CLUSTER3_COLUMNS and k != names
     }
     for row in extra:
-        weights = {cell for k, cell in enumerate(row.cells) if k > names and k not in aside}
-        if row.cells[0] == "EWEIGHT" and len(weights - {""}) > 1:
-            warn(f"line {row.line} gives the samples unequal weights, which are not applied.")
+        weights = [
+            cell for k, cell in enumerate(row.cells) if k > names and k not in aside and cell
+        ]
+        are_unused = "w" not in (options.metric_params or {}) and not options.headings
+        if row.cells[0] == "EWEIGHT" and len({*weights}) > 1 and are_unused:
+            remedy = f"To use them, pass --metric-params w=[{','.join(weights)}]"
+            doubt("unweighted", f"line {row.line} gives the samples unequal weights", remedy)
     notes = skipped([row.line for row in extra], "as Cluster 3.0's weights and order")
     heading = declared(header.cells, [header, *extra][-1].line + 1, notes, names, aside)
-    return read_table(data, delimiter, options, heading)
+    source = read_text(data, delimiter, options, heading)
+    source.weights = header.cells.index("GWEIGHT") if "GWEIGHT" in header.cells else None
+    return source
 
 
-def read_feature_counts(data: bytes, options: ReadOptions) -> Frame | None:
+def read_feature_counts(data: bytes, options: ReadOptions) -> Source | None:
     """Read the counts of featureCounts, which follow five columns on where each gene lies."""
     if not (found := _FEATURE_COUNTS.match(data)):
         return None
@@ -94,6 +99,6 @@ def read_feature_counts(data: bytes, options: ReadOptions) -> Frame | None:
         skipped(range(1, above + 1), "as comment"),
         dict.fromkeys(range(1, 6), _ANNOTATION),
     )
-    return read_table(
+    return read_text(
         data, delimiter, options, declared(header.cells, header.line + 1, notes, 0, aside)
     )

@@ -6,21 +6,20 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
+from parallel_upgmc.inputs.table.arrow import is_text
+from parallel_upgmc.inputs.table.cells import ROW_HEADING
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.source import Source, column_of, table_of
 from parallel_upgmc.io import limits
+from parallel_upgmc.io.delimited import text
+from parallel_upgmc.io.delimited.heading import skipped
 from parallel_upgmc.io.formats import geojson
-from parallel_upgmc.io.frame import FLAGS, Column, Fault, Frame, ReadOptions, vector_columns
-from parallel_upgmc.io.table import text
-from parallel_upgmc.io.table.cells import are_bit_strings, bits_of
-from parallel_upgmc.io.table.first_row import ID_HEADING
-from parallel_upgmc.io.table.heading import skipped
 
 _COMMENT = re.compile(r"\s*(#|//)")
-_NUMBERS = (int, float)  # by exact type, since bool is an int too
+_IN_VECTORS = {int, float, bool, type(None)}
 
 
-def read(data: bytes, options: ReadOptions) -> Frame | None:
+def read(data: bytes, options: ReadOptions) -> Source | None:
     """Read the rows. The fields of an inner record are named like "meta.year"."""
     comments = [*itertools.takewhile(lambda line: _COMMENT.match(line[1]), text.lines_of(data))]
     _, first = next(itertools.islice(text.lines_of(data), len(comments), None), (0, ""))
@@ -31,24 +30,17 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
     keys = dict.fromkeys(key for record in records for key in record)
     limits.require_table(len(records), len(keys))
     fields = {key: [record.get(key) for record in records] for key in keys}
-    columns, sources = [], []
-    for position, (key, values) in enumerate(fields.items()):
-        for column in _columns_of(key, values, position, options):
-            if is_map and key not in geojson.PLACE and column.numbers is not None:
-                column.aside = "a property"
-            columns.append(column)
-            sources.append(values)
-    ids = [k for k, column in enumerate(columns) if ID_HEADING.fullmatch(column.name or "")]
-    return Frame(
-        columns,
-        len(records),
-        texts=lambda k: ["" if value is None else str(value) for value in sources[k]],
-        place=places.__getitem__,
-        is_array=[*fields] == [None],
-        in_degrees=is_map,
-        names=min(ids, key=lambda k: columns[k].name != "id", default=None),
-        notes=skipped([number for number, _ in comments], "as comment"),
-    )
+    headings = [key or "" for key in fields]
+    table = table_of([*map(column_of, fields.values())])
+    source = Source(table, headings if any(headings) else None, places.__getitem__)
+    source.notes = skipped([number for number, _ in comments], "as comment")
+    ids = [k for k, heading in enumerate(headings) if ROW_HEADING.fullmatch(heading)]
+    source.names = min(ids, key=lambda k: headings[k] != "id", default=None)
+    if is_map:
+        source.in_degrees = True
+        properties = [k for k, key in enumerate(fields) if key not in geojson.PLACE]
+        source.aside = {k: "a property" for k in properties if not is_text(source.kinds[k])}
+    return source
 
 
 def _rows(data: bytes, skip: int) -> dict[str, dict[Any, Any]] | None:
@@ -88,46 +80,12 @@ def _fields(value: Any, name: str | None) -> Iterator[tuple[str | None, Any]]:
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _fields(inner, f"{name}.{key}" if name else key)
-    elif not isinstance(value, list):
+    elif not isinstance(value, list) or _IN_VECTORS.issuperset(map(type, value)):
         yield name, value
-    elif all(item is None or type(item) in _NUMBERS for item in value):
-        yield name, np.array(value, np.float64)
-    elif all(type(item) is bool for item in value):
-        yield name, np.array(value)
-    elif len(value) == 1:
+    elif len(value) == 1 and not isinstance(value[0], str):
         yield from _fields(value[0], name)
     elif name is None:  # such as ["ant", 0.5, 2]
         for k, item in enumerate(value, start=1):
             yield from _fields(item, str(k))
     else:
         yield name, value
-
-
-def _columns_of(
-    name: str | None, values: list[Any], position: int, options: ReadOptions
-) -> list[Column]:
-    if options.missing:
-        values = [
-            None if type(value) is str and value in options.missing else value for value in values
-        ]
-    if all(type(value) is str for value in values) and are_bit_strings(values):
-        values = [*map(bits_of, values)]
-    kinds = {type(value) for value in values}
-    if np.ndarray in kinds:
-        wanted: Any = (np.ndarray,)
-        vectors = [value if type(value) in wanted else None for value in values]
-        columns = vector_columns(name, vectors, position)
-    elif kinds & {*_NUMBERS}:
-        wanted = _NUMBERS
-        numbers = np.array([value if type(value) in wanted else None for value in values], float)
-        columns = [Column(name, numbers, position=position)]
-    elif kinds - {type(None)} == {bool}:
-        flags = np.array(values, float if None in values else bool)
-        return [Column(name, flags, aside=FLAGS, position=position)]
-    else:
-        return [Column(name, aside="lists of text" if list in kinds else None, position=position)]
-    for row, value in enumerate(values):
-        if value is not None and type(value) not in wanted:
-            columns[0].fault = Fault(row, str(value))
-            break
-    return columns

@@ -1,15 +1,16 @@
 """Matrix Market. SciPy's reader of it fills in what is missing, and crashes on bad sizes."""
 
-import io
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.io.formats.arrays import checked_sparse, from_array, scipy_sparse
-from parallel_upgmc.io.frame import Content, ReadOptions
+from parallel_upgmc.inputs.table.arrow import pa
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.delimited import splitting
+from parallel_upgmc.io.formats.arrays import Content, checked_sparse, from_array, scipy_sparse
 from parallel_upgmc.system.arrays import Array
+from parallel_upgmc.system.threads import mapped
 
 _BANNER = re.compile(rb"\s*%%?matrixmarket", re.I)
 _HEADER = re.compile(
@@ -35,7 +36,7 @@ def read(data: bytes, options: ReadOptions) -> Content | None:
         raise _invalid("an array's size is two numbers, and that of coordinates is three")
     if not rows or not columns or (mirror and rows != columns):
         raise _invalid(f"a {header['symmetry'].decode()} matrix cannot be {rows} x {columns}")
-    body = data[header.end() :].translate(_PLAIN)
+    body = data[header.end() :].translate(_PLAIN, b"+")
     if not count:
         return from_array(_dense(body, rows, columns, mirror))
     entries = _entries(body, count[0], 2 if header["field"].lower() == b"pattern" else 3)
@@ -43,12 +44,23 @@ def read(data: bytes, options: ReadOptions) -> Content | None:
 
 
 def _entries(body: bytes, count: int, width: int) -> Array:
+    body = re.sub(rb"%.*", b"", body) if b"%" in body else body
+
+    def numbers(piece: splitting.Piece) -> Array:
+        cells, starts, counts, _ = splitting.split(body, piece, splitting.WHITESPACE, quoted=False)
+        if width > 1 and (counts[counts > 0] != width).any():
+            raise _invalid(f"each of its entries must be a line of {width} numbers")
+        is_number = np.ones(len(cells), bool)
+        is_number[starts + counts] = False
+        return np.asarray(cells.filter(is_number).cast("float64"))
+
     try:
-        with warnings.catch_warnings(action="ignore"):  # that there are none
-            entries = np.loadtxt(io.BytesIO(body), comments="%", ndmin=2)
-    except ValueError as error:
-        raise _invalid(str(error).partition(";")[0].rstrip(".")) from None
-    if entries.size != count * width or (count and width not in (1, entries.shape[1])):
+        entries = np.concatenate(
+            [[], *mapped(numbers, [*splitting.pieces(body, 0, splitting.PIECE)])]
+        )
+    except pa.ArrowInvalid as error:
+        raise _invalid(str(error).rstrip(".")) from None
+    if entries.size != count * width:
         raise _invalid(f"it announces {count:,} entries, but has {entries.size:,} numbers")
     return entries.reshape(count, width)
 

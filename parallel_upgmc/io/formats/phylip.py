@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parallel_upgmc.io.frame import Frame, ReadOptions, square_frame
-from parallel_upgmc.io.table import text
-from parallel_upgmc.io.table.cells import is_missing
+from parallel_upgmc.inputs.table.cells import is_missing
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.delimited import text
+from parallel_upgmc.io.formats.arrays import Matrix
 from parallel_upgmc.system.arrays import Floats
 
 _NAME_WIDTH = 10  # in the strict form, where a name need not be followed by a space
@@ -27,7 +28,7 @@ class _Mismatch(ValueError):
     """The lines do not fit a layout. The first argument is the number of rows that did."""
 
 
-def read(data: bytes, options: ReadOptions) -> Frame | None:
+def read(data: bytes, options: ReadOptions) -> Matrix | None:
     """Read the table in whichever layout fits every line."""
     sample = [line for _, line in text.first_lines(data, 4)]
     if not sample or not re.fullmatch(r"\s*\d{1,7}\s*", sample[0]):
@@ -50,7 +51,7 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
             if (gaps := square == -1).any() and (gaps == (square < 0)).all():
                 square[gaps] = np.nan
                 notes.append("-1 is PHYLIP's mark for a pair without a distance")
-            return square_frame(names, square, notes)
+            return Matrix(square, (*notes,), names)
     if not options.distances:
         return None
     problem = max(mismatches, key=lambda mismatch: mismatch[0])[1]

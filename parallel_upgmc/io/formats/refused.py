@@ -2,7 +2,7 @@
 
 import re
 
-from parallel_upgmc.io.frame import ReadOptions
+from parallel_upgmc.inputs.table.options import ReadOptions
 
 _EXPORT = "Export the table as CSV or Parquet from the program that made it."
 _SAVE = "Open it in a spreadsheet, and save it as .xlsx or CSV."

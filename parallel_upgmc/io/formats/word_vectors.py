@@ -1,15 +1,15 @@
 """The text of word2vec, fastText and GloVe: on each line any word at all, and then numbers."""
 
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_upgmc.io.frame import Frame, ReadOptions
-from parallel_upgmc.io.table import text
-from parallel_upgmc.io.table.heading import declared
-from parallel_upgmc.io.table.records import Records
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.source import Source
+from parallel_upgmc.io.delimited import records, splitting, text
+from parallel_upgmc.io.delimited.heading import declared
+from parallel_upgmc.io.delimited.splitting import Records, Row
+from parallel_upgmc.system.threads import mapped
 
 _SHAPE = re.compile(r"(\d+) (\d+) ?")
 _VECTOR = re.compile(r"[^ \t]+( -?\d+(\.\d+)?(e[-+]?\d+)?){2,} ?", re.I)
@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"-?[\d.]+(e[-+]?\d+)?", re.I)
 _SAMPLE = 20
 
 
-def read(data: bytes, options: ReadOptions) -> Frame | None:
+def read(data: bytes, options: ReadOptions) -> Source | None:
     """Read the vectors. The first two formats start with a line that gives their shape."""
     sample = text.first_lines(data, _SAMPLE)
     shape = _SHAPE.fullmatch(sample[0][1]) if sample else None
@@ -32,10 +32,17 @@ def read(data: bytes, options: ReadOptions) -> Frame | None:
         return None
     note = f"line {sample[0][0]} gives their shape" if shape else "there is no header"
     heading = declared(d + 1, body[0][0], [f"word vectors: {note}"])
-    frame = Records(lambda: _rows(data, d), " ", options, heading).read()
-    if shape and frame.length != int(shape[1]):
-        warn(f"the first line announces {int(shape[1]):,} words, but there are {frame.length:,}.")
-    return frame
+    heading = heading._replace(has_comments=False)
+
+    def read_piece(piece: splitting.Piece) -> records.Part:
+        split = splitting.split(data, piece, splitting.WHITESPACE, quoted=False)
+        if (split.counts > d + 1).any():
+            split = Records.of(_with_one_word(split.row(k), d) for k in range(len(split.lines)))
+        return records.part_of(split, heading)
+
+    source = records.source_of(mapped(read_piece, records.pieces_of(data, heading)), heading)
+    source.is_array = True
+    return records.as_announced(source, int(shape[1]), sample[0][0]) if shape else source
 
 
 def _is_glove(rows: list[list[str]]) -> bool:
@@ -47,9 +54,9 @@ def _is_glove(rows: list[list[str]]) -> bool:
     return 2 * plain < len(words) and 2 * "".join(first).count(".") > len(first) and not is_series
 
 
-def _rows(data: bytes, d: int) -> Iterator[text.Row]:
-    for number, line in text.lines_of(data):
-        cells = line.rstrip(" ").rsplit(" ", d)
-        if _NUMBER.fullmatch(cells[0].partition(" ")[2].strip(" .")):  # a word may hold spaces
-            cells = line.split()
-        yield text.Row(number, cells)
+def _with_one_word(row: Row, d: int) -> Row:
+    """A word may hold spaces. One that ends in a number is a row that is too long."""
+    words = row.cells[:-d]
+    if len(words) < 2 or _NUMBER.fullmatch(words[-1].strip(".")):
+        return row
+    return Row(row.line, [" ".join(words), *row.cells[-d:]])

@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Iterator
 
-from parallel_upgmc.io.frame import ReadOptions
-from parallel_upgmc.io.table import text
-from parallel_upgmc.io.table.cells import is_word, tally
-from parallel_upgmc.io.table.heading import Heading, declared, trimmed
+from parallel_upgmc.inputs.table.cells import is_word, tally
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.delimited.heading import Heading, declared, trimmed
+from parallel_upgmc.io.delimited.splitting import Row, first_rows
 
 _LEAST, _SAMPLE = 3, 8  # rows
 
@@ -14,19 +14,21 @@ _LEAST, _SAMPLE = 3, 8  # rows
 def heading_of(data: bytes, delimiter: str, options: ReadOptions) -> Heading | None:
     """Return the heading of a table in which each row has a name and one more value."""
 
-    def rows() -> Iterator[text.Row]:
-        split = text.split_rows(data, delimiter, options.skip_rows)
-        return (text.Row(row.line, cells) for row in split if (cells := trimmed(row)))
+    def rows(most: int | None = None) -> Iterator[Row]:
+        split = first_rows(data, delimiter, options.skip_rows, most)
+        return (Row(row.line, cells) for row in split if (cells := trimmed(row)))
 
-    if len(sample := [*itertools.islice(rows(), _SAMPLE)]) < _LEAST:
+    glance = [*itertools.islice(rows(_SAMPLE), _LEAST)]
+    if len(glance) < _LEAST or len(glance[1].cells) > _LEAST:
         return None
+    sample = [*itertools.islice(rows(), _SAMPLE)]
     header, body = [cell.strip() for cell in sample[0].cells], sample[1:]
     names = [row.cells[0].strip() for row in body]
     if options.header is not False and _are_steps(body):
         # Without a diagonal, the last point needs no column.
         repeats_names = {*names[:-1]} <= {*header}
         is_worded = all(map(is_word, header[1:] + names))
-        if repeats_names or (is_worded and len(header) == sum(1 for _ in rows())):
+        if repeats_names or (is_worded and len(header) == sum(1 for _ in rows(2))):
             lacks_corner = header[0] == names[0]
             return declared([""] * lacks_corner + header, body[0].line, [])
     if not options.header and _are_steps(sample) and all(map(is_word, [header[0], *names])):
@@ -35,7 +37,7 @@ def heading_of(data: bytes, delimiter: str, options: ReadOptions) -> Heading | N
     return None
 
 
-def _are_steps(rows: list[text.Row]) -> bool:
+def _are_steps(rows: list[Row]) -> bool:
     lengths = [len(row.cells) for row in rows]
     if len(rows) < _LEAST or lengths[0] > 2:
         return False

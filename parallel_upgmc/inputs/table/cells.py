@@ -3,18 +3,22 @@
 import functools
 import itertools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from parallel_upgmc.system.arrays import Array
-
+#: What stands for no value among numbers, in any case.
 MISSING = ("", "NA", "N/A", "NaN", "-nan", "NULL", "None", "<NA>", "#N/A", "?", "-", ".")
+#: What chewBBACA writes for a locus without an allele, and before one that is newly inferred.
+NO_CALL = ("LNF", "PLOT3", "PLOT5", "LOTSC", "NIPH", "NIPHEM", "ALM", "ASM", "PAMA")
+INFERRED = r"^(INF-)?\*?"
+#: Headings under which people keep the numbers of things, and the names or numbers of their rows.
+ID_HEADING = re.compile(r"(?i:(.*[ _.-])?id(?: ?#)?)|.*[a-z]I[Dd]")
+ROW_HEADING = re.compile(
+    rf"{ID_HEADING.pattern}|(?i:index|idx|no\.?|nr\.?|#|row[ _.]?(names?|num(ber)?)?|obs|name|gene)"
+)
 #: Starts a spreadsheet's formula that has no value. No text of a file holds this character.
 UNCALCULATED = "\0"
 #: A sign of currency, or of percent.
 UNIT = re.compile(r"[A-Z]{0,2}\$|[%€£¥₹₩₽₺₪฿]")
-FLAG_VALUES = {"false": 0.0, "true": 1.0}
 _MISSING = frozenset(word.lower() for word in MISSING)
 # Any way in which people write an amount, once its unit is gone: 1,5 or 1,200.50 or (3).
 _AMOUNT = re.compile(
@@ -43,14 +47,9 @@ def is_missing(cell: str) -> bool:
     return is_blank(cell) or cell.strip().lower() in _MISSING
 
 
-def with_missing(cells: Sequence[str], marks: Collection[str]) -> Sequence[str]:
-    """Return cells, with the user's own marks for "no value" replaced by the usual one."""
-    return ["NA" if cell.strip() in marks else cell for cell in cells] if marks else cells
-
-
 def is_flag(cell: str) -> bool:
     """Tell whether a cell is true or false."""
-    return cell.strip().lower() in FLAG_VALUES
+    return cell.strip().lower() in ("false", "true")
 
 
 def are_bit_strings(cells: Sequence[str]) -> bool:
@@ -58,11 +57,6 @@ def are_bit_strings(cells: Sequence[str]) -> bool:
     if len({*map(len, cells)}) != 1 or "".join(cells).strip("01"):
         return False
     return len(cells[0]) >= 16 or (len(cells[0]) >= 4 and min(cells) < "1")
-
-
-def bits_of(cell: str) -> Array:
-    """Return a string of 0 and 1 as booleans."""
-    return np.frombuffer(cell.encode(), np.uint8) == ord("1")
 
 
 def are_plain(cells: Sequence[str]) -> bool:

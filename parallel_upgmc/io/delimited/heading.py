@@ -6,16 +6,27 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from parallel_upgmc.definitions.metrics import own_name
-from parallel_upgmc.inputs.codes import TEXT_METRICS, allele
-from parallel_upgmc.io.frame import ReadOptions, listed
-from parallel_upgmc.io.table.cells import are_plain, is_amount, is_blank, is_flag, is_word, tally
-from parallel_upgmc.io.table.first_row import has_index, names_the_columns
-from parallel_upgmc.io.table.text import Row
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.inputs.table.cells import (
+    NO_CALL,
+    are_plain,
+    is_amount,
+    is_blank,
+    is_flag,
+    is_word,
+    tally,
+)
+from parallel_upgmc.inputs.table.options import TEXT_METRICS, ReadOptions
+from parallel_upgmc.io.delimited.first_row import has_index, names_the_columns
+from parallel_upgmc.io.delimited.splitting import Row
+from parallel_upgmc.system.audience import listed
+from parallel_upgmc.system.doubts import is_confirmed
 
 # Not Excel's errors, such as #N/A, #DIV/0! or ####, which stand where a number should.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]\s*$|#{2,}\s*$)")
+# The names of rows that describe the columns, and cells that such rows do not have.
+_DESCRIPTION = re.compile(r"units?|group|class|category|type|condition|[(\[].*[)\]]", re.I)
+_NO_READING = re.compile(r"\s*(#\S.*|n\.?d\.?|[<>].*)\s*", re.I)
+_MOST_LEVELS = 6  # of a header
 
 
 class Shape(NamedTuple):
@@ -25,6 +36,7 @@ class Shape(NamedTuple):
     numeric: list[int]  # the columns that mostly hold amounts
     ends_empty: bool  # whether nothing follows the last delimiter
     has_names: bool = False  # whether the first column has words, even if it mostly has amounts
+    allows_comments: bool = False  # whether a row of numbers that starts with "#" is one
 
     def tally(self, row: Row) -> tuple[int, int]:
         """Return how many of a row's cells in the numeric columns are amounts, and words."""
@@ -37,12 +49,15 @@ class Shape(NamedTuple):
         return fits and amounts >= words and 2 * amounts >= len(self.numeric)
 
     def is_comment(self, row: Row) -> bool:
-        """Tell whether a row starts with ``#``, and that is not just the start of its name."""
+        """Tell whether a row starts with ``#``, and does not have the shape of data."""
         if not _is_marked(row):
             return False
-        amounts, words = self.tally(Row(0, ["", *row.cells[1:]]) if self.has_names else row)
+        amounts, words = self.tally(Row(0, ["", *row.cells[1:]]))
         fits = len(trimmed(row)) <= self.width <= len(row.cells) + self.ends_empty
-        return not (fits and amounts and not words)
+        if self.numeric[:1] == [0] and not self.has_names:  # a row of numbers, perhaps set aside
+            is_data = is_amount(row.cells[0].lstrip("# ")) and not self.allows_comments
+            return not (fits and is_data and not words)
+        return not fits or (words > 0 and not amounts)
 
     def is_header(self, row: Row) -> bool:
         """Tell whether a row could name the columns."""
@@ -60,8 +75,9 @@ class Heading(NamedTuple):
     shape: Shape
     first_line: int  # of the data
     notes: list[str]
-    aside: dict[int, str]  # see ``Column.aside``
+    aside: dict[int, str]  # see ``Source.aside``
     names_column: int | None = None
+    has_comments: bool = True
 
 
 def declared(
@@ -80,9 +96,9 @@ def declared(
 
 def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -> Heading:
     """Interpret the first rows that are not blank."""
-    rows, metric = _flags_as_numbers(rows), own_name(options.metric)
-    if metric == "nan_hamming":
-        rows = _alleles_as_numbers(rows)
+    if options.header is not False and (heading := _as_before(rows, options.headings)):
+        return heading
+    rows, metric = _alleles_as_numbers(_flags_as_numbers(rows)), options.own_metric
     if metric in TEXT_METRICS and (heading := _of_text(rows, options)):
         return heading
     if options.header is not False and (heading := _of_several_levels(rows)):
@@ -104,31 +120,42 @@ def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -
     if _has_amounts(header):
         notes.append(f"line {header.line} is the header")
     body = [row for row in rows if row.line > header.line]
-    extra = list(itertools.takewhile(lambda row: _continues_header(row, shape), body))
+    extra = list(itertools.takewhile(lambda row: _continues_header(row, body, shape), body))
     if len(extra) == len(body):
         raise ValueError("there is a header but no data.")
-    for note in skipped(
-        [row.line for row in extra], "as units or categories, for want of numbers."
-    ):
-        warn(note)
+    notes += skipped([row.line for row in extra], "as units or categories")
     return Heading(_names(header.cells, shape), shape, body[len(extra)].line, notes, {})
-
-
-def report_comments(rows: list[Row], shape: Shape) -> list[str]:
-    """Return a note on some comments, and warn of those that could be data."""
-    doubtful = [
-        row.line
-        for row in rows
-        if 2 * sum(is_amount(cell.lstrip("# ")) for cell in row.cells) > len(shape.numeric)
-    ]
-    for note in skipped(doubtful, 'for starting with "#". If that is data, remove the "#".'):
-        warn(note)
-    return skipped([row.line for row in rows], "as comment")
 
 
 def skipped(lines: Sequence[int], why: str) -> list[str]:
     """Return the note on some lines that are not data, if there are any."""
-    return [f"skipped {listed(lines)} {why}"] if lines else []
+    return [f"skipped {_lines(lines)} {why}"] if lines else []
+
+
+def _lines(lines: Sequence[int]) -> str:
+    if len(lines) > 2 and lines[-1] - lines[0] == len(lines) - 1:
+        return f"lines {lines[0]} to {lines[-1]}"
+    return f"line{'s' * (len(lines) > 1)} {listed(lines)}"
+
+
+def _as_before(rows: list[Row], headings: frozenset[str]) -> Heading | None:
+    """Find the header of a later file, which may have too few rows to show it, by its headings."""
+    for k, header in enumerate(rows[:-1] if headings else ()):
+        if 2 * len(headings.intersection(map(str.strip, header.cells))) > len(headings):
+            body = rows[k + 1 :]
+            if _is_marked(header) or (
+                len(body) > 1 and any(map(_has_amounts, body)) and not _has_amounts(body[0])
+            ):
+                return None  # there is more to find out, such as a row of units
+            is_short = len(trimmed(body[0])) > len(header.cells)  # as R writes one
+            return _of_words([""] * is_short + header.cells, header.line + 1, [])
+    return None
+
+
+def _of_words(names: list[str] | int, first_line: int, notes: list[str]) -> Heading:
+    """Return the heading of a table in which no column needs to have numbers."""
+    heading = declared(names, first_line, notes, None)
+    return heading._replace(shape=heading.shape._replace(numeric=[]))
 
 
 def _flags_as_numbers(rows: list[Row]) -> list[Row]:
@@ -144,12 +171,13 @@ def _flags_as_numbers(rows: list[Row]) -> list[Row]:
 
 def _alleles_as_numbers(rows: list[Row]) -> list[Row]:
     """A row of chewBBACA's codes alone would pass for a part of the header."""
-    return [
-        Row(
-            line,
-            [cells[0], *("1" if c and allele(c) != c and is_word(c) else c for c in cells[1:])],
-        )
-        for line, cells in rows
+    if not any(
+        "INF-" in "".join(row.cells) or {*NO_CALL}.intersection(row.cells) for row in rows[1:]
+    ):
+        return rows
+    return [rows[0]] + [
+        Row(line, [cells[0], *("1" if c in NO_CALL or c[:4] == "INF-" else c for c in cells[1:])])
+        for line, cells in rows[1:]
     ]
 
 
@@ -164,9 +192,17 @@ def _of_text(rows: list[Row], options: ReadOptions) -> Heading | None:
         first = Row(rows[0].line, ["", *rows[0].cells])
     notes = skipped([row.line for row in rows if row.line < first.line], "above the table")
     if options.header is False:
-        return declared(width, first.line, notes, None)
+        return _of_words(width, first.line, notes)
+    recurs = (
+        cell == other.cells[k] for other in others for k, cell in enumerate(first.cells) if cell
+    )
+    if not options.header and any(recurs):
+        raise ValueError(
+            f"line {first.line} has cells that recur below it, so it could be data. Pass --header "
+            "or --no-header."
+        )
     notes.append(f"line {first.line} is the header; if it is data, pass --no-header")
-    return declared(first.cells, first.line + 1, notes, None)
+    return _of_words(first.cells, first.line + 1, notes)
 
 
 def _of_several_levels(rows: list[Row]) -> Heading | None:
@@ -181,9 +217,9 @@ def _of_several_levels(rows: list[Row]) -> Heading | None:
         return None
     if any(len(row.cells) != width for row in rows) or not are_plain(rows[0].cells[1:]):
         return None
-    warn(f"took {listed([row.line for row in levels])} as a header. If not, pass --no-header.")
+    notes = [f"took {_lines([row.line for row in levels])} as pandas' header of several levels"]
     names = [" ".join(cells).strip() for cells in zip(*(row.cells for row in levels), strict=True)]
-    return declared(["", *names[1:]], body[0].line, [])
+    return declared(["", *names[1:]], body[0].line, notes)
 
 
 def _is_marked(row: Row) -> bool:
@@ -221,7 +257,8 @@ def _shape(rows: list[Row]) -> Shape:
     numeric = [k for k, (amounts, words) in enumerate(counts) if amounts >= max(1, words)]
     numeric = numeric or [k for k, (amounts, _) in enumerate(counts) if amounts]
     ends_empty = all(len(trimmed(row)) < width for row in with_numbers)
-    return Shape(width, numeric, ends_empty, any(is_word(row.cells[0]) for row in with_numbers[1:]))
+    has_names = any(is_word(row.cells[0]) for row in with_numbers[1:])
+    return Shape(width, numeric, ends_empty, has_names, is_confirmed("comments"))
 
 
 def _choose_header(
@@ -267,19 +304,33 @@ def _without_header(rows: list[Row], first: Row, shape: Shape, options: ReadOpti
         if len(cells) == shape.width and shape.is_header(Row(0, cells)):
             names, above = _names(cells, shape), above[:-1]
     notes = skipped([row.line for row in above if not _is_marked(row)], "above the data")
-    notes += report_comments([*filter(_is_marked, above)], shape)
+    notes += skipped([row.line for row in above if _is_marked(row)], "as comment")
     if names is None:
+        _refuse_late_header([row for row in rows if row.line > first.line], shape)
         notes.append(f"no header: line {first.line} is data")
     return Heading(names, shape, first.line, notes, {})
 
 
-def _continues_header(row: Row, shape: Shape) -> bool:
+def _refuse_late_header(body: list[Row], shape: Shape) -> None:
+    """The rows above it were taken for data, and each column would be blamed for a word."""
+    for row in body[:_MOST_LEVELS] if len(shape.numeric) > 1 else ():
+        if shape.tally(row)[1] == len(shape.numeric) and not _is_marked(row):
+            raise ValueError(
+                f"line {row.line} has words in every column of numbers. If it ends a header of "
+                f"several rows, pass --skip-rows {row.line - 1}."
+            )
+
+
+def _continues_header(row: Row, body: list[Row], shape: Shape) -> bool:
     """Tell whether a row under the header only describes the columns, as units or categories do."""
     amounts, words = shape.tally(row)
-    if _is_marked(row) or any(re.match(r"\s*#\S", cell) for cell in row.cells):  # Excel's errors
+    if amounts or _is_marked(row) or any(map(_NO_READING.fullmatch, row.cells)):
         return False
-    lacks_name = shape.numeric[0] > 0 and is_blank(row.cells[0])  # so that "-" is no missing value
-    return amounts == 0 and (lacks_name or (words > 0 and len(shape.numeric) > 1))
+    if shape.numeric[0] > 0 or shape.has_names:  # a row that has a name of its own is data
+        name = row.cells[0].strip()
+        return is_blank(name) or bool(words and _DESCRIPTION.fullmatch(name))
+    below = {cell for other in body if _has_amounts(other) for cell in other.cells if is_word(cell)}
+    return words > 0 and len(shape.numeric) > 1 and not below.intersection(row.cells)
 
 
 def _names(cells: list[str], shape: Shape) -> list[str]:

@@ -3,27 +3,21 @@
 import itertools
 import re
 
-from parallel_upgmc.io.frame import ReadOptions
-from parallel_upgmc.io.table.cells import is_amount, is_word
-from parallel_upgmc.io.table.text import Row
-from parallel_upgmc.system.audience import warn
+from parallel_upgmc.inputs.table.cells import ROW_HEADING, is_amount, is_word
+from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.io.delimited.splitting import Row
 
-#: Headings under which people keep the names or numbers of their rows.
-ID_HEADING = re.compile(
-    r"(?i:(.*[ _.-])?id(?: ?#)?|index|idx|no\.?|nr\.?|#|row[ _.]?(names?|num(ber)?)?|obs|name|gene)"
-    r"|.*[a-z]I[Dd]"
-)
 _INTEGER = re.compile(r"[-+]?\d+")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?")
 _YEAR = re.compile(r"(18|19|20|21)\d\d")
 
 
 def names_the_columns(row: Row, below: list[Row], numeric: list[int], options: ReadOptions) -> bool:
-    """Tell whether the row is a header. In real doubt, raise; in slight doubt, warn."""
+    """Tell whether the row is a header. In doubt, raise."""
     corner, labels = row.cells[0].strip(), _cells(row, [k for k in numeric if k > 0])
     if not below:
         return False
-    if is_word(corner) and (corner == options.id_column or ID_HEADING.fullmatch(corner)):
+    if is_word(corner) and (corner == options.id_column or ROW_HEADING.fullmatch(corner)):
         return True
     if words := [k for k in numeric if any(map(is_word, _cells(row, [k])))]:
         raise ValueError(
@@ -41,13 +35,19 @@ def names_the_columns(row: Row, below: list[Row], numeric: list[int], options: R
     years = labels and all(map(_YEAR.fullmatch, labels)) and not all(map(_YEAR.fullmatch, others))
     steps = _steps(labels)
     is_ordered = steps and (min(steps) > 0 or max(steps) < 0)
-    doubt = f"line {row.line} could be data, or numbers that name the columns."
-    if lacks_corner or (is_ordered and (years or alone_whole)):
-        raise ValueError(f"{doubt} Pass --header or --no-header.")
-    is_regular = is_ordered and len(steps) > 1 and len(set(steps)) == 1
-    if years or (is_regular and is_word(corner)) or (counts_from_zero and not options.distances):
-        warn(f"{doubt} It is taken as data; pass --header or --no-header to settle it.")
+    is_regular = _is_regular(labels) and not all(_is_regular(_cells(r, numeric)) for r in below)
+    is_series = (is_regular and is_word(corner)) or (counts_from_zero and not options.distances)
+    if lacks_corner or years or is_series or (is_ordered and alone_whole):
+        raise ValueError(
+            f"line {row.line} could be data, or numbers that name the columns. Pass --header or "
+            "--no-header."
+        )
     return False
+
+
+def _is_regular(labels: list[str]) -> bool:
+    steps = _steps(labels)
+    return len(steps) > 1 and len({*steps}) == 1 and steps[0] != 0
 
 
 def has_index(rows: list[Row]) -> bool:

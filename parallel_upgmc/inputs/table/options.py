@@ -1,0 +1,58 @@
+"""The options that say how to read a table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from parallel_upgmc.definitions.metrics import own_name
+
+#: The metrics that ask only whether two cells are equal.
+CODE_METRICS = ("hamming", "nan_hamming")
+#: Those that take text.
+TEXT_METRICS = (*CODE_METRICS, "gower")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """They have the names of the command's options. None leaves a choice to detection."""
+
+    columns: str | None = None
+    exclude: str | None = None
+    exclude_rows: str | None = None
+    id_column: str | None = None
+    weights: str | None = None
+    pivot: str | None = None
+    transpose: bool = False
+    standardize: bool = False
+    normalize: bool = False
+    missing: tuple[str, ...] = ()
+    drop_missing: bool = False
+    fill_missing: float | None = None
+    distances: bool = False
+    squared: bool = False
+    similarities: bool = False
+    missing_distance: float | None = None
+    symmetrize: bool = False
+    keep_best: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip_rows: int = 0
+    sheet: str | None = None
+    read_limit: float | None = None
+    metric: Any = "euclidean"  # None if the command clusters nothing
+    metric_params: Any = None
+    signed: bool = False  # whether distances may be negative
+    is_frame: bool = False  # whose owner has chosen the columns, and sees no summary
+    headings: frozenset[str] = frozenset()  # of an earlier table, which tell this one's header
+
+    @property
+    def own_metric(self) -> str | None:
+        """The name of the metric that compares the rows, if they are points and it is ours."""
+        return None if self.distances else own_name(self.metric)
+
+    @property
+    def method_advice(self) -> str:
+        """What to add to advice that centroid, median and Ward's linkage could not follow."""
+        return "" if self.signed else " --method average"
