@@ -169,8 +169,10 @@ def _filled(listed: PairList, missing: float) -> Floats:
     advice = "Give a --missing-distance that is no less than any listed one."
     memory.require(8 * count, f"a table of {listed.n:,} points", advice)
     condensed = np.full(count, missing)
-    places = row_offsets(listed.firsts.astype(np.int64), listed.n) + listed.seconds
-    condensed[places] = listed.distances
+    lows, highs = (
+        end(listed.firsts, listed.seconds, dtype=np.int64) for end in (np.minimum, np.maximum)
+    )
+    condensed[row_offsets(lows, listed.n) + highs] = listed.distances
     return condensed
 
 

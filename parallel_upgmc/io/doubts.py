@@ -83,7 +83,10 @@ def doubt_sparse(matrix: Any, options: ReadOptions) -> None:
 def warn_of_names(dataset: Dataset) -> None:
     """Warn if the rows' names, and so the outputs, would not tell them apart."""
     names, source = dataset.names, dataset.source
-    if not (names and source) or (len(distinct := {*names}) == len(names) and "" not in distinct):
+    if not (names and source):
+        return
+    hashes = np.sort(np.fromiter(map(hash, [*names, ""]), np.int64))  # far quicker than a set
+    if (hashes[1:] != hashes[:-1]).all():
         return
     counts, faults = Counter(names), []
     if empty := counts.pop("", 0):
@@ -118,12 +121,12 @@ def _doubt_ids(values: Array, source: Source, schema: Schema, scalars: Array) ->
         is_headed = heading is not None and (
             ROW_HEADING.fullmatch(heading) or INDEX_HEADING.fullmatch(heading)
         )
-        if is_headed or k in counting or k == 0:
+        if (is_headed or k in counting or k == 0) and not (values[:_RISES, k] % 1).any():
             numbers = values[:, k].astype(np.float64)
-            are_ids = (numbers % 1 == 0).all() and len(np.unique(numbers)) == len(numbers)
             counts = len(numbers) >= _COUNTS and np.ptp(numbers) == len(numbers) - 1
             rises = len(numbers) >= _RISES and (np.diff(numbers) > 0).all()
-            if are_ids and (is_headed or counts or rises):
+            is_likely = (is_headed or counts or rises) and (numbers % 1 == 0).all()
+            if is_likely and len(np.unique(numbers)) == len(numbers):
                 _doubt_id(schema.titles[k], "row numbers or ids")
 
 

@@ -16,7 +16,7 @@ from parallel_upgmc.inputs.table.options import ReadOptions
 from parallel_upgmc.inputs.table.schema import CATEGORY, EMPTY, NUMBER, TEXT, Column
 from parallel_upgmc.inputs.table.source import Source
 from parallel_upgmc.io import similarities
-from parallel_upgmc.system.arrays import Array
+from parallel_upgmc.system.arrays import Array, slices
 from parallel_upgmc.system.audience import listed
 from parallel_upgmc.system.threads import mapped
 
@@ -151,15 +151,24 @@ def _coded(source: Source, k: int) -> tuple[Any, Array]:
 
 def _numbered(*columns: tuple[Any, Array]) -> tuple[list[str], list[Array]]:
     """Number the names in the order in which they first appear, row by row."""
-    # Each column's codes count in the order of its own appearances.
-    firsts = [
-        np.maximum.accumulate(codes).searchsorted(np.arange(len(words), dtype=codes.dtype))
-        for words, codes in columns
-    ]
+    firsts = mapped(_first_rows, [codes for _, codes in columns])
     order = np.argsort(np.concatenate([2 * rows + side for side, rows in enumerate(firsts)]))
     names = pc.unique(pa.concat_arrays([words for words, _ in columns]).take(order))
-    ids = [np.asarray(pc.index_in(words, names)).take(codes) for words, codes in columns]
-    return names.to_pylist(), ids
+
+    def ids(column: tuple[Any, Array]) -> Array:
+        return np.asarray(pc.index_in(column[0], names).take(column[1]))
+
+    return names.to_pylist(), mapped(ids, columns)
+
+
+def _first_rows(codes: Array) -> Array:
+    """Return where each code first appears. They count in that order."""
+    found, highest = [], -1
+    for start, stop in slices(0, len(codes), 128):
+        rising = np.maximum.accumulate(codes[start:stop])
+        found.append(start + rising.searchsorted(np.arange(highest + 1, rising[-1] + 1)))
+        highest = max(highest, int(rising[-1]))
+    return np.concatenate(found)
 
 
 def _columns(table: _Table, options: ReadOptions) -> tuple[int, int, int] | None:

@@ -7,11 +7,11 @@ from parallel_upgmc.inputs.pairs import PairList
 from parallel_upgmc.inputs.rounding import noise_level, without_noise
 from parallel_upgmc.inputs.table.options import ReadOptions
 from parallel_upgmc.io.pairs import Listing
-from parallel_upgmc.system.arrays import Array, Integers
+from parallel_upgmc.system.arrays import Array, Integers, slices
 
 
 def reconciled(listing: Listing, options: ReadOptions) -> PairList:
-    """Return each pair once, with its lower point first."""
+    """Return each pair once."""
     n, firsts, seconds, values, *_ = listing
     if n < 2:
         raise ValueError("a list of pairs must name two points or more.")
@@ -19,9 +19,8 @@ def reconciled(listing: Listing, options: ReadOptions) -> PairList:
     noise, values = noise_level(values, precision), values.astype(np.float64, copy=False)
     listing = listing._replace(values=values)
     _check_values(listing, noise, options.signed)
-    lows, highs = np.minimum(firsts, seconds), np.maximum(firsts, seconds)
-    if _are_all_different(lows, highs, n) and not np.isnan(values).any():
-        return PairList(n, lows, highs, without_noise(values, precision))
+    if _are_all_different(listing) and not np.isnan(values.min()):
+        return PairList(n, firsts, seconds, without_noise(values, precision))
     rows, is_reverse = _by_pair(listing)
     distances = values[rows]
     # A pair's reverse direction comes right after it.
@@ -34,15 +33,21 @@ def reconciled(listing: Listing, options: ReadOptions) -> PairList:
         pair = listing.ends(rows[reverses[k] - 1])
         raise squares.pair_error(*pair, forth[k], back[k], is_usable=True)
     rows = rows[~is_reverse]
-    return PairList(n, lows[rows], highs[rows], without_noise(distances[~is_reverse], precision))
+    return PairList(
+        n, firsts[rows], seconds[rows], without_noise(distances[~is_reverse], precision)
+    )
 
 
-def _are_all_different(lows: Array, highs: Array, n: int) -> bool:
+def _are_all_different(listing: Listing) -> bool:
     """Tell whether each pair is listed once. Sorting keys is far quicker than ordering rows."""
-    keys = lows * np.int64(n)
-    keys += highs
+    keys = np.empty(len(listing.values), np.int64)
+    for start, stop in slices(0, len(keys), 128):
+        ends = listing.firsts[start:stop], listing.seconds[start:stop]
+        if (ends[0] == ends[1]).any():
+            return False
+        keys[start:stop] = np.minimum(*ends) * np.int64(listing.n) + np.maximum(*ends)
     keys.sort()
-    return not ((lows == highs).any() or (keys[1:] == keys[:-1]).any())
+    return len(keys) > 0 and not (keys[1:] == keys[:-1]).any()
 
 
 def best_lines(listing: Listing, options: ReadOptions) -> Listing:
@@ -62,6 +67,8 @@ def best_lines(listing: Listing, options: ReadOptions) -> Listing:
 
 def _check_values(listing: Listing, noise: float, signed: bool) -> None:
     values, is_self = listing.values, listing.firsts == listing.seconds
+    if not is_self.any() and values.min(initial=0) >= 0 and values.max(initial=0) < np.inf:
+        return
     if (row := PairList(*listing[:4]).far_from_itself(noise, signed)) is not None:
         raise squares.diagonal_error(listing.ends(row)[0], values[row])
     if (faults := ~is_self & (np.isinf(values) | ((values < -noise) & (not signed)))).any():

@@ -1,17 +1,18 @@
 """Ruling out most pairs of points or centres with a matrix product."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats, Integers
 
 BLOCK = 256
 BLOCK_ENTRIES = 1 << 21
 _CELLS, _WORTH_CELLS = 48, 20_000
 _WORTH_A_TILE = 32
+_TALL, _WIDE, _MANY_HITS = 512, 2048, 4096  # of a product in float32
 
 
 class Rough(NamedTuple):
@@ -75,8 +76,8 @@ def gaps(points: Floats, ones: Integers, others: Integers) -> Floats:
 
 def widest_axis(centres: Floats) -> int:
     """Return the axis along which the middle half of the centres spreads most."""
-    quartiles = np.percentile(centres[:: len(centres) // 500 + 1], [25, 75], axis=0)
-    return int(np.diff(quartiles, axis=0).argmax())
+    sample = np.sort(centres[:: len(centres) // 200 + 1].T)
+    return int((sample[:, 3 * sample.shape[1] // 4] - sample[:, sample.shape[1] // 4]).argmax())
 
 
 def maybe_close(rows: Rough, columns: Rough, limits: Any) -> Iterator[tuple[Integers, Integers]]:
@@ -94,6 +95,20 @@ def maybe_close(rows: Rough, columns: Rough, limits: Any) -> Iterator[tuple[Inte
         yield i, j + start
 
 
+def _in_float32(side: Rough, limit: float, unit: float, is_left: bool) -> Array:
+    """Return rows whose product with the other side's is not negative for a pair within a limit.
+
+    Rounding and a sum of d terms err by less than (d + 16) / 2**23 of the terms' magnitudes.
+    """
+    count, d = side.centres.shape
+    room, base = limit * side.spans / unit**2, side.bases / unit**2
+    error = (d + 16) * 2.0**-22 * (room + np.abs(base) + (1e14 * side.errors / unit) ** 2)
+    rows = np.ones((count, d + 2), np.float32)
+    np.divide(side.centres, unit, out=rows[:, :d], casting="unsafe")
+    rows[:, d + is_left] = np.minimum((room - base + error) / 2 + 2.0**-100, 2.0**100)
+    return rows
+
+
 def close_pairs(
     rows: Rough, columns: Rough | None, limit: float
 ) -> Iterator[tuple[Integers, Integers]]:
@@ -102,24 +117,34 @@ def close_pairs(
     Without columns, the pairs are those among the rows, each once. Many rows in many dimensions
     are split into cells first. Of two cells, only what lies near the plane between them can pair.
     """
-    if columns or len(rows.bases) < _WORTH_CELLS or rows.centres.shape[1] < 8:
+    others = columns or rows
+    if min(len(rows.bases), len(others.bases)) < _WORTH_CELLS or rows.centres.shape[1] < 8:
         yield from _sweep(rows, columns, limit)
         return
     pivots = _pivots(rows.centres[:: len(rows.bases) // (32 * _CELLS)])
-    products = pivots @ rows.centres.T
-    cells = (products - squares(pivots)[:, None] / 2).argmax(axis=0)
-    members = [np.flatnonzero(cells == cell) for cell in range(len(pivots))]
-    reach = np.sqrt(max(limit, 0) * 2 * rows.spans.max()) * (1 + 1e-9)
-    rounding = 10 * rows.centres.shape[1] * rows.errors.max() * np.sqrt(squares(pivots).max())
-    for a, b in itertools.combinations_with_replacement(np.unique(cells).tolist(), 2):
-        one, other = members[a], members[b]
+    ours, our_cells = _cells(rows, pivots)
+    theirs, their_cells = _cells(columns, pivots) if columns else (ours, our_cells)
+    reach = np.sqrt(max(limit, 0) * (rows.spans.max() + others.spans.max())) * (1 + 1e-9)
+    error = max(rows.errors.max(), others.errors.max())
+    rounding = 10 * rows.centres.shape[1] * error * np.sqrt(squares(pivots).max())
+    for (a, one), (b, other) in itertools.product(our_cells.items(), their_cells.items()):
+        if a > b and not columns:
+            continue
         if a != b:
-            high, low = (products[a, side] - products[b, side] for side in (one, other))
+            high, low = ours[a, one] - ours[b, one], theirs[a, other] - theirs[b, other]
             width = reach * np.linalg.norm(pivots[a] - pivots[b]) + rounding
             one, other = one[high <= low.max() + width], other[low >= high.min() - width]
         if len(one) and len(other):
-            for i, j in _sweep(rows.take(one), rows.take(other) if a != b else None, limit):
+            facing = others.take(other) if columns or a != b else None
+            for i, j in _sweep(rows.take(one), facing, limit):
                 yield one[i], other[j]
+
+
+def _cells(side: Rough, pivots: Floats) -> tuple[Floats, dict[int, Integers]]:
+    """Return the centres' products with the pivots, and by pivot the centres nearest to it."""
+    products = pivots @ side.centres.T
+    cells = (products - squares(pivots)[:, None] / 2).argmax(axis=0)
+    return products, {cell: np.flatnonzero(cells == cell) for cell in np.unique(cells).tolist()}
 
 
 def _pivots(sample: Floats) -> Floats:
@@ -133,18 +158,25 @@ def _pivots(sample: Floats) -> Floats:
 
 def _sweep(rows: Rough, columns: Rough | None, limit: float) -> Iterator[tuple[Integers, Integers]]:
     """Go along one axis: only what is near on that axis can be near at all."""
-    others = columns or rows
+    others, limit = columns or rows, max(limit, 0)
     axis = widest_axis(others.centres)
     row_order, order = (np.argsort(side.centres[:, axis]) for side in (rows, others))
-    others = others.take(order)
-    along, widest_span = others.centres[:, axis].copy(), others.spans.max()
-    for start in range(0, len(row_order), BLOCK):
-        places = row_order[start : start + BLOCK]
-        block = rows.take(places)
-        reach = np.sqrt(max(limit, 0) * (block.spans.max() + widest_span)) * (1 + 1e-9)
-        ends = block.centres[[0, -1], axis] + np.array([-1, 1]) * (reach + block.errors.max())
-        low = along.searchsorted(ends[0]) if columns else start
-        window = slice(low, along.searchsorted(ends[1], side="right"))
-        for i, j in maybe_close(block, others.take(window), limit):
-            keep = slice(None) if columns else i < j
-            yield places[i[keep]], order[window][j[keep]]
+    along, widest_span = others.centres[order, axis], others.spans.max()
+    unit = 1e14 * max(rows.errors.max(), others.errors.max()) or 1.0
+    left = _in_float32(rows, limit, unit, is_left=True)[row_order]
+    right = _in_float32(others, limit, unit, is_left=False)[order]
+    for start in range(0, len(row_order), _TALL):
+        places = row_order[start : start + _TALL]
+        reach = np.sqrt(limit * (rows.spans[places].max() + widest_span)) * (1 + 1e-9)
+        reach += rows.errors[places].max()
+        low, high = rows.centres[places[[0, -1]], axis] + (-reach, reach)
+        stop = along.searchsorted(high, side="right")
+        for first in range(along.searchsorted(low) if columns else start, stop, _WIDE):
+            window = slice(first, min(first + _WIDE, stop))
+            hits = np.flatnonzero(left[start : start + _TALL] @ right[window].T >= 0)
+            found: Iterable[Any] = [np.divmod(hits, window.stop - first)]
+            if len(hits) > _MANY_HITS:  # float32 cannot tell the points of a tight group apart
+                found = maybe_close(rows.take(places), others.take(order[window]), limit)
+            for i, j in found:
+                keep = slice(None) if columns else start + i < first + j
+                yield places[i[keep]], order[first + j[keep]]

@@ -1,5 +1,7 @@
 """Replaying a tree on coordinates, in linear memory."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from parallel_upgmc.system.arrays import Floats, Integers
@@ -70,19 +72,39 @@ class PointReplay:
         """Return the first pair found below a step's floor."""
         steps = np.flatnonzero(floors > 0)
         if len(steps) <= max(_FEW_STEPS, self._n // (4 * self._points.shape[1] ** 2)):
-            return next(filter(None, (self._rival_at(int(k), floors[k]) for k in steps)), None)
+            return self._rival_among(steps, floors[steps])
         return self._rival_ever(floors)
 
-    def _rival_at(self, step: int, floor: float) -> Rival | None:
-        nodes = self._lives.alive_at(step)
-        rival = None
-        for i, j in close_pairs(self._rough(nodes), None, floor):
-            distances = self._distances(nodes[i], nodes[j])
-            if distances.min(initial=np.inf) < floor:
-                k = distances.argmin()
-                pair = sorted((int(nodes[i[k]]), int(nodes[j[k]])))
-                rival = earliest(rival, Rival(step, pair[0], pair[1], float(distances[k])))
+    def _rival_among(self, steps: Integers, floors: Floats) -> Rival | None:
+        """Look at each pair once: at the last of these steps at which both its nodes are alive."""
+        lives, rival = self._lives, None
+        for ones, others, limit in self._last_meetings(steps, floors):
+            distances = self._distances(ones, others)
+            close = np.flatnonzero(distances < limit)
+            old, young = np.sort([ones[close], others[close]], axis=0)
+            births, deaths = lives.births[young], np.minimum(lives.deaths[old], lives.deaths[young])
+            for step, floor in zip(steps.tolist(), floors, strict=True) if len(close) else ():
+                rivals = (births <= step) & (step <= deaths) & (distances[close] < floor)
+                if rivals.any():
+                    k = np.where(rivals, distances[close], np.inf).argmin()
+                    found = Rival(step, int(old[k]), int(young[k]), float(distances[close[k]]))
+                    rival = earliest(rival, found)
+                    break
         return rival
+
+    def _last_meetings(
+        self, steps: Integers, floors: Floats
+    ) -> Iterator[tuple[Integers, Integers, float]]:
+        following = np.append(steps, self._n)[1:]
+        for step, later, limit in zip(steps, following, np.maximum.accumulate(floors), strict=True):
+            nodes = self._lives.alive_at(step)
+            ends = self._lives.deaths[nodes] < later
+            dying, staying = nodes[ends], nodes[~ends]
+            centres = self._rough(dying)
+            for i, j in close_pairs(centres, None, limit):
+                yield dying[i], dying[j], limit
+            for i, j in close_pairs(centres, self._rough(staying), limit) if len(staying) else ():
+                yield dying[i], staying[j], limit
 
     def _rival_ever(self, floors: Floats) -> Rival | None:
         """Compare each node with the older ones alive at its birth."""
@@ -113,11 +135,14 @@ class PointReplay:
         return rival
 
     def _rough(self, nodes: Integers) -> Rough:
-        shifts = self._shifts_of(nodes)
+        """The nodes must ascend, so that the points, which have no shift, come first."""
         centres = self._points[self._members[nodes]]
         centres -= self._middle
-        centres += shifts
-        return rough(centres, squares(shifts), self._variances[nodes], self._spans[nodes])
+        points, lengths = int(nodes.searchsorted(self._n)), np.zeros(len(nodes))
+        shifts = self._shifts_of(nodes[points:])
+        centres[points:] += shifts
+        lengths[points:] = squares(shifts)
+        return rough(centres, lengths, self._variances[nodes], self._spans[nodes])
 
     def _shifts_of(self, nodes: Integers) -> Floats:
         return self._shifts[np.maximum(nodes - self._n + 1, 0)]

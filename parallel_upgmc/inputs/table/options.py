@@ -1,5 +1,6 @@
 """The options that say how to read a table."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +48,7 @@ class ReadOptions:
     is_frame: bool = False  # whose owner has chosen the columns, and sees no summary
     headings: frozenset[str] = frozenset()  # of an earlier table, which tell this one's header
 
-    @property
+    @functools.cached_property
     def own_metric(self) -> str | None:
         """The name of the metric that compares the rows, if they are points and it is ours."""
         return None if self.distances else own_name(self.metric)

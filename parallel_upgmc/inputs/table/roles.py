@@ -28,6 +28,7 @@ _NAME_HEADING = re.compile(
 )
 _REASONS = {s.TEXT: CATEGORIES, s.CATEGORY: CATEGORIES, s.ORDERED: CATEGORIES, s.DATE: "dates"}
 _MOST_CANDIDATES = 6  # for the names: each costs a pass over its column
+_MANY_NAMES = 4096
 _BEYOND_CHANCE = 8  # rows, whose categories would not all differ
 
 
@@ -170,12 +171,21 @@ def _are_ordinals(source: Source, k: int) -> bool:
     return bool(pc.all(pc.match_substring_regex(source.text(k), r"^\d+[:)]$")).as_py())
 
 
+def _start_distinct(source: Source, k: int) -> bool:
+    """Tell whether a long column starts with so many different cells that it is no category."""
+    start = arrow.as_text(source.table.column(k)[:_MANY_NAMES])
+    return len(pc.unique(start)) == _MANY_NAMES
+
+
 def _best_names(source: Source, candidates: list[int], options: ReadOptions) -> int | None:
     """Prefer a heading like "name", and then cells that all differ. Most of them must."""
     headed = [k for k in candidates if _NAME_HEADING.fullmatch(source.heading(k) or "")]
     headed.sort(key=lambda k: not arrow.is_text(source.kinds[k]))
     fair = []
     for k in [*dict.fromkeys(headed + candidates)][:_MOST_CANDIDATES]:
+        is_only_choice = len(candidates) == 1 and options.own_metric not in TEXT_METRICS
+        if (k in headed or is_only_choice) and _start_distinct(source, k):
+            return k
         count = source.count_distinct(k)
         if k in headed and 2 * count > len(source):
             return k

@@ -1,6 +1,7 @@
 """Finding a row or a column that adds up others. Its sums give it away, whatever it is called."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from parallel_upgmc.system.doubts import doubt
 
 _SUMMARY = re.compile(r"(grand |sub-?)?totals?|sum|mean|average", re.I)
 _SAMPLE = 64  # columns for a row's sums, and rows for a column's
+_FIRST_VOTERS = 4  # columns, of which one at least would show a total row
 _MOST_SPANNED = 200  # columns, among which any run may have a total
 _ROUNDING = 1e-3  # the share by which a total of rounded fractions may be off
 
@@ -24,7 +26,7 @@ def doubt_total_row(
     columns = _scalars(schema)
     if len(columns) == 0 or len(values) < 3:
         return
-    row = _total_row(values[:, columns[:: len(columns) // _SAMPLE + 1]].astype(np.float64))
+    row = _total_row(values, columns[:: len(columns) // _SAMPLE + 1]) if len(values) > 3 else None
     is_named_so = names is not None and _SUMMARY.fullmatch(str(names[-1]))
     if row is not None or is_named_so:
         name = name_of(len(values) - 1 if row is None else row)
@@ -54,19 +56,24 @@ def _tolerance(table: Floats) -> float:
 
 
 @np.errstate(all="ignore")
-def _total_row(table: Floats) -> int | None:
-    table[~np.isfinite(table)] = 0
-    halves = table.sum(axis=0) / 2
-    # A column tells only if the total has several parts. In a few small counts, one sum is chance.
-    tells = (halves != 0) & (np.count_nonzero(table, axis=0) > 2)
-    if len(table) < 4 or tells.sum() < (1 if len(table) >= 8 and table.shape[1] == 1 else 2):
-        return None
-    tolerance = _tolerance(table)
-    table -= halves
-    is_sum = (np.abs(table, out=table) <= tolerance * np.abs(halves) / 2) & tells
-    votes = is_sum.sum(axis=1)
-    least = max(min(2, tells.sum()), tells.sum() // 2 + 1)
-    return int(votes.argmax()) if votes.max() >= least else None
+def _total_row(values: Array, columns: Array) -> int | None:
+    tolerance = _tolerance(values[:_SAMPLE, columns].astype(np.float64))
+    votes: Counter[int] = Counter()
+    voters = 0
+    for column in columns.tolist():
+        cells = np.ascontiguousarray(values[:, column])
+        half = cells.sum(dtype=np.float64, where=cells == cells) / 2
+        if half and np.count_nonzero(cells) > 2:  # a total has several parts
+            margin = tolerance * abs(half) / 2
+            votes.update(
+                np.flatnonzero((half - margin <= cells) & (cells <= half + margin)).tolist()
+            )
+            voters += 1
+        if voters == _FIRST_VOTERS and not votes:
+            return None
+    # Among a few small counts, one such sum is chance.
+    least = max(voters // 2 + 1, 1 if len(values) >= 8 and len(columns) == 1 else 2)
+    return next((row for row, count in votes.most_common(1) if count >= least), None)
 
 
 @np.errstate(all="ignore")

@@ -18,7 +18,7 @@ from parallel_upgmc.inputs.table.vectors import flattened
 
 #: The spelling of whole numbers such as 00126, which are probably codes and not amounts.
 PADDED = "000"
-_SAMPLE_CELLS, _FEWEST_ROWS, _MOST_ROWS = 50_000, 12, 400
+_SAMPLE_CELLS, _FEWEST_ROWS, _MOST_ROWS = 20_000, 12, 200
 _LIST_SAMPLE = 12  # cells, each of which may be long
 # Cells that settle a column at a glance. Padding with zeros, or very many digits, may mean bits.
 _AT_A_GLANCE = {
@@ -48,6 +48,8 @@ def _declared(source: Source, k: int) -> Column:
     heading, given = source.heading(k), source.table.column(k)
     if given.null_count == len(given):
         return Column(heading, s.EMPTY)
+    if arrow.is_number(source.kinds[k]):
+        return Column(heading, s.NUMBER)
     if pa.types.is_dictionary(given.type) and given.type.ordered:
         levels = given.unify_dictionaries().chunk(0).dictionary
         levels = levels if pa.types.is_integer(levels.type) else arrow.as_text(levels)
@@ -78,8 +80,9 @@ def _of_text(source: Source, texts: list[int], options: ReadOptions) -> dict[int
     """Judge by the first rows and the last."""
     count = min(max(_SAMPLE_CELLS // len(texts), _FEWEST_ROWS), _MOST_ROWS)
     table = source.table.select(texts)
-    ends = [table] if len(table) <= count else [table[: count // 2], table[-count // 2 :]]
-    parts = [batch for end in ends for batch in end.to_batches()]
+    is_whole = len(table) <= 4 * count  # each slice of a wide table is costly
+    ends = [table] if is_whole else [table[: count // 2], table[-count // 2 :]]
+    parts = [batch for end in ends for batch in end.to_batches() if len(batch)]
     samples = [cleaned(_stacked_text(batch), options) for batch in parts]
 
     def by_column(arrays: list[Any]) -> Any:
@@ -95,7 +98,7 @@ def _of_text(source: Source, texts: list[int], options: ReadOptions) -> dict[int
         if k not in columns:
             own = [x.slice(place * len(b), len(b)) for x, b in zip(samples, parts, strict=True)]
             words = pc.unique(pa.chunked_array(own)).drop_null()
-            if len(words) <= _FEW_WORDS and len(table) > count:
+            if len(words) <= _FEW_WORDS and not is_whole:
                 words = cleaned(pc.unique(source.text(k)), options).drop_null()[:_MOST_ROWS]
             columns[k] = _shown(source.heading(k), words.to_pylist(), is_first=k == 0)
     return columns

@@ -26,6 +26,7 @@ _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]\s*$|#{2,}\s*$)")
 # The names of rows that describe the columns, and cells that such rows do not have.
 _DESCRIPTION = re.compile(r"units?|group|class|category|type|condition|[(\[].*[)\]]", re.I)
 _NO_READING = re.compile(r"\s*(#\S.*|n\.?d\.?|[<>].*)\s*", re.I)
+_ENDS = 200  # so many columns at each end of a wide table show its layout
 _MOST_LEVELS = 6  # of a header
 
 
@@ -33,7 +34,7 @@ class Shape(NamedTuple):
     """What most rows look like."""
 
     width: int
-    numeric: list[int]  # the columns that mostly hold amounts
+    numeric: list[int]  # the columns that mostly hold amounts; of a wide table, some of them
     ends_empty: bool  # whether nothing follows the last delimiter
     has_names: bool = False  # whether the first column has words, even if it mostly has amounts
     allows_comments: bool = False  # whether a row of numbers that starts with "#" is one
@@ -89,7 +90,7 @@ def declared(
 ) -> Heading:
     """Return the heading that a format prescribes. Without a header, ``names`` is the width."""
     width, aside = names if isinstance(names, int) else len(names), aside or {}
-    numeric = [k for k in range(width) if k != names_column and k not in aside]
+    numeric = [k for k in _ends(width) if k != names_column and k not in aside]
     header = None if isinstance(names, int) else [name.strip() for name in names]
     return Heading(header, Shape(width, numeric, False), first_line, notes, aside, names_column)
 
@@ -160,20 +161,23 @@ def _of_words(names: list[str] | int, first_line: int, notes: list[str]) -> Head
 
 def _flags_as_numbers(rows: list[Row]) -> list[Row]:
     """Have true and false show the layout of a table that has no numbers, but for an index."""
-    if any(any(map(is_amount, row.cells[1:])) for row in rows[len(rows) // 2 :]):
+    if any(_has_amounts(Row(0, row.cells[1:])) for row in rows[len(rows) // 2 :]):
         return rows
-    counts = Counter(k for row in rows for k, cell in enumerate(row.cells) if is_flag(cell))
-    return [
-        Row(line, ["1" if counts[k] > 1 and is_flag(c) else c for k, c in enumerate(cells)])
-        for line, cells in rows
-    ]
+    flags = [[k for k in _ends(len(row.cells)) if is_flag(row.cells[k])] for row in rows]
+    counts, changed = (
+        Counter(itertools.chain(*flags)),
+        [Row(line, [*cells]) for line, cells in rows],
+    )
+    for row, places in zip(changed, flags, strict=True):
+        for k in places:
+            row.cells[k] = "1" if counts[k] > 1 else row.cells[k]
+    return changed
 
 
 def _alleles_as_numbers(rows: list[Row]) -> list[Row]:
     """A row of chewBBACA's codes alone would pass for a part of the header."""
-    if not any(
-        "INF-" in "".join(row.cells) or {*NO_CALL}.intersection(row.cells) for row in rows[1:]
-    ):
+    glance = [cell for row in rows[1:] for cell in row.cells[:_ENDS]]
+    if "INF-" not in "".join(glance) and {*NO_CALL}.isdisjoint(glance):
         return rows
     return [rows[0]] + [
         Row(line, [cells[0], *("1" if c in NO_CALL or c[:4] == "INF-" else c for c in cells[1:])])
@@ -227,8 +231,12 @@ def _is_marked(row: Row) -> bool:
     return "#" in row.cells[0] and (is_ruler or _COMMENT.match(row.cells[0]) is not None)
 
 
+def _ends(width: int) -> list[int]:
+    return [*range(min(width, _ENDS)), *range(max(_ENDS, width - _ENDS), width)]
+
+
 def _has_amounts(row: Row) -> bool:
-    return any(map(is_amount, row.cells))
+    return any(is_amount(row.cells[k]) for k in _ends(len(row.cells)))
 
 
 def _first_data_row(rows: list[Row], shape: Shape) -> int:
@@ -252,10 +260,10 @@ def _shape(rows: list[Row]) -> Shape:
         )
     # On a tie, later rows win: titles and headers come first.
     width = Counter(len(row.cells) for row in reversed(with_numbers)).most_common(1)[0][0]
-    columns = zip(*(row.cells for row in with_numbers if len(row.cells) == width), strict=True)
-    counts = [*map(tally, columns)]
-    numeric = [k for k, (amounts, words) in enumerate(counts) if amounts >= max(1, words)]
-    numeric = numeric or [k for k, (amounts, _) in enumerate(counts) if amounts]
+    full = [row.cells for row in with_numbers if len(row.cells) == width]
+    counts = {k: tally([cells[k] for cells in full]) for k in _ends(width)}
+    numeric = [k for k, (amounts, words) in counts.items() if amounts >= max(1, words)]
+    numeric = numeric or [k for k, (amounts, _) in counts.items() if amounts]
     ends_empty = all(len(trimmed(row)) < width for row in with_numbers)
     has_names = any(is_word(row.cells[0]) for row in with_numbers[1:])
     return Shape(width, numeric, ends_empty, has_names, is_confirmed("comments"))
@@ -324,7 +332,7 @@ def _refuse_late_header(body: list[Row], shape: Shape) -> None:
 def _continues_header(row: Row, body: list[Row], shape: Shape) -> bool:
     """Tell whether a row under the header only describes the columns, as units or categories do."""
     amounts, words = shape.tally(row)
-    if amounts or _is_marked(row) or any(map(_NO_READING.fullmatch, row.cells)):
+    if amounts or _is_marked(row) or any(map(_NO_READING.fullmatch, row.cells[:_ENDS])):
         return False
     if shape.numeric[0] > 0 or shape.has_names:  # a row that has a name of its own is data
         name = row.cells[0].strip()

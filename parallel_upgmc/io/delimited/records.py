@@ -20,7 +20,7 @@ from parallel_upgmc.system.arrays import Array
 from parallel_upgmc.system.doubts import doubt
 from parallel_upgmc.system.threads import mapped
 
-_SAMPLES = ((200, 0), (30, 1000), (12, 100_000))  # rows and cells that are enough
+_SAMPLES = ((200, 0), (30, 1000), (12, 20_000), (8, 200_000))  # rows and cells that are enough
 _LEAST_ROWS = 64  # of a piece, since each of its columns has a fixed cost
 _LIST_START = re.compile(r"(^|[:(]\s*)\[\s*[-+]?[\d.]+(e[-+]?\d+)?$", re.I)
 # The bytes with which a blank cell or a comment can start.

@@ -112,19 +112,21 @@ def split(
     elif has_quotes and b' "' in text:
         text = _without_space_before_quotes(text, gap)
     cells = _cells(text, gap, has_quotes)
-    ends = np.flatnonzero(pc.greater_equal(cells, pa.scalar(min(_MARKS.values()))).fill_null(False))
+    letters, offsets = arrow.bytes_of(cells)
+    ends = np.flatnonzero(letters.take(offsets[:-1], mode="clip") >= min(_MARKS.values())[0])
+    ends = ends[offsets[ends + 1] > offsets[ends]]  # an empty cell starts where the next one does
     starts = np.append(0, ends + 1)
     lines = np.arange(piece.line, piece.line + len(starts))
-    is_open = starts[-1] < len(cells)
+    broken = np.arange(0)  # the cells of several lines
     if has_quotes and arrow.holds(cells, b"\n"):
         cells, breaks = _restored(cells, gap)
         lines += np.append(0, np.cumsum(breaks))[starts]
-    else:
-        breaks = np.arange(0)
-    records = Records(cells.view(pa.string()), starts[:-1], ends - starts[:-1], lines[:-1])
-    if is_open and not may_be_cut:
+        broken = np.flatnonzero(breaks[: starts[-1]])
+    if starts[-1] < len(cells) and not may_be_cut:
         raise UnclosedQuote(f"line {lines[-1]}: a quote is opened and not closed.")
-    _refuse_swallowed_rows(records, np.flatnonzero(breaks[: starts[-1]]), delimiter)
+    records = Records(cells.view(pa.string()), starts[:-1], ends - starts[:-1], lines[:-1])
+    if len(broken):
+        _refuse_swallowed_rows(records, broken, delimiter)
     return records
 
 
@@ -196,29 +198,20 @@ def _without_space_before_quotes(text: bytes, gap: bytes) -> bytes:
     return re.sub(start + rb' *+("(?:[^"]++|"")*+")', rb"\1", text)
 
 
-def _refuse_swallowed_rows(records: Records, places: Array, delimiter: str) -> None:
+def _refuse_swallowed_rows(records: Records, broken: Array, delimiter: str) -> None:
     """Two stray quotes make one cell of all that is between them, which looks like whole rows."""
-    rows = records.starts.searchsorted(places, "right") - 1
-    width = max(
-        2,
-        int(
-            np.median(
-                records.counts[records.counts > 1] if records.counts.max(initial=0) > 1 else 2
-            )
-        ),
-    )
-    for place, k, cell in zip(places, rows, records.cells.take(places).to_pylist(), strict=True):
+    owners = records.starts.searchsorted(broken, "right") - 1
+    counts = records.counts[records.counts > 1]
+    width = int(np.median(counts)) if len(counts) else 2
+    for place, k, cell in zip(broken, owners, records.cells.take(broken).to_pylist(), strict=True):
         if is_list(cell):
             continue
         lines = [line.split(delimiter) for line in cell.splitlines()]
-        wanted = [max(2, width - (place - records.starts[k])), *[width] * (len(lines) - 1)]
-        has_row = any(
-            len(x) >= n and any(map(is_amount, x)) for x, n in zip(lines, wanted, strict=False)
-        )
-        is_short = records.counts[k] < width and delimiter in cell
+        lines[0] = [""] * (place - records.starts[k]) + lines[0]
+        has_row = any(len(line) >= width and any(map(is_amount, line)) for line in lines)
         if has_row and records.counts[k] == width and any(map(is_list, records.row(k).cells)):
             continue
-        if has_row or is_short or delimiter == WHITESPACE:
+        if has_row or delimiter == WHITESPACE or (records.counts[k] < width and delimiter in cell):
             raise ValueError(f"line {records.lines[k]}: a quote is opened and not closed.")
 
 

@@ -84,7 +84,8 @@ def _score(data: bytes, delimiter: str, skip: int) -> float:
     """
     rows: list[list[str]] = []
     marked: list[list[str]] = []
-    if delimiter in "\t;|" and data.find(delimiter.encode(), 0, _SNIFFED_BYTES) < 0:
+    marks = b" \t" if delimiter == WHITESPACE else delimiter.encode()
+    if delimiter != "," and all(data.find(mark, 0, _SNIFFED_BYTES) < 0 for mark in marks):
         return 0.0
     with contextlib.suppress(ValueError):  # the rows before a fault still count
         for _, cells in first_rows(data, delimiter, skip, _SNIFFED_CELLS):
