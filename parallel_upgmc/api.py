@@ -16,6 +16,8 @@ from parallel_upgmc.system.audience import warn
 from parallel_upgmc.system.doubts import is_lenient
 from parallel_upgmc.tree import ordering
 
+_FLAGS = (bool, np.bool_, type(None))
+
 
 def linkage(
     y: ArrayLike,
@@ -101,7 +103,7 @@ def linkage(
 
 def linkage_at(site: Site, request: Request, optimal_ordering: Any) -> Floats:
     """Return Z, with its leaves in the best order if that is asked for."""
-    if optimal_ordering is not None and not isinstance(optimal_ordering, bool | np.bool_):
+    if not isinstance(optimal_ordering, _FLAGS):
         problem = (
             f"The fourth argument is optimal_ordering, and {optimal_ordering!r:.40} is not True or "
             'False. For Minkowski\'s p, pass metric_params={"p": ...}.'

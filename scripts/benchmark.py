@@ -19,6 +19,7 @@ from benchmark_cliffs import cliffs
 from benchmark_large import large, largest, million, sparse
 from benchmark_methods import methods, metrics, ordering
 from benchmark_mixed import mixed
+from benchmark_outputs import outputs
 from benchmark_start import start
 from benchmark_stopping import pairs, stopping
 from measuring import (
@@ -137,9 +138,10 @@ def tools(options: Options) -> Iterator[Record]:
 
 
 _SIDE_BY_SIDE = (peers, methods, metrics, stopping, pairs, small, cliffs, load, start, ordering)
+_AFTER_THE_TREE = (tools, cuts, new_rows, outputs)
 SECTIONS = {
     section.__name__: section
-    for section in (*_SIDE_BY_SIDE, mixed, tools, cuts, new_rows, large, sparse, largest, million)
+    for section in (*_SIDE_BY_SIDE, mixed, *_AFTER_THE_TREE, large, sparse, largest, million)
 }
 
 

@@ -17,6 +17,15 @@ from tests.support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # What the tests install, and a user with the extra "all" may lack.
 BEYOND_THE_EXTRAS = ["pandas", "seaborn", "fastcluster", "mpi4py", "skbio", "dendropy", "Bio"]
+DOCTEST_WITHOUT = """
+import doctest, sys
+class Absent:
+    def find_spec(name, *_):
+        if name in {absent}:
+            raise ModuleNotFoundError(name, name=name)
+sys.meta_path.insert(0, Absent)
+print(doctest.testfile("examples.txt", False, encoding="utf-8").failed)
+"""
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -40,8 +49,7 @@ def test_python_examples_need_only_what_their_page_installs(page, example_files,
     monkeypatch.setenv("MPLBACKEND", "agg")  # Windows and macOS would open windows
     installed = " ".join(re.findall(r"pip install (.*)", text_of(page)))
     absent = [name for name in BEYOND_THE_EXTRAS if name not in installed]
-    program = f"import doctest, sys; sys.modules.update(dict.fromkeys({absent})); "
-    program += "print(doctest.testfile('examples.txt', False, encoding='utf-8').failed)"
+    program = DOCTEST_WITHOUT.format(absent=absent)
     Path("examples.txt").write_text("\n".join(blocks(page, "pycon")), "utf-8")
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout == "0\n", result.stdout + result.stderr

@@ -172,6 +172,7 @@ def test_every_kind_of_metric(X, metric, parameters):
     np.testing.assert_allclose(along_all.linkage_[:, 2], heights, rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:The metric .rogerstanimoto. is for booleans")
 @pytest.mark.parametrize("metric", ["braycurtis", "dice", "matching", "rogerstanimoto"])
 def test_single_linkage_has_scikit_learns_own_formulas(metric):
     counts = np.random.default_rng(0).integers(-2, 3, (25, 12))

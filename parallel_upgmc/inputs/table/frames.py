@@ -59,6 +59,8 @@ def rows_of(y: Any, metric: str | None, parameters: dict[str, Any], argument: st
     """Describe the input. A table that has only numbers is not copied, and needs no pyarrow."""
     if isinstance(y, Rows):
         return y
+    if type(y) is np.ndarray and metric not in TEXT_METRICS:
+        return Rows(real_array(y, argument))
     if not _needs_cells(y, metric):
         values = real_array(y, argument)
         if not is_frame(y) or not values.size:
