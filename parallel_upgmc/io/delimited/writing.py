@@ -17,20 +17,21 @@ _HARMLESS = r"^([-+]+|[=@]|[-+][$€£¥]?[\d., ]*\d([eE][-+]?\d+)? ?[%$€£¥]
 # A spreadsheet may split a line at any of these, and so find a formula within a name.
 _NEEDS_QUOTES = r'[,;\t\r\n"]'
 _GUARD = re.compile(r"^'(?=\s*[=+\-@]|[\t\r])")
-_BATCH_CELLS, _BATCHES_AT_ONCE = 1 << 17, 8
+_BATCH_CELLS, _BATCHES_AT_ONCE = 1 << 20, 4
 
 
 def write_csv(file: BinaryIO, table: Any, headings: list[str]) -> None:
     """Write a header and the rows, a few batches at a time."""
     file.write(",".join(_as_cells(pa.array(headings, "string")).to_pylist()).encode() + b"\n")
     cells_in_row = max(table.num_columns, table.nbytes // 8 // max(1, len(table)))
-    batches = table.to_batches(max(16, _BATCH_CELLS // cells_in_row))
+    rows = max(16, _BATCH_CELLS // cells_in_row)
+    batches = [table.slice(start, rows) for start in range(0, len(table), rows)]
     for first in range(0, len(batches), _BATCHES_AT_ONCE):
         file.writelines(mapped(_lines, batches[first : first + _BATCHES_AT_ONCE]))
 
 
 def _lines(batch: Any) -> Any:
-    columns = [*map(_as_cells, batch.columns)]
+    columns = [_as_cells(column.combine_chunks()) for column in batch.columns]
     columns[-1] = pc.binary_join_element_wise(columns[-1], "\n", "", null_handling="replace")
     lines = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
     return np.ascontiguousarray(arrow.bytes_of(lines)[0])
