@@ -21,9 +21,10 @@ def assign(options: Namespace) -> None:
     check_outputs([*paths.values()], [options.tree, options.data])
     for kind, path in paths.items():
         tables.check_name(kind, path)
-    own_rows = options.exclude_rows  # those of the run were in another file
+    # The run's were those of another file, and would misread this one in silence.
+    own = {name: getattr(options, name) for name in ("exclude_rows", "encoding")}
     run = _usable(open_saved(options.tree, options).run, options)
-    options.exclude_rows = own_rows
+    vars(options).update(own)
     adopt_cut(run, options)
     dataset, labels = load_data(options, run.dataset.schema), {}
     tables.check_table(dataset, paths, options)

@@ -12,9 +12,15 @@ ONLY = "cluster"
 def cuts_of(options: Namespace) -> dict[str, dict[str, Any]]:
     """Return the arguments of each cut, by the title of its column."""
     shared = {name: getattr(options, name) for name in CUT_OPTIONS}
-    cuts = {f"k_{k}": {**shared, "n_clusters": k} for k in options.n_clusters or ()}
-    for height in options.height or ():
-        cuts[f"height_{height}".removesuffix(".0")] = {**shared, "height": height}
+    cuts = [{**shared, "n_clusters": k} for k in options.n_clusters or ()]
+    cuts += [{**shared, "height": height} for height in options.height or ()]
     if not cuts and options.min_cluster_size:
-        return {ONLY: shared}
-    return {ONLY: cuts.popitem()[1]} if len(cuts) == 1 else cuts
+        cuts = [shared]
+    return {ONLY: cuts[0]} if len(cuts) == 1 else {title_of(cut): cut for cut in cuts}
+
+
+def title_of(cut: dict[str, Any]) -> str:
+    """Return the title that a cut has among several."""
+    if cut["n_clusters"]:
+        return f"k_{cut['n_clusters']}"
+    return ONLY if cut["height"] is None else f"height_{cut['height']}".removesuffix(".0")

@@ -49,7 +49,7 @@ class Delivery:
         check_outputs([*self._paths.values()], [*inputs, *filter(None, others)])
         for kind, path in paths.items():
             _check_format(kind, path)
-        self._previous = options.previous and Previous(options.previous, [*self._cuts])
+        self._previous = options.previous and Previous(options.previous, self._cuts)
         self._pictures = pictures.Pictures(options, next(iter(self._cuts.values()), {}))
         self._failures: list[str] = []
 

@@ -33,7 +33,8 @@ def matched(own: Dataset, given: Dataset, matrix: Floats, options: Namespace) ->
         places = places_of(ours, theirs, "it")
         if places.min() < 0 or data.n > n:
             found = differences(own.names, given.names, places)
-            raise ValueError(f"it does not fit the run: it {found}. To place new rows, use assign.")
+            advice = "Check --exclude-rows" if options.exclude_rows else "For new rows, use assign"
+            raise ValueError(f"it does not fit the run: it {found}. {advice}.")
     elif data.n != n:
         raise ValueError(f"it gives {data.n:,} points, but the run has {n:,}.")
     else:

@@ -1,9 +1,11 @@
 """The option ``--previous``: the numbers of an earlier run, matched by the rows' names."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
+from parallel_upgmc.cli.cuts import title_of
 from parallel_upgmc.cli.messages import counted
 from parallel_upgmc.inputs.names import differences, places_of
 from parallel_upgmc.inputs.table.arrow import pa
@@ -22,8 +24,8 @@ _LISTED = 8
 class Previous:
     """The labels of an earlier run, for the cuts of this one."""
 
-    def __init__(self, path: str, titles: Sequence[str]) -> None:
-        self._path = path
+    def __init__(self, path: str, cuts: dict[str, dict[str, Any]]) -> None:
+        self._path, titles = path, [*cuts]
         if runs.is_run(path):
             run = runs.load_run(path)
             self._names = [*map(unguarded, run.names or range(len(run.linkage) + 1))]
@@ -32,7 +34,7 @@ class Previous:
             with errors_naming(path):
                 self._names, labels = _read_labels(path)
             first_new = {title: int(cut.max(initial=-1)) + 1 for title, cut in labels.items()}
-        theirs = [*labels] if len(titles) == len(labels) == 1 else titles
+        theirs = [*labels] if len(titles) == len(labels) == 1 else [*map(title_of, cuts.values())]
         if lacking := [title for title in theirs if title not in labels]:
             has = ", ".join(labels) or "none"
             raise ValueError(f"{path} has no cut {lacking[0]}; it has {has}. Cut in the same way.")

@@ -45,15 +45,20 @@ def doubt_layout(dataset: Dataset, options: ReadOptions) -> None:
         doubt_points(values)
 
 
-def doubt_contents(dataset: Dataset, options: ReadOptions) -> None:
-    """Stop at rows and columns that are probably no data. ``--columns`` confirms the columns."""
+def doubt_rows(dataset: Dataset) -> None:
+    """Stop at a row of a table that only sums up the others."""
     source, schema, values = dataset.source, dataset.schema, dataset.values
-    assert schema
-    if source and not source.is_array:
+    if schema and source and not source.is_array:
         rows: Any = range(len(values)) if dataset.rows is None else dataset.rows
         totals.doubt_total_row(values, schema, dataset.names, lambda k: source.row_name(rows[k]))
-        if not options.transpose:
-            warn_of_names(dataset)
+
+
+def doubt_contents(dataset: Dataset, options: ReadOptions) -> None:
+    """Stop at columns that are probably no data. ``--columns`` confirms them."""
+    source, schema, values = dataset.source, dataset.schema, dataset.values
+    assert schema
+    if source and not source.is_array and not options.transpose:
+        warn_of_names(dataset)
     if options.columns:
         return
     if not source or source.is_array:

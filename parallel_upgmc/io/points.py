@@ -39,6 +39,8 @@ def points_of(content: Content, options: ReadOptions, earlier: Schema | None = N
     if not earlier:
         doubts.doubt_layout(dataset, options)
     gaps.refuse(dataset, options)
+    if not (earlier and options.transpose):
+        doubts.doubt_rows(dataset)
     if not earlier:
         doubts.doubt_contents(dataset, options)
     if options.transpose:
@@ -70,7 +72,7 @@ def _gathered(content: Content, options: ReadOptions, earlier: Schema | None) ->
             dataset = Dataset(with_gaps(values, options), schema, notes=[*content.notes])
             return gathering.like(dataset, model) if model else dataset
         content = dataclasses.replace(of_array(values), notes=[*content.notes])
-    source: Source = pivoted(content, options.pivot) if options.pivot else content
+    source: Source = pivoted(content, options.pivot, model) if options.pivot else content
     if model:
         return gathering.gather_like(source, model, options)
     return gathering.gather(source, options, earlier.codes if earlier else ())

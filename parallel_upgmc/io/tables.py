@@ -7,6 +7,7 @@ import numpy as np
 
 from parallel_upgmc.inputs.table import arrow
 from parallel_upgmc.inputs.table.arrow import pa, pc
+from parallel_upgmc.inputs.table.dates import read_dates
 from parallel_upgmc.inputs.table.numbers import cleaned, read_numbers
 from parallel_upgmc.inputs.table.options import ReadOptions
 from parallel_upgmc.inputs.table.schema import BOOLEAN, DATE, NUMBER, VECTOR, Column
@@ -52,7 +53,7 @@ def write_table(path: str, table: Any, headings: list[str]) -> None:
 def with_type(source: Source, k: int, column: Column, options: ReadOptions) -> Any:
     """Return a column in the type that its text shows. It stays text if that would lose any."""
     given = source.table.column(k)
-    if source.is_typed or k == source.names:
+    if source.is_typed or (k == source.names and column.type != NUMBER):
         return given
     with contextlib.suppress(ValueError):
         if column.type == NUMBER and not column.spelling:
@@ -65,10 +66,10 @@ def with_type(source: Source, k: int, column: Column, options: ReadOptions) -> A
         if column.type == BOOLEAN:
             return cleaned(given, options).cast("bool")
         if column.type == DATE:
-            is_day = pc.max(pc.utf8_length(given := cleaned(given, options))).as_py() <= len(
-                "2000-01-01"
-            )
-            return given.cast("date32" if is_day else pa.timestamp("us"))
+            moments = read_dates(source, k, column.spelling, options)[0].astype("M8[us]")
+            days = moments.astype("M8[D]")
+            is_day = ((days == moments) | np.isnat(moments)).all()
+            return pa.array(days if is_day else moments, from_pandas=True)
     return source.table.column(k)
 
 

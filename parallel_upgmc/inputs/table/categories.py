@@ -38,6 +38,10 @@ def read_category(
     levels, gaps = [*column.levels], _gaps(source, k, column, words, options, has_mark)
     places = {_folded(str(level)): place for place, level in enumerate(levels)}
     places |= {str(level): place for place, level in enumerate(levels)}  # if listed as different
+    # A program that takes codes for numbers drops their zeros.
+    places = {
+        key.lstrip("0") or "0": place for key, place in places.items() if key.isdecimal()
+    } | places
     found = np.full(len(words), np.nan)
     for code, word in enumerate(map(str.strip, words)):
         if word in gaps:
@@ -51,6 +55,8 @@ def read_category(
         elif word != (level := str(levels[places[key]])) and not is_number:
             source.notes.append(f'took "{word:.40}" in {source.title(k)} as "{level:.40}"')
         found[code] = places[key]
+    if column.levels and (unseen := levels[len(column.levels) :]):
+        source.notes.append(f"{source.title(k)} has categories that are new: {listed(unseen)}")
     if marks := sorted(gaps.intersection(map(str.strip, words)) - {""}):
         source.notes.append(f"""took {listed(marks, quote='"')} in {source.title(k)} as no value""")
     return found[codes], column._replace(levels=(*levels,))

@@ -29,7 +29,9 @@ def doubt_total_row(
     row = _total_row(values, columns[:: len(columns) // _SAMPLE + 1]) if len(values) > 3 else None
     is_named_so = names is not None and _SUMMARY.fullmatch(str(names[-1]))
     if row is not None or is_named_so:
-        name = name_of(len(values) - 1 if row is None else row)
+        place = len(values) - 1 if row is None else row
+        name = name_of(place)
+        name = place if name in ("", None) else name
         finding = "looks like a summary" if row is None else "is the sum of the other rows"
         remedy = advise("Drop it", f'To leave it out, pass --exclude-rows "{name}"')
         doubt("totals", advise("Row", "row") + f' "{name}" {finding}', remedy)
@@ -59,21 +61,23 @@ def _tolerance(table: Floats) -> float:
 def _total_row(values: Array, columns: Array) -> int | None:
     tolerance = _tolerance(values[:_SAMPLE, columns].astype(np.float64))
     votes: Counter[int] = Counter()
-    voters = 0
+    voters, may_be_partial = [], np.isnan(values[-1, columns]).any()
     for column in columns.tolist():
         cells = np.ascontiguousarray(values[:, column])
         half = cells.sum(dtype=np.float64, where=cells == cells) / 2
         if half and np.count_nonzero(cells) > 2:  # a total has several parts
             margin = tolerance * abs(half) / 2
-            votes.update(
-                np.flatnonzero((half - margin <= cells) & (cells <= half + margin)).tolist()
-            )
-            voters += 1
-        if voters == _FIRST_VOTERS and not votes:
+            is_sum = (half - margin <= cells) & (cells <= half + margin)
+            votes.update(np.flatnonzero(is_sum).tolist())
+            voters.append(column)
+        if len(voters) == _FIRST_VOTERS and not votes and not may_be_partial:
             return None
-    # Among a few small counts, one such sum is chance.
-    least = max(voters // 2 + 1, 1 if len(values) >= 8 and len(columns) == 1 else 2)
-    return next((row for row, count in votes.most_common(1) if count >= least), None)
+    for row, count in votes.most_common(1):
+        # A total may leave columns blank. Among a few small counts, one such sum is chance.
+        is_alone = len(values) >= 8 and np.isfinite(values[row, columns]).sum() == 1
+        if count > np.isfinite(values[row, voters]).sum() // 2 and (count > 1 or is_alone):
+            return row
+    return None
 
 
 @np.errstate(all="ignore")
