@@ -36,6 +36,13 @@ class Source(NamedTuple):
     data: Input
     masses: Floats
     rows: Integers | None = None  # the points to use, if not all
+    merged: Integers = np.empty((0, 2), np.int64)  # pairs as in ``Merges``, from which to go on
+
+    def subset(self, points: Integers) -> "Source":
+        """Return the source of some of its points, which ascend."""
+        return Source(
+            self.data, self.masses[points], points if self.rows is None else self.rows[points]
+        )
 
     @property
     def values(self) -> Any:
@@ -46,7 +53,8 @@ class Source(NamedTuple):
 class Merges(NamedTuple):
     """The merges in order. A cluster's id is its lowest point, so the first of a pair lives on.
 
-    The last ones may be left out: those at the job's ceiling, or from the first above its limit on.
+    For single linkage, any point may stand for its cluster. The given merges are left out. The last
+    ones may be too: those at the job's ceiling, or from the first above its limit on.
     """
 
     distances: Floats  # scaled, and squared where the store works on squares

@@ -11,7 +11,7 @@ from parallel_upgmc.cli.reading import OF_ONE_FILE
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.dataset import Dataset
-from parallel_upgmc.io.formats import STANDARD_STREAM, errors_naming
+from parallel_upgmc.io.formats import errors_naming
 from parallel_upgmc.io.linkages import read_linkage
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.doubts import lenient
@@ -34,8 +34,8 @@ def open_saved(path: str, options: Namespace) -> Saved:
 
 def open_run(path: str, options: Namespace) -> runs.Run | None:
     """Read a file if it is a run. Its options become the command's, unless those are for a file."""
-    if path != STANDARD_STREAM:
-        os.stat(path)  # a missing file is the first thing to tell of
+    if path.lower().endswith(".npz"):
+        os.stat(path)  # or the error would ask for the options that a run has
     if not runs.is_run(path):
         return None
     run = runs.load_run(path)

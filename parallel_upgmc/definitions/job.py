@@ -26,6 +26,8 @@ class Job(NamedTuple):
     metric: str = "euclidean"  # of rows; one of ``METRICS``
     power: float = 2.0  # Minkowski's p
     in_bytes: bool = False  # whether the points' coordinates are unsigned bytes
+    fits_float32: bool = False  # whether they are, but for a map of each row; see ``mapped_rows``
+    merged: int = 0  # the merges that are given, and from which the store goes on
     entries: int = 0  # the stored values of sparse rows, or the pairs given
     ceiling: float = math.inf  # no distance is greater; pairs that are not given have this one
     limit: float = math.inf  # in the store's units: no merge from the first above it on is wanted
@@ -45,6 +47,11 @@ class Job(NamedTuple):
     def is_geometric(self) -> bool:
         """Whether distances follow from coordinates, so that codes and boxes can bound them."""
         return self.kind == POINTS and METRICS[self.metric].is_geometric
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether workers hold the points in float32. In few dimensions that would save little."""
+        return self.fits_float32 and self.algorithm == "rows" and self.d > 32
 
     @property
     def suits_boxes(self) -> bool:

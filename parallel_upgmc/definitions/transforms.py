@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from parallel_upgmc.definitions.mapped_rows import FACTOR, SECOND_SHIFT, SHIFT, MappedRows
 from parallel_upgmc.system.arrays import Array, Floats, slices
 from parallel_upgmc.system.audience import advise, row_name
 from parallel_upgmc.system.threads import over_rows
@@ -20,23 +21,43 @@ def unit_rows(points: Array, centred: bool = False) -> Floats:
     units = np.empty(points.shape)
 
     def scale(block: slice) -> None:
-        rows = units[block]
-        rows[:] = points[block]
-        highs, lows = rows.max(axis=1), rows.min(axis=1)
-        if len(flat := np.flatnonzero((highs == lows) & (centred | (highs == 0)))):
-            raise no_direction(block.start + flat[0], centred)
-        # A power of two changes no digit, and keeps the squares in range.
-        exponents = -np.frexp(np.maximum(highs, -lows))[1][:, None]
-        if np.abs(exponents).max() < _SAFE_EXPONENT:
-            rows *= np.ldexp(1.0, exponents)  # several times as fast
-        else:
-            np.ldexp(rows, exponents, out=rows)
-        for _ in range(2 * centred):  # the second pass removes what a large mean left behind
-            rows -= rows.mean(axis=1, keepdims=True)
-        rows /= np.sqrt(np.square(rows).sum(axis=1, keepdims=True))
+        units[block] = points[block]
+        _make_unit(units[block], centred, block.start)
 
     over_rows(scale, *points.shape)
     return units
+
+
+def mapped_unit_rows(points: Array, centred: bool) -> MappedRows:
+    """Return ``unit_rows`` with the same bits and without a copy, for rows that float32 holds."""
+    maps = np.empty((len(points), 3))
+
+    def measure(block: slice) -> None:
+        maps[block] = _make_unit(points[block].astype(np.float64), centred, block.start)
+
+    over_rows(measure, *points.shape)
+    return MappedRows(points, maps)
+
+
+def _make_unit(rows: Floats, centred: bool, first_row: int) -> Floats:
+    """Change some rows in place, and return their maps."""
+    highs, lows = rows.max(axis=1), rows.min(axis=1)
+    if len(flat := np.flatnonzero((highs == lows) & (centred | (highs == 0)))):
+        raise no_direction(first_row + flat[0], centred)
+    # A power of two changes no digit, and keeps the squares in range.
+    exponents = -np.frexp(np.maximum(highs, -lows))[1][:, None]
+    if np.abs(exponents).max() < _SAFE_EXPONENT:
+        rows *= np.ldexp(1.0, exponents)  # several times as fast
+    else:
+        np.ldexp(rows, exponents, out=rows)
+    maps = np.zeros((len(rows), 3))
+    for shift in (SHIFT, SECOND_SHIFT) * centred:  # the second removes what a large mean left
+        maps[:, shift] = rows.mean(axis=1)
+        rows -= maps[:, shift, None]
+    maps[:, FACTOR] = 1 / np.sqrt(np.square(rows).sum(axis=1))
+    rows *= maps[:, FACTOR, None]
+    with np.errstate(all="ignore"):  # beyond the range of float32, nobody uses the maps
+        return np.ldexp(maps, exponents * [-1, -1, 1])
 
 
 def centred_unit_rows(points: Array) -> Floats:

@@ -10,7 +10,9 @@ import numpy as np
 
 from parallel_upgmc.definitions.formulas import Totals
 from parallel_upgmc.definitions.job import POINTS, Job
+from parallel_upgmc.definitions.mapped_rows import FACTOR, MappedRows
 from parallel_upgmc.definitions.metrics import METRICS, ON_GLOBE, sum_terms
+from parallel_upgmc.definitions.transforms import mapped_unit_rows
 from parallel_upgmc.inputs import rounding
 from parallel_upgmc.inputs.base import (
     UNDERFLOW,
@@ -21,11 +23,13 @@ from parallel_upgmc.inputs.base import (
 )
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.system import memory
-from parallel_upgmc.system.arrays import LANES, Array, Floats, Integers, Layout
+from parallel_upgmc.system.arrays import LANES, Array, Floats, Integers, Layout, release_pages
 from parallel_upgmc.system.threads import over_rows
 
 # Exponents of two between which the greatest of Minkowski's terms leaves room for the others.
 _LOWEST_POWER, _HIGHEST_POWER = -500, 1000
+# With more values than this, narrow rows are scaled to length 1 as they are read, and not copied.
+_WORTH_A_MAP = 1 << 22
 
 
 class Points(Input):
@@ -39,6 +43,9 @@ class Points(Input):
         self.values, self.metric, self.parameters = values, metric, parameters or {}
         self.n, self.d = values.shape
         self._facts = METRICS[metric]
+        self._is_narrow = values.itemsize <= 2 or values.dtype == np.float32
+        is_unit = metric in ("cosine", "correlation") and not self.parameters
+        self._is_mapped = is_unit and self._is_narrow and values.size > _WORTH_A_MAP
         if metric in ON_GLOBE and self.d != 2:
             raise ValueError(
                 f'The metric "{metric}" needs two columns, latitude and longitude, not {self.d}.'
@@ -46,7 +53,7 @@ class Points(Input):
 
     def job(self, method: str) -> Job:
         facts, d = self._facts, 3 if self.metric in ON_GLOBE else self.d
-        is_narrow = self.values.dtype in (np.uint8, np.bool_) and not self._copies()
+        has_bytes = self.values.dtype in (np.uint8, np.bool_) and not facts.transform
         return Job(
             "slots",
             self.n,
@@ -54,7 +61,8 @@ class Points(Input):
             method,
             metric=self.metric,
             power=self.parameters.get("p", 2.0),
-            in_bytes=is_narrow and not facts.has_panels,
+            in_bytes=has_bytes and not self._copies() and not facts.has_panels,
+            fits_float32=self._is_mapped or (self._is_narrow and not self._copies()),
             ceiling=facts.ceiling,
         )
 
@@ -74,8 +82,10 @@ class Points(Input):
         return job._replace(scale=self._scale(magnitudes)), prepared
 
     @functools.cached_property
-    def transformed(self) -> Array:
-        """The rows as the metric sees them."""
+    def transformed(self) -> Any:
+        """The rows as the metric sees them: an array, or ``MappedRows``."""
+        if self._is_mapped:
+            return mapped_unit_rows(self.values, centred=self.metric == "correlation")
         rows, transform = self.values, self._facts.transform
         memory.require(self.copy_bytes(), "A copy of the rows in float64", "Use fewer columns.")
         with np.errstate(all="ignore"):
@@ -87,7 +97,7 @@ class Points(Input):
         return rows
 
     def transform(self, agreed: Callable[[Callable[[], Array]], Array]) -> None:
-        if self._facts.transform:
+        if self._facts.transform and not self._is_mapped:  # maps have the same bits anywhere
             self.transformed = agreed(lambda: self.transformed)
 
     def as_measured(self) -> Array:
@@ -125,13 +135,15 @@ class Points(Input):
         return 0 if "transformed" in vars(self) else 8 * self.values.size * self._copies()
 
     def _copies(self) -> int:
-        return bool(self._facts.transform) + ("factors" in self.parameters)
+        return bool(self._facts.transform and not self._is_mapped) + ("factors" in self.parameters)
 
     def comparable_rows(self) -> Array | None:
         return self.values if self._facts.separates else None
 
     @staticmethod
     def layout(job: Job) -> Layout:
+        if job.is_narrow:
+            return {"points": ((job.n, job.d), np.float32), "maps": ((job.n, 3), np.float64)}
         dtype = np.uint8 if job.in_bytes else np.float64
         layout: Layout = {"points": ((job.n, job.d), dtype)}
         if METRICS[job.metric].weighs_columns:
@@ -143,15 +155,21 @@ class Points(Input):
     ) -> None:
         if self._facts.weighs_columns:
             arrays["weights"][:] = self.parameters["w"]
+        values, is_mapped = self.values, isinstance(self.values, MappedRows)
+        stored = values.rows if is_mapped else values
 
         def write(block: slice) -> None:
-            given = self.values[block if rows is None else rows[block]]
-            if job.in_bytes:
-                arrays["points"][block] = given
+            which, target = block if rows is None else rows[block], arrays["points"][block]
+            if job.is_narrow:
+                arrays["maps"][block] = values.maps[which] if is_mapped else (0, 0, 1)
+                arrays["maps"][block, FACTOR] *= job.scale
+            if job.is_narrow or job.in_bytes:
+                target[:] = stored[which]
             else:
-                np.multiply(given, job.scale, out=arrays["points"][block], dtype=np.float64)
+                np.multiply(values[which], job.scale, out=target, dtype=np.float64)
 
         over_rows(write, job.n, job.d, tick)
+        release_pages(stored)
 
     def totals(self, rows: Integers, columns: Integers, scale: float, lanes: int) -> Totals:
         """Return the sums for prepared points, added in so many lanes."""

@@ -10,7 +10,7 @@ from parallel_upgmc.compiler.kernels import compiled, kernel
 from parallel_upgmc.definitions import formulas
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.job import Job
-from parallel_upgmc.definitions.methods import WARD
+from parallel_upgmc.definitions.methods import WARD, is_spanning
 from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.pipeline.check import Task
@@ -106,6 +106,9 @@ def assemble(
         pairs, heights = np.asarray(merges.pairs, np.int64), units.heights(merges.distances)
         has_ceiling = job.ceiling < math.inf and not job.linkage.on_squares
         ceiling = units.heights(np.array([job.ceiling]))[0] if has_ceiling else math.inf
+    if is_spanning(job.linkage.code):
+        pairs = pairs.copy()
+        (name_clusters if is_plain else compiled(name_clusters))(pairs, np.arange(n))
     if source.rows is not None:
         pairs = np.concatenate([duplicates, source.rows[pairs]])
         heights = np.concatenate([np.zeros(len(duplicates)), heights])
@@ -124,6 +127,21 @@ def assemble(
     nodes = np.empty((n, 2), np.int32)
     (write_rows if is_plain else compiled(write_rows))(heights, pairs, nodes, matrix)
     return matrix
+
+
+@kernel
+def name_clusters(edges: Integers, parents: Integers) -> None:
+    """Replace the ends of a spanning tree's sorted edges by the ids of the clusters they join."""
+    for step in range(len(edges)):
+        for end in range(2):
+            point = edges[step, end]
+            while parents[point] != point:
+                parents[point] = parents[parents[point]]
+                point = parents[point]
+            edges[step, end] = point
+        first, second = min(edges[step, 0], edges[step, 1]), max(edges[step, 0], edges[step, 1])
+        edges[step, 0], edges[step, 1] = first, second
+        parents[second] = first
 
 
 @kernel

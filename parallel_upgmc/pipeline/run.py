@@ -9,6 +9,7 @@ from parallel_upgmc.algorithms.store import Outcome
 from parallel_upgmc.definitions.job import Job
 from parallel_upgmc.pipeline.assemble import assemble, merge_duplicates, with_limit
 from parallel_upgmc.pipeline.check import Request, check
+from parallel_upgmc.pipeline.parts import run_job
 from parallel_upgmc.pipeline.plan import Site
 from parallel_upgmc.pipeline.progress import reporting
 from parallel_upgmc.system import threads
@@ -47,8 +48,8 @@ def _cluster(request: Request, site: Site) -> Result:
     ):
         job, source, duplicates = merge_duplicates(with_limit(job, task), data, task, plan.is_plain)
         report(len(duplicates), 0.0)
-        job, outcome = site.run(
-            job, source, plan, lambda done, share: report(len(duplicates) + done, share)
+        job, outcome = run_job(
+            site, job, source, plan, lambda done, share: report(len(duplicates) + done, share)
         )
         matrix = assemble(task, job, source, duplicates, outcome.merges, plan.is_plain)
         report(len(matrix), 1.0)

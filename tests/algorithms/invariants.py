@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.centroids import ALIVE
+from parallel_upgmc.algorithms.common.centroids import ALIVE, points_of
 from parallel_upgmc.algorithms.plain.centres import Traits, sum_of_squares
 from parallel_upgmc.algorithms.search.neighbours import rounded_down
 from parallel_upgmc.definitions.methods import from_centres
@@ -12,7 +12,10 @@ from parallel_upgmc.definitions.pair import tie_between
 def dissimilarities(centroids, nodes):
     """Return the square table of some nodes, with the bits that the kernels give."""
     clusters = centroids.clusters[nodes]
-    anchors, offsets = centroids.anchors[clusters["anchor"]], centroids.offsets[clusters["offset"]]
+    anchors, offsets = (
+        points_of(centroids)[clusters["anchor"]],
+        centroids.offsets[clusters["offset"]],
+    )
     gaps = (anchors[:, None] - anchors) + (offsets[:, None] - offsets)
     squared = sum_of_squares(gaps.reshape(-1, gaps.shape[2])).reshape(len(nodes), -1)
     mass, variance = clusters["mass"], clusters["variance"]
@@ -46,7 +49,7 @@ def check_reciprocal(owner):
 
 def check(guess):
     """Assert the invariants between two batches of guesses."""
-    n, clusters = len(guess.centroids.anchors), guess.centroids.clusters
+    n, clusters = guess.centroids.n, guess.centroids.clusters
     live = np.flatnonzero(clusters["death"][: n + guess.batch["done"][0]] == ALIVE)
     table, lists = dissimilarities(guess.centroids, live), guess.lists.of[live]
     is_self = np.eye(len(live), dtype=bool)

@@ -26,7 +26,7 @@ def events(monkeypatch):
     run_round = reciprocal.ReciprocalRounds.run
 
     def checked_guess(guess, stop):
-        n, done = len(guess.centroids.anchors), guess.batch["done"][0]
+        n, done = guess.centroids.n, guess.batch["done"][0]
         invariants.check(guess)
         seen["wrong guesses"] += 0 < done < seen["guessed"]
         seen["in bytes" if guess.codes.frame.in_bytes else "in float32"] += 1

@@ -27,18 +27,17 @@ def prefers_tree(d: int, get_points: Callable[[], Array]) -> bool:
         return True
     n = len(points := get_points())
     most = _reads_per_point(n, d) / 16 if d <= _MANY_DIMENSIONS else max(12, n / 300)
-    most += 1.5 * _near_duplicates(points)
     return all(total < most * _PROBES for total in itertools.accumulate(_crowds(points)))
 
 
-def reads_worth_rows(job: Job, points: Array) -> float:
+def reads_worth_rows(job: Job) -> float:
     """Return the items that a k-d tree's searches can read while "rows" would do the whole job."""
     reads = _reads_per_point(job.n, job.d)
     if is_spanning(job.linkage.code):
         reads /= 2
     elif job.linkage.reducible:  # the tree's workers then share more of the work
         reads *= min(3, job.workers**0.4)
-    return job.n * (reads + 8 * _near_duplicates(points))
+    return job.n * reads
 
 
 def crowding(points: Array) -> float:
@@ -55,22 +54,6 @@ def is_concentrated(points: Array) -> bool:
 def _reads_per_point(n: int, d: int) -> float:
     """Return the reads at which both algorithms were measured to take equally long."""
     return max(3000 + 40_000 / d, n / 12 * (d > _MANY_DIMENSIONS))
-
-
-def _near_duplicates(points: Array) -> float:
-    """Estimate how many others "rows" cannot tell from a point in low precision.
-
-    It checks those in float64. A tree does that sooner, unless they are many or have many axes.
-    """
-    if not _FEW_DIMENSIONS < points.shape[1] <= _MANY_DIMENSIONS:
-        return 0
-    sample = points[np.random.default_rng(0).integers(len(points), size=1024)]
-    shares = [
-        np.count_nonzero(apart < float(np.sort(apart)[len(apart) * 3 // 4]) / 2**20) / len(sample)
-        for apart in _probes(sample)
-        if len(apart)
-    ]
-    return min(sum(shares) / _PROBES * len(points), 3000)
 
 
 def _crowds(points: Array) -> Iterator[int]:

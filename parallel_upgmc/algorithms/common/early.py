@@ -11,33 +11,35 @@ import copy
 import numpy as np
 
 from parallel_upgmc.algorithms.common import margins
-from parallel_upgmc.algorithms.common.centroids import Centroids
+from parallel_upgmc.algorithms.common.centroids import Centroids, anchor_of
 from parallel_upgmc.algorithms.store import Merges, Team
 from parallel_upgmc.compiler.jit import entry, kernel
 from parallel_upgmc.compiler.vectors import LANES, load, spread, total
 from parallel_upgmc.definitions.methods import inverse_mass
 from parallel_upgmc.definitions.pair import Pair, pair_of, precedes
-from parallel_upgmc.system.arrays import Floats
 
 
-def drift_per_merge(team: Team, points: Floats) -> float:
+def drift_per_merge(team: Team, centroids: Centroids) -> float:
     """Return the most by which one merge's rounding brings two centres closer."""
-    pieces = team.share(len(points), points.shape[1])
-    farthest = max((_farthest_from_first(points, *piece) for piece in pieces), default=0.0)
+    d = centroids.anchors.shape[1]
+    pieces = team.share(centroids.n, d)
+    farthest = max((_farthest_from_first(centroids, *piece) for piece in pieces), default=0.0)
     diameter = 2 * np.sqrt(team.gather(np.array([farthest])).max())
-    return float((points.shape[1] + 16) * margins.DRIFT * diameter + margins.UNDERFLOW)
+    return float((d + 16) * margins.DRIFT * diameter + margins.UNDERFLOW)
 
 
 @entry
-def _farthest_from_first(points: Floats, start: int, stop: int) -> float:
-    farthest, d = 0.0, points.shape[1]
-    for row in range(start, stop):
+def _farthest_from_first(centroids: Centroids, start: int, stop: int) -> float:
+    points, d = centroids.anchors, centroids.anchors.shape[1]
+    farthest, first = 0.0, anchor_of(centroids, 0, 0)
+    for point in range(start, stop):
+        row = anchor_of(centroids, point, 1)
         sums, rest = spread(0.0), 0.0
         for axis in range(0, d - LANES + 1, LANES):
-            gaps = load(points, row * d + axis) - load(points, axis)
+            gaps = load(points, row * d + axis) - load(points, first * d + axis)
             sums = sums + gaps * gaps
         for axis in range(d - d % LANES, d):
-            rest += (points[row, axis] - points[0, axis]) ** 2
+            rest += (points[row, axis] - points[first, axis]) ** 2
         farthest = max(farthest, total(sums) + rest)
     return farthest
 

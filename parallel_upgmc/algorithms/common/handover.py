@@ -17,7 +17,11 @@ _BLOCK = 1 << 18
 
 def input_layout(job: Job) -> Layout:
     """Describe the common arrays in which workers get the input itself."""
-    return {"masses": ((job.n,), np.float64), **KINDS[job.kind].layout(job)}
+    return {
+        "masses": ((job.n,), np.float64),
+        "merged": ((job.merged, 2), np.int64),
+        **KINDS[job.kind].layout(job),
+    }
 
 
 def table_input_layout(job: Job, rank: int | None = None) -> Layout:
@@ -32,6 +36,7 @@ def receive_input(job: Job, team: Team) -> None:
     """Have the input written to the arrays that workers on one machine hold once between them."""
     if source := team.source:
         source.data.hand_over(job, source.rows, team.arrays, team.tick)
+        team.arrays["merged"][:] = source.merged
     team.barrier()
 
 

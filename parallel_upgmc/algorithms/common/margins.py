@@ -33,6 +33,8 @@ PRODUCTS = 2.0**-48
 CANCELLATION = 2.0**8
 #: Of the missing distance: for the few operations that take such a mean from its sums.
 MISSING = 2.0**-49
+#: Of the gap around a tight group: for the rounding of all merges below it.
+GAP = 2.0**-10
 #: Absolute: a distance whose square may underflow in float64.
 UNDERFLOW = 2.0**-500
 

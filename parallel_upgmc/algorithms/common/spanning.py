@@ -13,7 +13,6 @@ import numpy as np
 from parallel_upgmc.algorithms.common.sorting import in_tie_order
 from parallel_upgmc.algorithms.store import Layout, Merges, Team
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
-from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.pair import NOBODY, Pair, pair_of, precedes
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
@@ -69,20 +68,25 @@ def run_passes(
     In each pass, every worker finds the edges of its own items, given the number of edges so far.
     Workers may overwrite each other's limits. Each is the length of a real edge, so none is wrong.
     """
-    forest, before, done = Forest(*(team.arrays[name] for name in Forest._fields)), -1, 0
+    forest = Forest(*(team.arrays[name] for name in Forest._fields))
+    given = team.arrays.get("merged", ())
     team.barrier()
     if team.leads:
         plant(forest, ids)
+        if len(given):
+            _add_edges(forest, np.argsort(ids)[given])
+            contract(forest)
     team.barrier()
-    while before < done < len(ids) - 1:
+    before, done = -1, 0
+    while before < done < len(ids) - 1 - len(given):
         find_edges(forest, done)
         team.barrier()
         if team.leads:
             contract(forest)
         team.barrier()
-        before, done = done, int(forest.counts[EDGES])
+        before, done = done, int(forest.counts[EDGES]) - len(given)
         report(done)
-    return merges_of(forest) if team.leads else None
+    return merges_of(forest, len(given)) if team.leads else None
 
 
 @kernel
@@ -139,6 +143,12 @@ def contract(forest: Forest) -> int:
     return counts[EDGES]
 
 
+@entry
+def _add_edges(forest: Forest, ends: Integers) -> None:
+    for edge in range(len(ends)):
+        _add_edge(forest, ends[edge, 0], ends[edge, 1])
+
+
 @kernel
 def _add_edge(forest: Forest, item: int, partner: int) -> None:
     one, other = root_of(forest.components, item), root_of(forest.components, partner)
@@ -177,24 +187,7 @@ def _join_along(ends: Array, parents: Array, is_kept: Array) -> None:
         parents[max(one, other)] = min(one, other)
 
 
-def merges_of(forest: Forest) -> Merges:
-    """Return a forest's merges."""
-    count, ids = forest.counts[EDGES], forest.ids
-    return merges_along(*in_tie_order(forest.lengths[:count], ids[forest.ends[:count]]), len(ids))
-
-
-def merges_along(lengths: Floats, ends: Array, n: int) -> Merges:
-    """Return the merges of a forest's sorted edges: between the clusters' lowest ids."""
-    pairs = ends.astype(np.int64)
-    _name_clusters(pairs, np.arange(n, dtype=np.int32))
-    return Merges(lengths, pairs)
-
-
-@entry
-def _name_clusters(pairs: Integers, parents: Array) -> None:
-    for step in range(len(pairs)):
-        for side in range(2):
-            prefetch(parents, pairs[min(step + 16, len(pairs) - 1), side])
-        one, other = root_of(parents, pairs[step, 0]), root_of(parents, pairs[step, 1])
-        pairs[step, 0], pairs[step, 1] = min(one, other), max(one, other)
-        parents[max(one, other)] = min(one, other)
+def merges_of(forest: Forest, given: int = 0) -> Merges:
+    """Return a forest's edges in order, but for the first so many."""
+    edges = slice(given, forest.counts[EDGES])
+    return Merges(*in_tie_order(forest.lengths[edges], forest.ids[forest.ends[edges]]))

@@ -42,8 +42,8 @@ class TreeStore(TreeBuilder):
         self._late_count = self._early_count = 0
         self._highest_late, self._limit = -np.inf, min(self.job.limit, np.finfo(float).max)
         self._passes_left = 8 if self.job.linkage.reducible else 4
-        points, is_reducible = self._centroids.anchors, self.job.linkage.reducible
-        self._drift = drift_per_merge(self.team, points) if is_reducible else 0.0
+        is_reducible = self.job.linkage.reducible
+        self._drift = drift_per_merge(self.team, self._centroids) if is_reducible else 0.0
         while self._count > 1:
             tree, self._live = self._sorted_tree(), self._count
             # The sort is done with its two arrays, which now hold the distances and the partners.

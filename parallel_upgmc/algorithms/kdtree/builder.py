@@ -11,6 +11,7 @@ from parallel_upgmc.algorithms.common.centroids import (
     ALIVE,
     CLUSTER,
     Centroids,
+    centroids_in,
     coordinate,
     describe_points,
     middle_of,
@@ -53,17 +54,15 @@ class TreeBuilder(WholeStore):
         super().__init__(job, team)
         n, arrays = job.n, team.arrays
         self._origin, masses = middle_of(receive_points(job, team)), receive_masses(team)
-        self._centroids = Centroids(
-            arrays["clusters"], arrays["points"], arrays["offsets"], np.zeros(1), job.linkage.code
-        )
+        self._centroids = centroids_in(arrays, arrays["offsets"], job.linkage.code)
         for start, stop in team.share(n, 8 * job.d):
-            describe_points(arrays["clusters"], masses, start, stop)
+            describe_points(arrays["centres"], masses, start, stop)
             arrays["order"][start:stop] = np.arange(start, stop)
             arrays["offsets"][start : stop + 1] = 0
         self._room = new_workspace(n, job.d)
         self.tally = self._room.counts
         self._count, self._active, self._is_slow = n, team, False
-        self._budget = reads_worth_rows(job, arrays["points"]) if job.may_give_up else np.inf
+        self._budget = reads_worth_rows(job) if job.may_give_up else np.inf
 
     def run(self, observe: Observer) -> Merges | None:
         with contextlib.suppress(_TooSlow):
@@ -136,7 +135,7 @@ class TreeBuilder(WholeStore):
 
     def _renumber(self, order: Integers) -> None:
         """Give item k the anchor k and the offset k + 1, so that neighbours share cache lines."""
-        active, (clusters, anchors, offsets) = self._active, self._centroids[:3]
+        active, (clusters, anchors, offsets) = self._active, self._centroids[1:4]
         mine = slice(*share(len(order), active.rank, active.size))
         records = clusters.view(np.int64).reshape(len(clusters), -1)  # quicker to move
         self._move(records, order[mine], mine)
@@ -160,7 +159,7 @@ class TreeBuilder(WholeStore):
         return {
             **input_layout(job),
             **forest_layout(n if is_spanning(job.linkage.code) else 0),
-            "clusters": ((n,), CLUSTER),
+            "centres": ((n,), CLUSTER),
             "order": ((n,), np.int64),
             "keys": ((n,), np.float64),
             "offsets": ((n + 1, d), np.float64),

@@ -22,6 +22,7 @@ from parallel_upgmc.algorithms.members.boxes import new_box_evaluator
 from parallel_upgmc.algorithms.members.clusters import (
     Clusters,
     clusters_layout,
+    merge_given,
     merges_so_far,
     start_clusters,
 )
@@ -65,6 +66,10 @@ class MemberStore(WholeStore):
             start_clusters(state, ids, masses, start, stop)
             arrays["memos"][start:stop] = NOBODY, 0, 0, 0, 0
             lists.lengths[start:stop], lists.radii[start:stop] = 0, -np.inf
+        if job.merged:
+            if team.leads:
+                merge_given(state, np.argsort(ids)[arrays["merged"]])
+            team.barrier()
         local, poller = team.local, Poller(team.tick)
         evaluator = self._new_evaluator(state, poller)
         self.worker = Worker(
@@ -113,7 +118,7 @@ class MemberStore(WholeStore):
         if rounds.has_too_many_ties:
             last = min(len(live), tuning.table_capacity(self.job))
             live = self._merge_under_ties(rounds, last) if len(live) > last else live
-        later = [self._merge_on_table(live, index)] if len(live) == last > 1 else []
+        later = [self._merge_on_table(live, index)] if 1 < len(live) <= last else []
         self.tally[0] = worker.poller.work
         if not self.team.leads:
             return None
@@ -125,7 +130,7 @@ class MemberStore(WholeStore):
             self._list_given_pairs()
             return None
         index = index_for(job)(worker)
-        if job.n > tuning.table_size(job):
+        if job.n - job.merged > tuning.table_size(job):
             index.start()
         metric_kernels.require_defined(job, self.team, self._metric_kernel)
         return index

@@ -44,6 +44,7 @@ MERGE = np.dtype(
 # Weights are rescaled to about 2 ** -_HEADROOM whenever a mass would pass 1. So no weighted sum
 # overflows, and a lineage lasts for many merges.
 _HEADROOM = 24
+_GIVEN = -1.0
 
 
 @by_reference
@@ -142,6 +143,15 @@ def merge(state: Clusters, big: int, small: int, distance: float) -> None:
 merge_one = compiled(merge)
 
 
+@entry
+def merge_given(state: Clusters, pairs: Integers) -> None:
+    """Merge the clusters that hold some pairs of points, at a distance below all true ones."""
+    for step in range(len(pairs)):
+        one, other = cluster_of(state, pairs[step, 0]), cluster_of(state, pairs[step, 1])
+        big, small = (one, other) if is_bigger(state, one, other) else (other, one)
+        merge(state, big, small, _GIVEN)
+
+
 @kernel
 def _note_turn(state: Clusters, record: Any, a: Any, b: Any, distance: float) -> None:
     record.distance, record.first, record.second = distance, min(a.id, b.id), max(a.id, b.id)
@@ -173,7 +183,7 @@ def _align_weights(state: Clusters, big: int, small: int) -> float:
 
 def merges_so_far(state: Clusters) -> Merges:
     """Return the merges in the order in which one greedy loop would have made them."""
-    made = state.merges[state.merges["size"] > 0]
+    made = state.merges[(state.merges["size"] > 0) & (state.merges["distance"] != _GIVEN)]
     order = np.argsort(made["turn"])
     if (np.diff(made["turn"][order]) == 0).any():
         order = np.lexsort((made["size"], made["turn_tie"], made["turn"]))

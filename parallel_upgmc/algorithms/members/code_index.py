@@ -62,16 +62,18 @@ class CodeIndex(MetricIndex):
 
         # Below a limit, a list that holds all its neighbours spares every later search.
         wanted = rooms.shape[1] - 1 if self._limit < np.inf else wanted
-        found = SelfJoin(worker.job, worker.team, self._filter, report).run(
-            rooms, wanted, self._limit
-        )
-        start, stop = share(n, worker.local.rank, worker.local.size)
-        new = drafts(stop - start, 0)._replace(
-            entries=rooms[start:stop][rooms[start:stop] < np.inf]
-        )
-        new.lengths[:], new.radii[:] = found.counts[start:stop], found.radii[start:stop]
+        join = SelfJoin(worker.job, worker.team, self._filter, np.arange(n), report)
+        found = join.run(rooms, wanted, self._limit)
+        # A cluster that was given has no list, until it needs one.
+        own = np.arange(*share(n, worker.local.rank, worker.local.size))
+        given = own[worker.sizes(worker.state.points["cluster"][own]) > 1]
+        rooms[given], found.counts[given], found.radii[given] = np.inf, 0, 0
+        entries = rooms[own[0] : own[-1] + 1] if len(own) else rooms[:0]
+        new = drafts(len(own), 0)._replace(entries=entries[entries < np.inf])
+        new.lengths[:], new.radii[:] = found.counts[own], found.radii[own]
         convert(new, 1 - HEADS, self._has_roots)
-        worker.pool.publish(np.arange(start, stop), new)
+        new.radii[own.searchsorted(given)] = -np.inf
+        worker.pool.publish(own, new)
 
     def least_effort(self, needy: Integers) -> int:
         """A radius of zero shows that the codes cannot tell a cluster's neighbours apart."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.centroids import CLUSTER, Centroids
+from parallel_upgmc.algorithms.common.centroids import CLUSTER, Centroids, centroids_in
 from parallel_upgmc.algorithms.common.margins import BEYOND_LIMIT, UNDERFLOW
 from parallel_upgmc.algorithms.members import shapes, tuning
 from parallel_upgmc.algorithms.members.evaluator import without_memos
@@ -51,8 +51,9 @@ class MetricIndex:
         return {"lineup_shares": ((job.n,), float), **dict.fromkeys(names, ((job.n,), np.int32))}
 
     def start(self) -> None:
-        """Give every point its first list."""
-        self.run(np.arange(self.worker.job.n), np.arange(self.worker.job.n), 0)
+        """Give every cluster its first list."""
+        live = self.worker.surviving(np.arange(self.worker.job.n))
+        self.run(live, live, 0)
 
     def run(self, live: Integers, needy: Integers, effort: int) -> bool:
         """Renew some lists, unless that cannot improve them. All workers call this together."""
@@ -208,9 +209,7 @@ class BoxIndex(MetricIndex):
 
 def centroids_of(job: Job, arrays: dict[str, Array]) -> Centroids:
     """Return the points in the form that codes and sorting take."""
-    return Centroids(
-        arrays["centres"], arrays["points"], np.zeros((1, job.d)), np.zeros(1), job.linkage.code
-    )
+    return centroids_in(arrays, np.zeros((1, job.d)), job.linkage.code)
 
 
 def cached_columns(job: Job) -> int:

@@ -55,7 +55,7 @@ class Rounds:
     def __init__(self, worker: Worker, index: MetricIndex | None) -> None:
         job = worker.job
         self.worker, self.lists, self._index = worker, worker.pool.lists, index
-        self.live, self.horizon, self._reach = np.arange(job.n), -np.inf, -np.inf
+        self.live, self.horizon, self._reach = worker.surviving(np.arange(job.n)), -np.inf, -np.inf
         highest = sys.float_info.max / (1 + 8 * worker.state.margin)
         #: No merge above this is wanted.
         self.limit = min(job.limit, np.nextafter(job.ceiling, -np.inf), highest)

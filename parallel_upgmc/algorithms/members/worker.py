@@ -18,13 +18,14 @@ class Progress:
 
     def __init__(self, job: Job) -> None:
         self._n, self._rows = job.n, 0.0
+        self._given = job.merged
         self._search_share = 0.1 if job.kind == PAIRS or job.suits_boxes else 0.9
 
     def report(self, live: int, rows: float = 0) -> None:
         """Take the number of live clusters, and of points paired with all others since."""
         self._rows, n, share = self._rows + rows, self._n, self._search_share
         by_rows, by_merges = min(self._rows / n / tuning.PASSES, 1), 1 - live / n
-        self.observe(n - live, share * by_rows + (1 - share) * by_merges)
+        self.observe(n - live - self._given, share * by_rows + (1 - share) * by_merges)
 
 
 class Worker(NamedTuple):

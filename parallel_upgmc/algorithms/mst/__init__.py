@@ -12,7 +12,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms import metric_kernels
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_input
-from parallel_upgmc.algorithms.common.spanning import merges_along, spanning_forest
+from parallel_upgmc.algorithms.common.spanning import spanning_forest
 from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, measure_block
 from parallel_upgmc.algorithms.mst import strips
 from parallel_upgmc.algorithms.mst.given import merges_of_pairs
@@ -41,7 +41,7 @@ class SpanningStore(WholeStore):
             metric_kernels.require_defined(job, team, self._metric_kernel)
         lengths = team.concatenate(lengths, team.arrays["lengths"])
         ends = team.concatenate(ends, team.arrays["ends"])
-        return merges_along(*spanning_forest(job.n, lengths, ends), job.n) if team.leads else None
+        return Merges(*spanning_forest(job.n, lengths, ends)) if team.leads else None
 
     def _span_strips(self, read: Reader, observe: Observer) -> tuple[Floats, Array]:
         """Return the lengths and the ends of this worker's edges."""

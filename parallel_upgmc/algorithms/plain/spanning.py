@@ -14,11 +14,7 @@ Approach = Callable[[int, Floats], tuple[Integers, Floats]]
 
 def merge_all(n: int, approach: Approach) -> Iterator[Pair]:
     """Yield the merges."""
-    ids = np.arange(n)
-    for length, one, other in sorted(_edges(n, approach)):
-        first, second = sorted((ids[one], ids[other]))
-        ids[ids == second] = first
-        yield Pair(length, first, second)
+    yield from sorted(_edges(n, approach))
 
 
 def _edges(n: int, approach: Approach) -> Iterator[Pair]:

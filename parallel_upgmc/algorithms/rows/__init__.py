@@ -10,13 +10,19 @@ Each worker is the ``owner`` of the clusters in its slot, and keeps their ``list
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.centroids import CLUSTER, Centroids, describe_points
-from parallel_upgmc.algorithms.common.handover import input_layout, receive_masses, receive_points
+from parallel_upgmc.algorithms.common.centroids import (
+    CLUSTER,
+    Centroids,
+    centroids_in,
+    describe_points,
+)
+from parallel_upgmc.algorithms.common.handover import input_layout, receive_input, receive_masses
 from parallel_upgmc.algorithms.common.spanning import forest_layout
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.boruvka import span_points
 from parallel_upgmc.algorithms.rows.in_order import merge_in_order
 from parallel_upgmc.algorithms.rows.lists import lists_layout
+from parallel_upgmc.algorithms.rows.merging import merge_given
 from parallel_upgmc.algorithms.rows.owner import Owner
 from parallel_upgmc.algorithms.rows.reciprocal import merge_reciprocal_pairs
 from parallel_upgmc.algorithms.search.centres import CentreIndex
@@ -34,9 +40,13 @@ class RowStore(WholeStore):
     on_demand = (*Filter.on_demand, "offsets")
 
     def run(self, observe: Observer) -> Merges | None:
-        index = CentreIndex(self.job, self.team, self._points_as_clusters())
+        centroids = self._points_as_clusters()
+        done = 0 if is_spanning(centroids.method) else self.job.merged
+        if done:
+            merge_given(self.team.local, centroids)
+        index = CentreIndex(self.job, self.team, centroids, done)
         owner = Owner(self.job, self.team, index, observe)
-        owner.list_points()
+        owner.make_first_lists()
         if is_spanning(self.job.linkage.code):
             merges = span_points(owner)
         else:
@@ -48,15 +58,14 @@ class RowStore(WholeStore):
 
     def _points_as_clusters(self) -> Centroids:
         job, team, arrays = self.job, self.team, self.team.arrays
-        points, masses = receive_points(job, team), receive_masses(team)
+        receive_input(job, team)
+        masses = receive_masses(team)
         if team.leads:
             team.claim(arrays["offsets"][:1], alone=True)
             arrays["offsets"][0] = 0
         for start, stop in team.share(job.n, 16):
-            describe_points(arrays["clusters"], masses, start, stop)
-        return Centroids(
-            arrays["clusters"], points, arrays["offsets"], np.zeros(1), job.linkage.code
-        )
+            describe_points(arrays["centres"], masses, start, stop)
+        return centroids_in(arrays, arrays["offsets"], job.linkage.code)
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
@@ -67,7 +76,7 @@ class RowStore(WholeStore):
             **forest_layout(job.n if is_spanning(job.linkage.code) else 0),
             **lists_layout(job),
             **SelfJoin.layout(job),
-            "clusters": ((2 * job.n - 1,), CLUSTER),
+            "centres": ((2 * job.n - 1,), CLUSTER),
             "queries": ((job.n + most_rows(job),), QUERY),
             **CentreIndex.layout(job, offsets),
             "offsets": ((offsets, job.d), np.float64),

@@ -189,7 +189,7 @@ def _merge(guess: Guess, one: int, other: int) -> int:
     for parent in (first, second):
         set_distance(guess.queue, parent, np.inf)
     _prefetch_next(guess)
-    node = len(centroids.anchors) + batch.guessed
+    node = centroids.n + batch.guessed
     batch.guessed, batch.vacant = batch.guessed + 1, batch.vacant - 1
     row = guess.vacant[batch.vacant]
     merge = merge_centroids(centroids, first, second, step.distance, node, row)
@@ -203,8 +203,8 @@ def _merge(guess: Guess, one: int, other: int) -> int:
 def _make_list(guess: Guess, merge: Merge, heavier: int) -> None:
     """Give the newest node a proven list from its parents; failing that, hints and a search."""
     centroids, lists, batch, gap = guess.centroids, guess.lists, guess.batch[0], guess.tuning.gap
-    node, target = len(centroids.anchors) + batch.guessed - 1, lists.pool[batch.used :]
-    listed, is_streak = lists.of[node], heavier >= max(len(centroids.anchors), node - gap)
+    node, target = centroids.n + batch.guessed - 1, lists.pool[batch.used :]
+    listed, is_streak = lists.of[node], heavier >= max(centroids.n, node - gap)
     listed.streak = lists.of[heavier].streak + 1 if is_streak else 0
     listed.step, listed.is_pending = batch.guessed, False
     start = inherit(lists, centroids, merge, heavier, node, gap, target)
@@ -273,7 +273,7 @@ def _request(guess: Guess, node: int, may_inherit: bool) -> None:
 @kernel
 def _complete(guess: Guess, query: Any) -> None:
     """Say how far and for how many a search is to go."""
-    batch, n, listed = guess.batch[0], len(guess.centroids.anchors), guess.lists.of[query.node]
+    batch, n, listed = guess.batch[0], guess.centroids.n, guess.lists.of[query.node]
     is_new = query.node >= n + batch.done
     is_alive = guess.centroids.clusters[query.node].death == ALIVE
     query.wanted = _wanted(guess, listed.streak if is_alive else min(listed.streak, LONG_STREAK))

@@ -27,13 +27,14 @@ from parallel_upgmc.definitions.pair import NOBODY, Pair
 
 def merge_in_order(owner: Owner) -> Merges | None:
     """Make the merges that are left. The coordinator returns them, with the early ones."""
-    index, early = owner.index, owner.index.done
+    index, given = owner.index, owner.job.merged
+    early = index.done - given
     _complete_lists(owner)
     is_tied = owner.has_only_ties() or _run_rounds(owner)
     if not owner.local.leads:
         return None
     tied = np.reshape(_merge_tied(owner) if is_tied else [], (-1, 3))
-    steps, ids = owner.team.arrays["steps"][: index.done], owner.centroids.clusters["id"]
+    steps, ids = owner.team.arrays["steps"][given : index.done], owner.centroids.clusters["id"]
     pairs = np.column_stack([ids[steps["first"]], ids[steps["second"]]])
     pairs = np.concatenate([pairs, tied[:, 1:].astype(np.int64)])
     distances = np.concatenate([steps["distance"], tied[:, 0]])

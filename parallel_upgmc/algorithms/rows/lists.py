@@ -232,7 +232,7 @@ def add_hints(
     """Enter the new clusters on the lists of their neighbours in a worker's share of the nodes."""
     for query in reports.queries:
         node = int64(query.node)
-        is_new = node == len(centroids.anchors) + query.step - 1
+        is_new = node == centroids.n + query.step - 1
         if is_new and query.step <= reports.certified and centroids.clusters[node].death == ALIVE:
             own, count = lists.of[node], 0
             for packed in lists.pool[own.start :][

@@ -43,43 +43,59 @@ class Owner:
         is_tied = self.index.costs.repays_table(self.job.n - self.index.done)
         return is_tied and not is_spanning(self.job.linkage.code)
 
-    def list_points(self) -> None:
-        """Give each point its first list, in a room of the pool that its heirs take over."""
-        n, index, lists, room = self.job.n, self.index, self.lists, self.tuning.first_room
-        for start, stop in self.local.share(n, room):
-            lists.of["start"][start:stop] = np.arange(start, stop) * room
-            for name, value in {"length": room, "radius": 0, "streak": 0, "step": 0}.items():
-                lists.of[name][start:stop] = value
-        index.build(np.arange(n))
-        if not index.box_axes and n >= tuning.FEWEST_TO_JOIN:
-            self._join()
+    def make_first_lists(self) -> None:
+        """Give each live node a list, in a room of the pool that its heirs take over."""
+        index, lists, room = self.index, self.lists, self.tuning.first_room
+        live, ids = index.live(), self.centroids.clusters["id"]
+        for start, stop in self.local.share(len(live), room):
+            nodes = live[start:stop]
+            lists.of[nodes] = 0, room, index.done, 0, 0, 0, False
+            lists.of["start"][nodes] = ids[nodes].astype(np.int64) * room
+        index.build(live)
+        wanting = self._without_joined_points(live)
+        if not index.box_axes and len(live) >= tuning.FEWEST_TO_JOIN and self._repays_join(wanting):
+            self._join(live)
         self.local.barrier()
-        unlisted = self.own(index.live())
+        unlisted = self.own(wanting)
         self.search(unlisted[lists.of["radius"][unlisted] == 0], np.inf, reports_progress=True)
         self._report_listing(1)
 
-    def _join(self) -> None:
-        n, index, lists, sizes = self.job.n, self.index, self.lists, self.tuning
-        if not self._repays_join():
-            return
-        rooms = lists.pool[: n * sizes.first_room].reshape(n, -1)
-        join = SelfJoin(self.job, self.team, index.filter, self._report_listing)
-        found = join.run(rooms, sizes.first_neighbours, farthest(self.job.limit))
-        own = slice(*share(n, self.local.rank, self.local.size))
-        lists.of["radius"][own], lists.of["is_pending"][own] = found.radii[own], False
-        lists.of["spare"][own] = sizes.first_room - found.counts[own]
-        keys = np.minimum(rounded_down(rooms[own].min(axis=1)), found.radii[own])
-        for name, value in {"distance": keys, "partner": NOBODY, "is_clear": False}.items():
-            lists.nearest[name][own] = value
-        index.build(found.order)
-        index.work += n * n // (32 * self.team.size) * self.job.d
+    def _without_joined_points(self, live: Integers) -> Integers:
+        """Single linkage's given edges leave their ends alive. Those would find only each other."""
+        if not is_spanning(self.job.linkage.code) or not self.job.merged:
+            return live
+        joined = np.unique(self.team.arrays["merged"])
+        own = self.own(joined)
+        self._rooms()[own] = np.inf
+        self.lists.nearest[own] = 0, NOBODY, False
+        return np.setdiff1d(live, joined, assume_unique=True)
 
-    def _repays_join(self) -> bool:
-        """Search for a few points first. With loose bounds, a list misses its nearest."""
-        n, index, count = self.job.n, self.index, self._batch
-        self.search(self.own(np.linspace(0, n - 1, count).astype(np.int64)), np.inf)
-        checks = index.costs.foresee(n / count)
-        index.update(0)
+    def _rooms(self) -> Floats:
+        """Return the first lists' rooms, by id."""
+        return self.lists.pool[: self.job.n * self.tuning.first_room].reshape(self.job.n, -1)
+
+    def _join(self, live: Integers) -> None:
+        index, lists, rooms = self.index, self.lists, self._rooms()
+        join = SelfJoin(self.job, self.team, index.filter, live, self._report_listing)
+        found = join.run(rooms, self.tuning.first_neighbours, farthest(self.job.limit))
+        own = slice(*share(len(live), self.local.rank, self.local.size))
+        nodes, radii = live[own], found.radii[own]
+        lists.of["radius"][nodes] = radii
+        lists.of["spare"][nodes] = self.tuning.first_room - found.counts[own]
+        lowest = rooms[self.centroids.clusters["id"][nodes]].min(axis=1)
+        lists.nearest[nodes] = 0, NOBODY, False
+        lists.nearest["distance"][nodes] = np.minimum(rounded_down(lowest), radii)
+        index.build(found.order)
+        index.work += len(live) ** 2 // (32 * self.team.size) * self.job.d
+
+    def _repays_join(self, nodes: Integers) -> bool:
+        """Search for a few nodes first. With loose bounds, a list misses its nearest."""
+        index, probes = self.index, nodes[:: len(nodes) // self._batch + 1]
+        if not len(probes):
+            return False
+        self.search(self.own(probes), np.inf)
+        checks = index.costs.foresee(len(nodes) / len(probes))
+        index.update(index.done)
         is_loose = index.filter.in_bytes and checks > 2 * self.tuning.first_neighbours
         return not is_loose and not self.has_only_ties()
 
@@ -113,9 +129,10 @@ class Owner:
     def report(self, done: int) -> None:
         """Tell of the merges so far. Without boxes, a merge costs in proportion to the columns."""
         live = 1 - done / (self.job.n - 1)
+        done -= 0 if is_spanning(self.job.linkage.code) else self.job.merged
         merging = 1 - (live if self.index.box_axes else live * live)
         self._observe(done, tuning.LISTING_SHARE * (self._listed - merging) + merging)
 
     def _report_listing(self, share_done: float) -> None:
         self._listed = max(self._listed, share_done)
-        self.report(0)
+        self.report(self.index.done)

@@ -35,7 +35,7 @@ def inherit(
     In many dimensions a large cluster absorbs points one by one and hardly moves. Its bounds then
     sink slowly, and hundreds of its merges need no search.
     """
-    old, n = lists.of[parent], len(centroids.anchors)
+    old, n = lists.of[parent], centroids.n
     share, mass = max(merge.first_share, merge.second_share), merge.first_mass + merge.second_mass
     slack = margins.OFFSETS * centroids.longest[0] / inverse_mass(merge.method, mass)
     slope = share * (1 - margins.INHERITANCE)
@@ -57,7 +57,7 @@ def inherit(
 def newcomers(centroids: Centroids, step: int, node: int, target: Floats) -> int:
     """Write the live clusters made from a step on, before this node; return how many."""
     count = 0
-    for other in range(len(centroids.anchors) + step, node):
+    for other in range(centroids.n + step, node):
         target[count] = neighbour(0.0, other, False)
         count += centroids.clusters[other].death == ALIVE
     return count
@@ -78,7 +78,7 @@ def holders(
     All neighbours climb a generation at a time, so their cache misses overlap, and paths that meet
     go on as one.
     """
-    n, kept, count = len(centroids.anchors), 0, _unpack(lists, centroids, first, second)
+    n, kept, count = centroids.n, 0, _unpack(lists, centroids, first, second)
     lists.marks[-1] += 1 << 32
     while count:
         climbing, count = lists.places[:count], 0
@@ -122,7 +122,7 @@ def climb(centroids: Centroids, node: int, done: int) -> int:
     Workers that do so at the same time each write the step of some heir, and any will do.
     """
     dead = centroids.clusters[np.uint64(node)]
-    heir = len(centroids.anchors) + dead.death
+    heir = centroids.n + dead.death
     later = centroids.clusters[np.uint64(heir)].death
     dead.death = later if later < done else dead.death
     return heir

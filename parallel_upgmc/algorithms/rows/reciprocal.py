@@ -14,13 +14,13 @@ from parallel_upgmc.algorithms.common.centroids import (
     ALIVE,
     Centroids,
     dissimilarity,
-    merge_centroids,
     prefetch_centre,
 )
 from parallel_upgmc.algorithms.common.early import drift_per_merge, margin_of
 from parallel_upgmc.algorithms.common.scanning import first_minimum
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.lists import NodeLists, prefetch_list, span, write_list
+from parallel_upgmc.algorithms.rows.merging import merge_nodes
 from parallel_upgmc.algorithms.rows.owner import Owner
 from parallel_upgmc.algorithms.rows.parents import add_bounds, climb, holders
 from parallel_upgmc.algorithms.search.centres.queries import Nearest, is_before, nearest_of
@@ -30,7 +30,7 @@ from parallel_upgmc.algorithms.search.neighbours import bound_of, neighbour, nod
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.methods import lance_williams, merge_of
-from parallel_upgmc.definitions.pair import NOBODY, tie_between
+from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 
@@ -63,10 +63,11 @@ class ReciprocalRounds:
     """One worker's part. The coordinator only reduces: a horizon, and the counts of the merges."""
 
     def __init__(self, owner: Owner) -> None:
-        self._owner, self._live = owner, owner.own(np.arange(owner.job.n))
-        self._drift = owner.job.n * drift_per_merge(owner.local, owner.centroids.anchors)
+        self._owner, self._live = owner, owner.own(owner.index.live())
+        self._drift = owner.job.n * drift_per_merge(owner.local, owner.centroids)
         self._least_mass = float(owner.team.arrays["masses"].min())
-        self._offsets = 1  # the rows in use
+        #: The rows of offsets that are in use.
+        self._offsets = 1 + int(owner.centroids.clusters["offset"][owner.index.live()].max())
 
     def run(self) -> tuple[int, int, int]:
         """Make a round. Count the keys below the horizon, the exact ones there, and the merges."""
@@ -84,7 +85,7 @@ class ReciprocalRounds:
 
     def finish(self) -> None:
         """Make the lists true without any appeal to reducibility."""
-        if done := self._owner.index.done:
+        if (done := self._owner.index.done) > self._owner.job.merged:
             self._in_pieces(_rewrite_lists, self._live, done, done)
 
     def _horizon(self, keys: Floats) -> tuple[float, int]:
@@ -208,18 +209,18 @@ def _names(entries: Floats, node: int) -> bool:
 
 @entry
 def _merge_pairs(state: State, firsts: Integers, step: int, row: int) -> int:
-    """Merge some nodes with their partners. Two points take a row of offsets; return the next."""
-    centroids, clusters, n = state.centroids, state.centroids.clusters, len(state.centroids.anchors)
-    for k, first in enumerate(firsts):
-        record, pair = state.steps[step + k], state.lists.nearest[first]
-        second = int64(pair.partner)
-        record.distance, record.first, record.second = pair.distance, first, second
-        record.tie = tie_between(clusters[first].id, clusters[second].id)
-        clusters[first].death = clusters[second].death = step + k
-        taken = int64(clusters[first].offset or clusters[second].offset)
-        merge_centroids(centroids, first, second, pair.distance, n + step + k, taken or row)
-        encode(state.codes.frame, centroids, state.codes.rows, n + step + k)
-        row += taken == 0
+    """Merge some nodes with their partners, from a step and a free row of offsets on.
+
+    Return the next free row.
+    """
+    centroids = state.centroids
+    for first in firsts:
+        pair = state.lists.nearest[first]
+        row = merge_nodes(
+            centroids, state.steps, step, first, int64(pair.partner), pair.distance, row
+        )
+        encode(state.codes.frame, centroids, state.codes.rows, centroids.n + step)
+        step += 1
     return row
 
 
@@ -229,7 +230,7 @@ def _rewrite_lists(state: State, nodes: Integers, listed: int, done: int) -> Non
 
     A node born from step ``listed`` on has none yet, and takes its parents'.
     """
-    lists, centroids, n = state.lists, state.centroids, len(state.centroids.anchors)
+    lists, centroids, n = state.lists, state.centroids, state.centroids.n
     for node in nodes:
         first = second = node
         if node >= n + listed:

@@ -19,7 +19,7 @@ def keep_merges(guess: Guess, certified: int, used: int) -> int:
 
     The inherited lists that stand move from the scratch to the pool. Return how much of it is used.
     """
-    batch, clusters, n = guess.batch[0], guess.centroids.clusters, len(guess.centroids.anchors)
+    batch, clusters, n = guess.batch[0], guess.centroids.clusters, guess.centroids.n
     for k in range(batch.changes - 1, -1, -1):
         change = guess.changes[k]
         if change.step > certified and change.node < n + certified:

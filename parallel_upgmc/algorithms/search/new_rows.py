@@ -45,7 +45,7 @@ class NewRows:
         """Take the groups' members, one group after another, with their shares of its mass."""
         (n, d), self._sizes = points.shape, sizes
         describe_points(clusters := np.empty(n, CLUSTER), np.ones(n))
-        centroids = Centroids(clusters, points, np.zeros((1, d)), np.zeros(1), CENTROID)
+        centroids = Centroids(n, clusters, points, np.zeros((1, d)), np.zeros(1), CENTROID)
         team = Alone({"codes": aligned(*Filter.layout(n, d)["codes"])})
         self._filter = Filter(team, centroids, d >= BYTES_FOR_GROUPS, limit=None)
         self._filter.encode(np.arange(n))

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.common.centroids import Centroids
 from parallel_upgmc.algorithms.search import tuning
-from parallel_upgmc.algorithms.search.filter.codes import aim, bound_between, lower_bound
+from parallel_upgmc.algorithms.search.filter.codes import aim, bound_between, code_of, lower_bound
 from parallel_upgmc.algorithms.search.filter.encoding import Codes, Filter
 from parallel_upgmc.algorithms.search.filter.tiles import (
     INVERSE_MASS,
-    LENGTH,
     PANEL,
     TILE_ROWS,
     multiply_tile,
@@ -44,18 +44,18 @@ _INSIDE = 1 - 2.0**-10
 
 
 class FirstLists(NamedTuple):
-    """By point. Every other point is on its list, or at least the radius away."""
+    """For each of the nodes. Every other one is on its list, or at least the radius away."""
 
-    entries: Floats  # [point, place]; infinite where unused
     counts: Integers
     radii: Floats
-    order: Integers  # the points, by falling radius of their samples
+    order: Integers  # the nodes, by falling radius of their samples
 
 
 @by_reference
 class Rows(NamedTuple):
     """Some of a worker's points as rows. Points go by their *places* in the order."""
 
+    centroids: Centroids
     quick: Codes
     whole: Codes
     is_short: bool  # whether the quick codes are not the whole ones
@@ -75,11 +75,12 @@ class SelfJoin:
     """Each worker owns the lists of some places. What it finds for other lists, it mails."""
 
     def __init__(
-        self, job: Job, team: Team, filter: Filter, report: Callable[[float], None]
+        self, job: Job, team: Team, filter: Filter, nodes: Integers, report: Callable[[float], None]
     ) -> None:
         self._team, self._filter, self._report = team, filter, report
         self._rows = tuning.join_rows(job)
-        self._own = np.flatnonzero(team.owns(np.arange(job.n)))
+        self._own = np.flatnonzero(team.owns(np.arange(len(nodes))))
+        self._nodes = nodes
         self._mail = np.empty((_mail_length(job), 2))
 
     @staticmethod
@@ -92,38 +93,43 @@ class SelfJoin:
         }
 
     def run(self, entries: Floats, wanted: int, limit: float) -> FirstLists:
-        """Fill a common array that has a row, longer than ``wanted``, for each point.
+        """Fill a common array that has a row, longer than ``wanted``, for each id.
 
         No neighbour from the limit on is listed. The filter's panels are left in the order.
         """
-        n, filter = len(entries), self._filter
-        points = np.arange(n)
+        n, nodes, filter = len(self._nodes), self._nodes, self._filter
         size = tuning.sample_size(n, filter.short_length or filter.d, filter.in_bytes)
-        sample = np.random.default_rng(0).choice(n, size, replace=False)
-        found = self._empty_lists(entries, points, tuning.SAMPLE_RANK - 1, np.full(n, limit))
-        self._multiply(found._replace(rooms=2 * found.wanted + 2), points, sample, is_join=False)
+        sample = np.random.default_rng(0).choice(nodes, size, replace=False)
+        found = self._empty_lists(entries, nodes, tuning.SAMPLE_RANK - 1, np.full(n, limit))
+        self._multiply(found._replace(rooms=2 * found.wanted + 2), nodes, sample, is_join=False)
         radii = self._from_all(found.thresholds)
         radii = np.where(radii < limit, radii * _INSIDE, limit)
-        # A tight, distant group has radii of 0. Sorting those by length gives it panels of its own.
-        order = np.lexsort((filter.whole.rows[:n, LENGTH] * (radii == 0), -radii))
-        found = self._empty_lists(entries, order, wanted, radii[order])
+        order = np.argsort(-radii, kind="stable")
+        found = self._empty_lists(entries, nodes[order], wanted, radii[order])
         self._radii = radii[order]
-        self._multiply(found, order, order, is_join=True)
+        self._multiply(found, nodes[order], nodes[order], is_join=True)
         counts = np.empty(n, np.int64)
         counts[order], radii[order] = self._from_all(found.counts), self._from_all(found.thresholds)
         if not self._team.shares_memory:
-            entries[np.delete(order, self._own)] = 0
+            entries[np.delete(np.arange(len(entries)), self._ids(nodes[order[self._own]]))] = 0
             self._team.combine(entries)
-        return FirstLists(entries, counts, radii, order)
+        return FirstLists(counts, radii, nodes[order])
+
+    def _ids(self, nodes: Integers) -> Integers:
+        return self._filter.centroids.clusters["id"][nodes].astype(np.int64)
 
     def _empty_lists(
         self, entries: Floats, order: Integers, wanted: int, radii: Floats
     ) -> Shortlists:
-        counts, thresholds = (self._team.arrays[name] for name in ("join_counts", "join_radii"))
+        counts, thresholds = (
+            self._team.arrays[k][: len(order)] for k in ("join_counts", "join_radii")
+        )
         for start, stop in self._team.share(len(order), 1):
             counts[start:stop], thresholds[start:stop] = 0, radii[start:stop]
         rooms, wants = (np.full(len(order), count) for count in (entries.shape[1], wanted))
-        return Shortlists(entries.ravel(), order * rooms, rooms, wants, counts, thresholds)
+        return Shortlists(
+            entries.ravel(), self._ids(order) * rooms, rooms, wants, counts, thresholds
+        )
 
     def _from_all(self, by_place: Array) -> Array:
         """Return a copy of an array of which each worker has written its own places."""
@@ -141,9 +147,8 @@ class SelfJoin:
         codes[:] = 0
         for start in range(0, end, span):
             places = self._own[slice(*self._own.searchsorted([start, min(start + span, end)]))]
-            np.take(quick.rows, order[places], axis=0, out=codes[: len(places)], mode="clip")
             parts = found, order, places, codes, *rooms, is_join, team.rank, team.size, self._mail
-            own = Rows(quick, whole, quick is not whole, *parts)
+            own = Rows(self._filter.centroids, quick, whole, quick is not whole, *parts)
             _aim(own, self._radii if is_join else found.thresholds)
             self._pass_over(own, panels, start // PANEL * is_join)
             self._report((1 - (1 - min(start + span, end) / len(order)) ** 2) * is_join)
@@ -169,7 +174,11 @@ def _mail_length(job: Job) -> int:
 
 @entry
 def _aim(own: Rows, radii: Floats) -> None:
+    """Make each row the code of its node, with its radius for a threshold."""
     for row, place in enumerate(own.places):
+        code = own.quick.rows[code_of(own.centroids, own.order[place])]
+        for word in range(len(code)):
+            own.codes[row, word] = code[word]
         aim(own.quick.frame, own.codes[row], radii[place])
 
 
@@ -210,8 +219,10 @@ def _take_hits(
         if column <= place if own.is_join else other == point:
             continue
         if own.is_short:
-            rows = own.whole.rows
-            bound = bound_between(own.whole.frame, rows[point], rows[other])
+            one = own.whole.rows[code_of(own.centroids, point)]
+            bound = bound_between(
+                own.whole.frame, one, own.whole.rows[code_of(own.centroids, other)]
+            )
         else:
             inverse_mass = panels[panel, INVERSE_MASS, lane]
             bound = lower_bound(own.quick.frame, code, own.bounds[k, lane], inverse_mass)

@@ -58,7 +58,7 @@ class TripleRange(NamedTuple):
 def insert_points(table: TripleRange, centroids: Centroids, start: int, stop: int) -> None:
     """Compute and insert this worker's pairs whose first ids are ``start:stop``."""
     for first in range(start, stop):
-        for second in range(first + 1, len(centroids.anchors)):
+        for second in range(first + 1, centroids.n):
             if _owns(table, first, second):
                 _insert(table, Pair(dissimilarity(centroids, first, second), first, second))
                 table.tally[0] += 1

@@ -33,14 +33,14 @@ class CentreIndex:
 
     _searches: Searches
 
-    def __init__(self, job: Job, team: Team, centroids: Centroids) -> None:
+    def __init__(self, job: Job, team: Team, centroids: Centroids, done: int) -> None:
         self._job, self._team, self._centroids = job, team, centroids
         self.box_axes = job.d * _has_boxes(team, centroids)
         wants_bytes = not self.box_axes and job.d >= tuning.BYTES_FOR_CENTRES
         self.filter = Filter(team, centroids, wants_bytes, job.limit)
         self.costs = Costs(self.filter, self.box_axes > 0)
         #: The merges that the columns show.
-        self.done = 0
+        self.done = done
         #: The simple operations on this worker so far. One serves sixteen columns of a product.
         self.work = 0
         self._most = tuning.most_rows(job)
@@ -48,7 +48,8 @@ class CentreIndex:
         self._changes = np.empty((2, 2 * self._most + 1), np.int64)
         self._everything = np.full(job.n // GROUP + self._most, -1)
         self._components = np.empty(0, np.int32)
-        self._encode(np.arange(job.n))
+        self._nodes = np.arange(job.n)
+        self._encode(self.live())
 
     @staticmethod
     def layout(job: Job, offsets: int) -> Layout:

@@ -185,7 +185,7 @@ def fine_threshold(searches: Searches, k: int) -> float:
 @kernel
 def admit(searches: Searches, k: int, node: int, bound: float) -> None:
     """Take a hit of row ``k``."""
-    row, found, n = searches.rows[k], searches.found, len(searches.centroids.anchors)
+    row, found, n = searches.rows[k], searches.found, searches.centroids.n
     if node == row.node or node >= n + row.step:
         return
     if (

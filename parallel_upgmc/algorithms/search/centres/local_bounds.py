@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common import margins
-from parallel_upgmc.algorithms.common.centroids import Centroids, squared_length
+from parallel_upgmc.algorithms.common.centroids import Centroids, anchor_of, squared_length
 from parallel_upgmc.algorithms.search.filter.tiles import PANEL, node_in
 from parallel_upgmc.compiler.jit import by_reference, kernel
 from parallel_upgmc.compiler.vectors import LANES, add_product, at_most, larger, load, spread, store
@@ -42,8 +42,9 @@ def new_local_panel(d: int) -> LocalPanel:
 @kernel
 def take_panel(view: LocalPanel, centroids: Centroids, panel: Singles, near: int) -> None:
     """Take in a panel's columns, as seen from a node."""
-    for axis in range(len(view.origin)):
-        view.origin[axis] = centroids.anchors[centroids.clusters[near].anchor, axis]
+    origin = centroids.anchors[anchor_of(centroids, centroids.clusters[near].anchor, 0)]
+    for axis in range(len(origin)):
+        view.origin[axis] = origin[axis]
     for lane in range(PANEL):
         node = node_in(panel, lane)
         _measure_from(view.origin, centroids, node, view.row)
@@ -80,7 +81,8 @@ def columns_within(view: LocalPanel, centroids: Centroids, node: int, threshold:
 def _measure_from(origin: Floats, centroids: Centroids, node: int, out: Floats) -> None:
     """Write a centre. The last vector may overlap the one before."""
     cluster, d = centroids.clusters[node], len(out)
-    anchor, offset = centroids.anchors[cluster.anchor], centroids.offsets[cluster.offset]
+    anchor = centroids.anchors[anchor_of(centroids, cluster.anchor, 0)]
+    offset = centroids.offsets[cluster.offset]
     for axis in range(d if d < LANES else 0):
         out[axis] = (anchor[axis] - origin[axis]) + offset[axis]
     for first in range(0, 0 if d < LANES else d, LANES):

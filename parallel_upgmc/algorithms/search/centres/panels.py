@@ -153,7 +153,7 @@ def _distribute(
 @kernel
 def _drop_older_rows(searches: Searches, node: int, bucket: Integers) -> None:
     """Keep the rows at whose step a node has been born."""
-    rows, bucket[0], step = bucket[1 : 1 + bucket[0]], 0, node - len(searches.centroids.anchors)
+    rows, bucket[0], step = bucket[1 : 1 + bucket[0]], 0, node - searches.centroids.n
     for row in rows:
         bucket[1 + bucket[0]] = row
         bucket[0] += searches.rows[row].step > step

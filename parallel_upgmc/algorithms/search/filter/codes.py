@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common import margins
-from parallel_upgmc.algorithms.common.centroids import Centroids, middle_of
+from parallel_upgmc.algorithms.common.centroids import Centroids, anchor_of, middle_of
 from parallel_upgmc.algorithms.search.filter import spans
 from parallel_upgmc.algorithms.search.filter.tiles import (
     BIAS,
@@ -110,7 +110,7 @@ def codes_in(room: Singles, d: int, in_bytes: bool) -> Singles:
 def code_of(centroids: Centroids, node: int) -> int:
     """Return where a node's code is kept: the points' first, then one for each row of offsets."""
     cluster = centroids.clusters[node]
-    return len(centroids.anchors) + cluster.offset if cluster.offset else int64(cluster.anchor)
+    return centroids.n + cluster.offset if cluster.offset else int64(cluster.anchor)
 
 
 @entry
@@ -153,7 +153,8 @@ def write_code(frame: Frame, centroids: Centroids, code: Singles, node: int) -> 
 def project(frame: Frame, centroids: Centroids, node: int) -> None:
     """Put a node's centre in the frame's room: shifted, scaled and clipped."""
     cluster = centroids.clusters[node]
-    anchor, offset = centroids.anchors[cluster.anchor], centroids.offsets[cluster.offset]
+    anchor = centroids.anchors[anchor_of(centroids, cluster.anchor, 0)]
+    offset = centroids.offsets[cluster.offset]
     for axis in range(len(anchor)):
         value = ((anchor[axis] - frame.origin[axis]) + offset[axis]) * frame.scale
         value = value if value < CLIP else CLIP

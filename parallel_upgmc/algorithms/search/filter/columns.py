@@ -127,7 +127,7 @@ def list_changes(
     """
     clusters, count = centroids.clusters, 0
     for step in range(start, stop):
-        node = len(centroids.anchors) + step
+        node = centroids.n + step
         for parent, heir in ((steps[step].first, node), (steps[step].second, NOBODY)):
             column = out[0, count] = places[clusters[parent].id]
             out[1, count] = heir if clusters[node].death >= done else NOBODY

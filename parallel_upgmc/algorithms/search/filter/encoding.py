@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.centroids import Centroids
+from parallel_upgmc.algorithms.common.centroids import Centroids, points_of
 from parallel_upgmc.algorithms.search.filter import axes, columns
 from parallel_upgmc.algorithms.search.filter.codes import (
     MOST_BYTES,
@@ -40,18 +40,19 @@ class Filter:
     """
 
     #: The last arrays of the layout, which get memory as they are used.
-    on_demand = ("codes", "panels")
+    on_demand = ("short_codes", "codes", "panels")
 
     def __init__(
         self, team: Team, centroids: Centroids, wants_bytes: bool, limit: float | None
     ) -> None:
         """Choose the codes. For searches up to a squared distance, try short ones too."""
         self._team, self.centroids, self._arrays = team.local, centroids, team.arrays
-        self.n, self.d = centroids.anchors.shape
+        self._points = points_of(centroids)
+        self.n, self.d = self._points.shape
         self.in_bytes = wants_bytes and self.d < MOST_BYTES and _all_round_alike(team)
         self.short_length = 0
         if self.in_bytes and limit is not None:
-            self.short_length = _best_short_length(team, centroids.anchors, limit)
+            self.short_length = _best_short_length(team, self._points, limit)
         self._claimed = self.n  # the codes that have memory
 
     @staticmethod
@@ -70,7 +71,10 @@ class Filter:
 
     def encode(self, nodes: Integers) -> None:
         """Write the codes of some nodes, as ``in_bytes`` and ``short_length`` say now."""
-        frame = new_frame(self.centroids.anchors, self.in_bytes)
+        clusters = self.centroids.clusters
+        sample = clusters["anchor"][nodes[:: max(1, len(nodes) // 64)]]
+        frame = new_frame(self._points[sample], self.in_bytes)
+        self._claimed = max(self._claimed, self.n + int(clusters["offset"][nodes].max()) + 1)
         rows = codes_in(self._arrays["codes"], self.d, self.in_bytes)
         self.whole = self.quick = Codes(frame, rows)
         self._team.claim(rows[: self.n])
@@ -79,9 +83,10 @@ class Filter:
         for start, stop in self._team.share(len(nodes), 4 * self.d):
             encode_all(frame, self.centroids, rows, nodes[start:stop])
         if length := self.short_length:
-            self._axes = axes.new_axes(self.centroids.anchors, self._arrays["basis"], length)
+            self._axes = axes.new_axes(self._points, self._arrays["basis"], length)
             room = self._arrays["short_codes"][: len(rows) * code_length(length, True)]
             self.quick = Codes(self._axes.frame, room.reshape(len(rows), -1))
+            self._team.claim(room)
             self.shorten(nodes)
 
     def shorten(self, nodes: Integers) -> None:
