@@ -36,10 +36,12 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _define_operator(operation: Any, opcode: str) -> None:
+    def write(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        is_real = isinstance(signature.return_type.dtype, types.Float)
+        return getattr(builder, opcode if is_real else opcode.removeprefix("f"))(*values)
+
     type_callable(operation)(lambda _: lambda a, b: a if isinstance(a, Vector) and a == b else None)
-    lower_builtin(operation, Vector, Vector)(
-        lambda _, builder, __, values: getattr(builder, opcode)(*values)
-    )
+    lower_builtin(operation, Vector, Vector)(write)
 
 
 _define_operator(operator.add, "fadd")

@@ -31,6 +31,8 @@ from parallel_upgmc.algorithms.members.evaluator import MEMO, new_evaluator
 from parallel_upgmc.algorithms.members.greedy import EDGE
 from parallel_upgmc.algorithms.members.indexes import BoxIndex, MetricIndex, centroids_of
 from parallel_upgmc.algorithms.members.lists import ClusterLists, renew_keys
+from parallel_upgmc.algorithms.members.maximum_index import MaximumIndex
+from parallel_upgmc.algorithms.members.parts import new_part_evaluator
 from parallel_upgmc.algorithms.members.pool import Pool, lists_layout
 from parallel_upgmc.algorithms.members.rounds import Rounds
 from parallel_upgmc.algorithms.members.table import ClusterTable, table_job
@@ -100,13 +102,16 @@ class MemberStore(WholeStore):
         evaluator = new_evaluator(
             state, self._metric_kernel, metric_kernels.pair_work(job), poller.cells, arrays["memos"]
         )
-        has_boxes = job.method == "complete" and job.suits_boxes
-        return new_box_evaluator(evaluator, arrays["points"]) if has_boxes else evaluator
+        if job.method != "complete" or not job.is_geometric:
+            return evaluator
+        if job.suits_boxes:
+            return new_box_evaluator(evaluator, arrays["points"])
+        return new_part_evaluator(evaluator)
 
     def run(self, observe: Observer) -> Merges | None:
         worker, last = self.worker, tuning.table_size(self.job)
         worker.progress.observe = observe
-        rounds = Rounds(worker, index := self._first_lists())
+        rounds = Rounds(worker, self._first_lists())
         while (
             len(rounds.live) > last
             and rounds.horizon < rounds.limit
@@ -118,7 +123,7 @@ class MemberStore(WholeStore):
         if rounds.has_too_many_ties:
             last = min(len(live), tuning.table_capacity(self.job))
             live = self._merge_under_ties(rounds, last) if len(live) > last else live
-        later = [self._merge_on_table(live, index)] if 1 < len(live) <= last else []
+        later = [self._merge_on_table(live)] if 1 < len(live) <= last else []
         self.tally[0] = worker.poller.work
         if not self.team.leads:
             return None
@@ -153,12 +158,13 @@ class MemberStore(WholeStore):
             self.worker.progress.report(count := count - 1)
         return self.worker.surviving(rounds.live)
 
-    def _merge_on_table(self, live: Integers, index: MetricIndex | None) -> Merges:
-        table, report = ClusterTable(self.worker, live, index), self.worker.progress.report
+    def _merge_on_table(self, live: Integers) -> Merges:
+        table, report = ClusterTable(self.worker, live), self.worker.progress.report
         return self.team.merge_steps(table, lambda done, _: report(len(live) - done))
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
+        (pairs,), _ = SlotStore.layout(table_job(job, tuning.table_capacity(job)), rank)["table"]
         return {
             **input_layout(job),
             **clusters_layout(job.n),
@@ -167,7 +173,8 @@ class MemberStore(WholeStore):
             "edges": ((job.n // 4 + 1,), EDGE),
             "memos": ((job.n,), MEMO),
             **({} if job.kind == PAIRS else index_for(job).layout(job)),
-            "table": SlotStore.layout(table_job(job, tuning.table_capacity(job)), rank)["table"],
+            # The table of parts has had its use when the last table takes its place.
+            "table": ((max(pairs, tuning.part_table_length(tuning.most_parts(job))),), np.float64),
         }
 
     @staticmethod
@@ -185,9 +192,11 @@ class MemberStore(WholeStore):
 
 def index_for(job: Job) -> type[MetricIndex]:
     """Return the fastest kind that a job allows."""
-    if job.is_geometric:
-        return BoxIndex if job.suits_boxes else CodeIndex
-    return MetricIndex
+    if not job.is_geometric:
+        return MetricIndex
+    if job.suits_boxes:
+        return BoxIndex
+    return MaximumIndex if job.method == "complete" else CodeIndex
 
 
 STORE = MemberStore

@@ -1,6 +1,6 @@
 """Making new lists for the clusters whose radius has been reached. Each worker takes some."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 from parallel_upgmc.algorithms.common.centroids import CLUSTER, Centroids, centroids_in
 from parallel_upgmc.algorithms.common.margins import BEYOND_LIMIT, UNDERFLOW
 from parallel_upgmc.algorithms.members import shapes, tuning
-from parallel_upgmc.algorithms.members.evaluator import without_memos
 from parallel_upgmc.algorithms.members.lists import ClusterLists
 from parallel_upgmc.algorithms.members.pool import convert, drafts
 from parallel_upgmc.algorithms.members.worker import Worker
@@ -17,10 +16,12 @@ from parallel_upgmc.algorithms.search import groups
 from parallel_upgmc.algorithms.search.boxes import fit_levels, level_starts
 from parallel_upgmc.algorithms.search.boxes.groups import new_box_tree, search_boxes
 from parallel_upgmc.algorithms.search.groups import BLOCK_COLUMNS
+from parallel_upgmc.algorithms.search.self_join import SelfJoin
+from parallel_upgmc.algorithms.search.self_join.by_metric import MetricJoin
 from parallel_upgmc.algorithms.search.shortlists import Shortlists, new_shortlists, trim_all
 from parallel_upgmc.algorithms.store import Job, Layout
 from parallel_upgmc.definitions.metrics import METRICS
-from parallel_upgmc.system.arrays import LANES, Array, Integers
+from parallel_upgmc.system.arrays import LANES, Array, Integers, share
 
 # The coordinates that stay in a core's own cache, and the points by which a batch may run over.
 _CACHED, _OVERRUN = 50_000, 32
@@ -43,17 +44,48 @@ class MetricIndex:
         self.factor, self.takes_root = 1.0, False
         #: Whether the last searches took the tightest bounds that there are.
         self.is_tightest = True
+        self.takes_means = worker.job.method != "complete"
 
     @staticmethod
     def layout(job: Job) -> Layout:
         """Describe the common arrays."""
         names = ("lineup_nodes", "lineup_members", "lineup_numbers")
-        return {"lineup_shares": ((job.n,), float), **dict.fromkeys(names, ((job.n,), np.int32))}
+        return {
+            "lineup_shares": ((job.n,), float),
+            **dict.fromkeys(names, ((job.n,), np.int32)),
+            **SelfJoin.layout(job),
+        }
 
     def start(self) -> None:
-        """Give every cluster its first list."""
-        live = self.worker.surviving(np.arange(self.worker.job.n))
-        self.run(live, live, 0)
+        """Give every point its first list."""
+        worker = self.worker
+        join = MetricJoin(worker.job, worker.team, worker.evaluator.metric_kernel)
+        self.join_points(join, self.far(), lambda _: None)
+
+    def join_points(
+        self, join: SelfJoin, limit: float, convert: Callable[[ClusterLists], None]
+    ) -> None:
+        """Publish the lists of a self-join. A cluster that was given gets one when it needs it."""
+        worker, n, wanted = self.worker, self.worker.job.n, tuning.first_length(self.worker.job)
+        rooms, so_far = worker.pool.lists.entries[: 3 * wanted // 2 * n].reshape(n, -1), 0.0
+
+        def report(share_done: float) -> None:
+            nonlocal so_far
+            worker.progress.report(n - worker.job.merged, n * (share_done - so_far) / 2)
+            so_far = share_done
+
+        # Below a limit, a list that holds all its neighbours spares every later search.
+        wanted = rooms.shape[1] - 1 if worker.job.limit < np.inf else wanted
+        found = join.run(rooms, wanted, limit, report)
+        start, stop = share(n, worker.local.rank, worker.local.size)
+        is_given = worker.sizes(worker.state.points["cluster"][start:stop]) > 1
+        entries = rooms[start:stop]
+        entries[is_given] = np.inf
+        new = drafts(stop - start, 0)._replace(entries=entries[entries < np.inf])
+        new.lengths[:], new.radii[:] = found.counts[start:stop], found.radii[start:stop]
+        convert(new)
+        new.lengths[is_given], new.radii[is_given] = 0, -np.inf
+        worker.pool.publish(np.arange(start, stop), new)
 
     def run(self, live: Integers, needy: Integers, effort: int) -> bool:
         """Renew some lists, unless that cannot improve them. All workers call this together."""
@@ -83,10 +115,6 @@ class MetricIndex:
         else:
             worker.pool.publish(needy, self._from_all_ranks(new, start, len(needy)))
         return True
-
-    def least_effort(self, needy: Integers) -> int:
-        """Return the effort below which searches for these clusters are known to be in vain."""
-        return 0
 
     def _wanted(self, live: Integers, needy: Integers, effort: int) -> Integers:
         """Invariant: the pool could hold every list, with the short ones at their first length."""
@@ -144,25 +172,17 @@ class MetricIndex:
         for piece in worker.team.share(len(live), 16 * worker.job.n // len(live)):
             shapes.line_up(worker.state, live, self.columns, *piece)
 
-    def takes_means(self) -> bool:
-        """Tell whether a sweep takes means. For single points, a maximum does as well."""
-        return self.worker.job.method != "complete" and self.arranged < self.worker.job.n
-
     def new_sweep(self, clusters: Integers, found: Shortlists, dtype: Any) -> groups.Sweep:
         """Return room for the searches of some clusters."""
         state = self.worker.state
         rows = shapes.new_lineup(state, clusters)
-        return groups.new_sweep(rows, self.columns, found, self.takes_means(), state.margin, dtype)
+        return groups.new_sweep(rows, self.columns, found, self.takes_means, state.margin, dtype)
 
     def search(self, live: Integers, clusters: Integers, found: Shortlists) -> None:
         """Fill the shortlists of some clusters."""
-        sweep, own = self.new_sweep(clusters, found, np.float64), self.worker.evaluator
+        sweep, own = self.new_sweep(clusters, found, np.float64), self.worker.plain_evaluator
         measuring = own.metric_kernel, own.block, own.pair_work, own.poll
         self.worker.poller.run(groups.sweep_by_metric, sweep, *measuring)
-
-    def evaluator_for(self, smalls: Integers) -> Any:
-        """Return the fastest evaluator for measuring many clusters against these, on any worker."""
-        return without_memos(self.worker.evaluator)
 
 
 class BoxIndex(MetricIndex):
@@ -184,6 +204,10 @@ class BoxIndex(MetricIndex):
             "branches": ((int(level_starts(job.n)[-1]), job.d + 1, 2, LANES), np.float64),
             "branch_nodes": ((job.n,), np.int32),
         }
+
+    def start(self) -> None:
+        live = self.worker.surviving(np.arange(self.worker.job.n))
+        self.run(live, live, 0)
 
     def length(self, clusters: Integers, least: int) -> Integers:
         return np.minimum(super().length(clusters, least), 3 * least)

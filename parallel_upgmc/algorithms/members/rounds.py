@@ -80,9 +80,9 @@ class Rounds:
             more = self._edges(self._own_due(needy, horizon), horizon)
             edges = Edges(*map(np.append, edges, more))
         self.horizon, self._reach = horizon, self._reach_of(horizon)
-        parts, nodes = self._merge(
-            self._evaluate(_some(edges, self._bounds(edges) <= self._reach)), most
-        )
+        with self.worker.needing_distances_up_to(self._reach):
+            near = self._evaluate(_some(edges, self._bounds(edges) <= self._reach))
+            parts, nodes = self._merge(near, most)
         if horizon < self.limit:
             self._inherit(parts, nodes)
         count, self.live = len(self.live), self.worker.surviving(self.live)
@@ -123,7 +123,7 @@ class Rounds:
         self, index: MetricIndex, needy: Integers, horizon: float, events: Floats
     ) -> tuple[float, bool]:
         """Search, with ever more effort, until the radii allow a fair part of the round."""
-        least = max(self._first_effort, int(self._tries[needy].min()), index.least_effort(needy))
+        least = max(self._first_effort, int(self._tries[needy].min()))
         for effort in itertools.count(least):
             # What most clusters needed, they will need again.
             self._first_effort = min(effort, index.tightest) * (2 * len(needy) > len(self.live))
@@ -209,8 +209,8 @@ class Rounds:
         """Evaluate some edges. MPI ranks all have the same ones, and each takes its slot's."""
         worker, team, distances = self.worker, self.worker.team, np.zeros(len(edges.bigs))
         own = np.flatnonzero(team.shares_memory | team.owns(edges.smalls))
-        if isinstance(worker.evaluator, Evaluator):  # it is fastest on columns with equal memos
-            counts = worker.evaluator.memos["count"][edges.smalls[own]]
+        if isinstance(worker.plain_evaluator, Evaluator):  # it likes columns with equal memos
+            counts = worker.plain_evaluator.memos["count"][edges.smalls[own]]
             own = own[np.argsort(edges.bigs[own] << 32 | counts)]
         found = np.empty(len(own))
         worker.poller.run(evaluate_all, worker.evaluator, edges.bigs[own], edges.smalls[own], found)

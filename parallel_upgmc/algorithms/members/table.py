@@ -1,15 +1,15 @@
 """The last merges, on the paper's table. They would need nearly every pair anyway, many times."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from parallel_upgmc.algorithms.common.polling import may_go_on
 from parallel_upgmc.algorithms.members.adjacency import table_row
 from parallel_upgmc.algorithms.members.clusters import by_bigness, is_bigger, masses_of
-from parallel_upgmc.algorithms.members.evaluator import Evaluator, evaluate
-from parallel_upgmc.algorithms.members.indexes import MetricIndex, batches, cached_columns
+from parallel_upgmc.algorithms.members.evaluator import Evaluator, evaluate, without_memos
+from parallel_upgmc.algorithms.members.indexes import batches, cached_columns
 from parallel_upgmc.algorithms.members.worker import Worker
 from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, measure
 from parallel_upgmc.algorithms.slots import SlotStore, fill
@@ -17,7 +17,7 @@ from parallel_upgmc.algorithms.slots.fill import Filling
 from parallel_upgmc.algorithms.slots.table import Slots
 from parallel_upgmc.algorithms.store import Job, Merges
 from parallel_upgmc.compiler.jit import by_reference, entry
-from parallel_upgmc.definitions.job import DISTANCES
+from parallel_upgmc.definitions.job import DISTANCES, PAIRS
 from parallel_upgmc.system.arrays import Array, Floats, Integers
 
 
@@ -31,8 +31,7 @@ def table_job(job: Job, size: int) -> Job:
 class ClusterTable(SlotStore):
     """Its points are the live clusters, *numbered* in the order of their ids."""
 
-    def __init__(self, worker: Worker, live: Integers, index: MetricIndex | None) -> None:
-        self._index = index
+    def __init__(self, worker: Worker, live: Integers) -> None:
         ids = worker.state.clusters["id"]
         self._worker, self._live = worker, live[np.argsort(ids[live])]
         self._ids, self._numbers = ids[self._live], np.empty(worker.job.n, np.int64)
@@ -45,10 +44,10 @@ class ClusterTable(SlotStore):
         return masses_of(self._worker.state, self._live)
 
     def write_slots(self, filling: Filling) -> None:
-        if self._index is None:
+        if self._worker.job.kind == PAIRS:
             self._fill_from_pairs(filling)
         else:
-            self._fill_from_members(filling.slots, self._index)
+            self._fill_from_members(filling.slots)
             for piece in self.team.slices(0, self.job.n - 1, self.job.n):
                 fill.complete_runs(filling, *piece)
 
@@ -62,17 +61,18 @@ class ClusterTable(SlotStore):
             row.setflags(write=False)
             fill.fill_from_distances(filling, number, number + 1, row[number + 1 :], 1.0, True)
 
-    def _fill_from_members(self, slots: Slots, index: MetricIndex) -> None:
+    def _fill_from_members(self, slots: Slots) -> None:
         """Take the smaller clusters a block at a time, so that they stay in the cache."""
         worker, ordered = self._worker, by_bigness(self._worker.state, self._live)
+        evaluator = without_memos(worker.plain_evaluator)
         residues = self._numbers[ordered] % slots.l
         for residue in range(slots.l):
             smalls = ordered[residues == residue]
             bigs = self._side(ordered[residues == (slots.own_start - residue) % slots.l])
             for start, stop in batches(worker.sizes(smalls), cached_columns(worker.job)):
-                evaluator = index.evaluator_for(some := smalls[start:stop])
+                some = smalls[start:stop]
                 block = bigs, self._side(some), np.empty((1, len(some) + OVERHANG))
-                worker.poller.run(_fill_block, evaluator, worker.plain_evaluator, slots, *block)
+                worker.poller.run(_fill_block, evaluator, slots, *block)
                 worker.progress.report(len(ordered), worker.sizes(some).sum())
 
     def _side(self, clusters: Integers) -> "Side":
@@ -93,17 +93,17 @@ class Side(NamedTuple):
 
 @entry
 def _fill_block(
-    evaluator: Any, plain: Evaluator, slots: Slots, bigs: Side, smalls: Side, room: Floats
+    evaluator: Evaluator, slots: Slots, bigs: Side, smalls: Side, room: Floats
 ) -> None:
     """Single points need no evaluator, and are several times quicker without."""
     start, stop = 0, len(smalls.clusters)
     for k, big in enumerate(bigs.clusters):
-        while not is_bigger(plain.state, big, smalls.clusters[start]):
+        while not is_bigger(evaluator.state, big, smalls.clusters[start]):
             start += 1
             if start == stop:
                 return
-        if plain.state.clusters[big].size > 1:
+        if evaluator.state.clusters[big].size > 1:
             evaluate(evaluator, big, smalls.clusters[start:], room[0])
-        elif may_go_on(plain.poll, (stop - start) * plain.pair_work):
-            measure(plain.metric_kernel, bigs.points[k : k + 1], smalls.points[start:], room)
+        elif may_go_on(evaluator.poll, (stop - start) * evaluator.pair_work):
+            measure(evaluator.metric_kernel, bigs.points[k : k + 1], smalls.points[start:], room)
         fill.set_distances(slots, bigs.numbers[k], smalls.numbers[start:], room[0])

@@ -1,6 +1,10 @@
 """What every stage of a run needs on one worker."""
 
-from typing import Any, NamedTuple
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 from parallel_upgmc.algorithms.common.polling import Poller
 from parallel_upgmc.algorithms.members import tuning
@@ -28,7 +32,8 @@ class Progress:
         self.observe(n - live - self._given, share * by_rows + (1 - share) * by_merges)
 
 
-class Worker(NamedTuple):
+@dataclass
+class Worker:
     """Ranks that share no memory divide the searches, the evaluations and the table."""
 
     job: Job
@@ -42,8 +47,16 @@ class Worker(NamedTuple):
 
     @property
     def plain_evaluator(self) -> Any:
-        """The evaluator without the boxes that may be around it."""
+        """The evaluator without the boxes or the parts that may be around it."""
         return getattr(self.evaluator, "evaluator", self.evaluator)
+
+    @contextlib.contextmanager
+    def needing_distances_up_to(self, reach: float) -> Iterator[None]:
+        """Within a block, the evaluator may give a lower bound for a distance beyond the reach."""
+        cell = getattr(self.evaluator, "reach", [reach])
+        cell[0] = reach
+        yield
+        cell[0] = math.inf
 
     def own(self, clusters: Integers) -> Integers:
         """Return those of some clusters that are in this worker's slot."""

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.algorithms.metric_kernels import dense, sparse
+from parallel_upgmc.algorithms.metric_kernels import dense, planes, sparse
 from parallel_upgmc.algorithms.metric_kernels.calling import ADDRESSES, MetricKernel
 from parallel_upgmc.algorithms.store import SharedError, Team
-from parallel_upgmc.definitions.job import SPARSE, Job
+from parallel_upgmc.definitions.job import BITS, SPARSE, Job
 from parallel_upgmc.definitions.metrics import METRICS
 from parallel_upgmc.inputs import KINDS
 from parallel_upgmc.inputs.base import undefined
@@ -29,7 +29,10 @@ def function_for(job: Job) -> int:
 def new_kernel(job: Job, arrays: dict[str, Array]) -> MetricKernel:
     """Return a metric kernel for the rows in ``arrays``, which must outlive it."""
     rows: Any = np.zeros(1, ADDRESSES)
-    scratch = sparse.new_scratch(job, arrays) if job.kind == SPARSE else np.empty(0)
+    if job.kind == SPARSE:
+        scratch = sparse.new_scratch(job, arrays)
+    else:
+        scratch = planes.new_scratch(arrays["points"].shape[1] if job.kind == BITS else 0)
     for name in KINDS[job.kind].layout(job):
         rows[name] = arrays[name].ctypes.data
     rows["width"], rows["d"], rows["p"] = arrays["points"].shape[-1], job.d, job.power

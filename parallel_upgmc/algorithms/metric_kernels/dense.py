@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from parallel_upgmc.algorithms.metric_kernels import planes
 from parallel_upgmc.algorithms.metric_kernels.calling import floats_at, ids_at, rows_at
 from parallel_upgmc.compiler.jit import c_function, kernel
 from parallel_upgmc.compiler.machine import Emitter, emits, instruction, prefetch
@@ -34,11 +35,14 @@ def function_for(name: str, dtype: str) -> int:
     metric, size = metric_for(name, np.dtype(dtype)), np.dtype(dtype).itemsize
     height = _HEIGHT if _HEIGHT * len(metric.terms) <= _SUMS else 1
     tall, flat = (_tile(metric, _STORED[dtype], rows) for rows in (height, 1))
+    by_planes = planes.measuring(metric)
 
     def metric_kernel(
         at: int, ones: int, count: int, others: int, length: int, out: int, step: int
     ) -> int:
         rows, firsts, seconds, target = rows_at(at)[0], ids_at(ones), ids_at(others), floats_at(out)
+        if by_planes(rows, firsts[:count], seconds[:length], target, step):
+            return 0
         place = rows.points, rows.width, rows.norms, rows.weights, rows.d, rows.p
         whole = count - count % height
         for i in range(count):

@@ -9,7 +9,7 @@ from parallel_upgmc.algorithms.rows.lists import new_lists, renew_lists
 from parallel_upgmc.algorithms.search.centres import CentreIndex
 from parallel_upgmc.algorithms.search.centres.queries import QUERY, Reports, farthest
 from parallel_upgmc.algorithms.search.neighbours import rounded_down
-from parallel_upgmc.algorithms.search.self_join import SelfJoin
+from parallel_upgmc.algorithms.search.self_join.by_codes import CodeJoin
 from parallel_upgmc.algorithms.search.tuning import most_rows
 from parallel_upgmc.algorithms.store import Job, Observer, Team
 from parallel_upgmc.definitions.methods import is_spanning
@@ -76,8 +76,9 @@ class Owner:
 
     def _join(self, live: Integers) -> None:
         index, lists, rooms = self.index, self.lists, self._rooms()
-        join = SelfJoin(self.job, self.team, index.filter, live, self._report_listing)
-        found = join.run(rooms, self.tuning.first_neighbours, farthest(self.job.limit))
+        join = CodeJoin(self.job, self.team, index.filter, live)
+        limit = farthest(self.job.limit)
+        found = join.run(rooms, self.tuning.first_neighbours, limit, self._report_listing)
         own = slice(*share(len(live), self.local.rank, self.local.size))
         nodes, radii = live[own], found.radii[own]
         lists.of["radius"][nodes] = radii

@@ -1,8 +1,8 @@
 """The k nearest groups of points, by the maximum or the mean of their members' distances.
 
 The points are lined up group by group. For a block of them, each searching group's rows are reduced
-to one line. Then so is each group's part of that line. The numbers come from the filter's tile, as
-lower bounds, or from a metric's kernel.
+to one line. Then so is each group's part of that line. The numbers come from a metric's kernel, or
+for means from the filter's tile, as lower bounds. For maxima, codes have a quicker way: ``maxima``.
 """
 
 from typing import Any, NamedTuple
@@ -122,7 +122,7 @@ def bounds_at(codes: CodedLineup, row: int, column: int) -> Any:
 def sweep_by_codes(
     s: Sweep, codes: CodedLineup, rows: Integers, takes_roots: bool, poll: Integers
 ) -> None:
-    """Search with lower bounds. ``rows`` has the members again, and a few more to fill a tile."""
+    """Bound means from below. ``rows`` has the members again, and a few more to fill a tile."""
     count = len(s.rows.members)
     for left in range(0, len(s.columns.members), BLOCK_COLUMNS):
         _mark_ends(s, left)
@@ -134,22 +134,18 @@ def sweep_by_codes(
             multiply_block(codes, rows[first:], left)
             for row in range(first, min(first + TILE_ROWS, count)):
                 length = codes.rows[np.uint64(rows[np.uint64(row)]), LENGTH]
-                if s.is_mean:
-                    _add_bounds(s, codes, row - first, length, row, True, takes_roots)
-                else:  # with constants, each call compiles to a loop without branches
-                    _add_bounds(s, codes, row - first, length, row, False, False)
+                _add_bounds(s, codes, row - first, length, row, takes_roots)
                 _end_row(s, row, left, is_exact=False)
 
 
 @kernel
 def _add_bounds(
-    s: Sweep, codes: CodedLineup, at: int, length: Any, row: int, is_mean: bool, takes_roots: bool
+    s: Sweep, codes: CodedLineup, at: int, length: Any, row: int, takes_roots: bool
 ) -> None:
     share, zero = spread(np.float32(s.rows.shares[np.uint64(row)])), spread(np.float32(0))
     for k in range(0, BLOCK_COLUMNS, SINGLE_LANES):
-        raw = bounds_at(codes, at, k) + spread(length)
-        term = larger(raw, zero) if is_mean else raw  # a maximum starts at zero
-        _add(s.line, k, roots(term) if takes_roots else term, share, is_mean)
+        raw = larger(bounds_at(codes, at, k) + spread(length), zero)
+        _add(s.line, k, roots(raw) if takes_roots else raw, share, True)
 
 
 @kernel
@@ -190,16 +186,22 @@ def _harvest(s: Sweep, search: Any, left: int, is_exact: bool) -> None:
     done = _reduce(s, search, left, 0, is_exact)
     limit = s.found.thresholds[search] * (1 + 2 * s.errors[search])
     for word in range(BLOCK_COLUMNS // 64):
-        hits = word_of_hits(s.line, 64 * word, limit, lanes)
-        # A one added at the start of a stretch carries to its end, if there are only hits between.
-        ends = s.ends[word]
-        hits &= ends & int64(np.uint64(hits & ~ends) + np.uint64(ends << 1 | 1))
+        hits = whole_stretches(word_of_hits(s.line, 64 * word, limit, lanes), s.ends[word])
         while hits:
             column, hits = 64 * word + lowest_bit(hits), hits & (hits - 1)
             if done <= column:
                 done = _reduce(s, search, left, column, is_exact)
     if done < width:
         _reduce(s, search, left, width - 1, is_exact)
+
+
+@kernel
+def whole_stretches(hits: int, ends: int) -> int:
+    """Return the ends of the stretches that have only hits.
+
+    A one that is added at the start of such a stretch carries to its end.
+    """
+    return hits & ends & int64(np.uint64(hits & ~ends) + np.uint64(ends << 1 | 1))
 
 
 @kernel

@@ -20,10 +20,10 @@ LONGEST, MOST_ON_AVERAGE = 1024, 128
 FIRST_WANTED = 48
 #: About so many neighbours are within a search's threshold while it runs.
 WITHIN_THRESHOLD = 96
-#: A point's radius in a self-join is the bound of this rank in its sample.
+#: A point's radius in a self-join is the bound of at least this rank in its sample.
 SAMPLE_RANK = 3
 #: The mail that a row of a self-join may cause between two deliveries, on average.
-MAIL_PER_ROW = 256
+MAIL_PER_ROW = 512
 #: The fewest searches that repay a crew of their own, with boxes and without. Without, a crew reads
 #: every column.
 CREW_ROWS_WITH_BOXES, CREW_ROWS = 12, 72
@@ -48,10 +48,14 @@ def join_rows(job: Job) -> int:
     return min(most_rows(job), 1024, round_up(job.n // (4 * job.workers) + 1, PANEL))
 
 
-def sample_size(n: int, d: int, in_bytes: bool) -> int:
-    """A larger sample costs products, and a smaller one leaves wide radii, with many hits."""
-    stride = (n * product_nanoseconds(d, in_bytes) / SAMPLE_RANK / hit_nanoseconds()) ** 0.5
-    return min(n, round_up(max(1, int(n / min(max(stride, 24), 128))), PANEL))
+def join_sample(n: int, wanted: int, pair_nanoseconds: float) -> tuple[int, int]:
+    """Return the size of a self-join's sample, and the rank in it that is a node's radius.
+
+    A larger sample costs pairs, and a smaller one leaves wide radii, with many hits.
+    """
+    stride = min(max((n * pair_nanoseconds / SAMPLE_RANK / hit_nanoseconds()) ** 0.5, 24), 128)
+    size = min(n, round_up(max(1, int(n / stride)), PANEL))
+    return size, min(max(SAMPLE_RANK, round(1.5 * wanted / stride)), max(2, wanted))
 
 
 def product_nanoseconds(d: int, in_bytes: bool) -> float:
