@@ -24,6 +24,8 @@ from parallel_upgmc.algorithms.common import handover
 from parallel_upgmc.algorithms.common.centroids import new_centroids
 from parallel_upgmc.algorithms.members import rounds
 from parallel_upgmc.algorithms.members.greedy import EDGE, label_components
+from parallel_upgmc.algorithms.search.centres import CentreIndex
+from parallel_upgmc.algorithms.search.centres.answers import certify_answers
 from parallel_upgmc.algorithms.search.filter import axes
 from parallel_upgmc.algorithms.search.neighbours import close_gaps
 from parallel_upgmc.algorithms.search.new_rows import NewRows
@@ -88,6 +90,19 @@ def _run_on_distances(algorithm: str) -> None:
         run(algorithm, _FLAT[:40], "centroid")
 
 
+def _run_in_order() -> None:
+    """Also check an earlier instalment, as many workers would."""
+    search = CentreIndex.search
+
+    def checking(index: CentreIndex, *arguments: Any) -> Any:
+        reports = search(index, *arguments)
+        certify_answers(index._searches, reports._replace(queries=reports.queries[:0]), 0, 0)
+        return reports
+
+    CentreIndex.search = checking
+    run("rows", _MANY, "centroid")
+
+
 def _run_rare() -> None:
     """Take the paths for many ties, early stops, MPI, graphs, many pairs and ``SlotTable``."""
     short, centres = (
@@ -96,6 +111,9 @@ def _run_rare() -> None:
     )
     axes.encode_short(short, centres, np.empty((0, 0), np.float32), np.arange(0))
     run("rows", np.eye(200), "ward")
+    groups = 1e9 * _WIDE[np.arange(1600) % 4] + _MANY
+    for algorithm, method in (("rows", "ward"), ("rows", "single"), ("members", "complete")):
+        run(algorithm, groups, method)
     run("rows", _FLAT, "ward")
     run("members", 1e9 * _WIDE[np.arange(600) % 4] + _WIDE, "average")
     rounds.Rounds.run = lambda state, _: setattr(state, "has_too_many_ties", True)
@@ -121,7 +139,7 @@ TOYS: dict[str, Callable[[], None]] = {
     "slots metric": partial(run, "slots", _FLAT, "average", metric="chebyshev"),
     "slots distances": partial(_run_on_distances, "slots"),
     "slots small": partial(run, "slots", _DISTANCES, "centroid", n_slots=None),
-    "rows in order": partial(run, "rows", _MANY, "centroid"),
+    "rows in order": _run_in_order,
     "rows reciprocal": partial(run, "rows", _MANY, "ward"),
     "rows spanning": partial(run, "rows", _MANY, "single"),
     "kdtree merging": partial(run, "kdtree", _FLAT, "ward"),

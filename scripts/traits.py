@@ -83,6 +83,16 @@ def _with_duplicates(random: Random, points: np.ndarray) -> np.ndarray:
     return np.where(is_copy[:, None], copies, points)
 
 
+def _with_near_copies(random: Random, points: np.ndarray) -> np.ndarray:
+    """Groups of all sizes, whose points differ by noise; and perhaps tighter ones within them."""
+    for width in 10.0 ** -np.cumsum(random.integers(3, 7, size=random.integers(1, 3))):
+        originals = points[random.zipf(random.choice([1.2, 2]), len(points)) % len(points)]
+        is_copy = random.random(len(points)) < random.choice([0.3, 1])
+        noise = width * random.normal(size=points.shape)
+        points = np.where(is_copy[:, None], originals + noise, points)
+    return points
+
+
 def _with_outliers(random: Random, points: np.ndarray) -> np.ndarray:
     """The first row, or a share of them, holds a number that stands for "missing"."""
     value, share = random.choice([-9999, 1e8, 1e20]), random.choice([0, 0.001, 0.1])
@@ -95,6 +105,7 @@ def _with_outliers(random: Random, points: np.ndarray) -> np.ndarray:
 FLAWS: dict[str, Callable[[Random, np.ndarray], np.ndarray]] = {
     "ties": _with_ties,
     "duplicates": _with_duplicates,
+    "near-copies": _with_near_copies,
     "outliers": _with_outliers,
     "offset": lambda random, points: points + 10.0 ** random.integers(2, 7),
     "shuffled": lambda random, points: random.permutation(points),
@@ -115,6 +126,10 @@ KINDS = {
     "distances": (0.1, ["euclidean", "sqeuclidean", "cityblock", "chebyshev", "cosine"]),
     "pairs": (0.15, ["euclidean"]),
 }
+#: This share of all jobs is like embeddings, for which "auto" takes "rows" or "members".
+_EMBEDDINGS = 0.35
+_ON_EMBEDDINGS = [(method, "euclidean") for method in METHODS]
+_ON_EMBEDDINGS += [(method, "cosine") for method in ("single", "complete", "average", "weighted")]
 
 
 class Part(NamedTuple):
@@ -159,17 +174,21 @@ def draw(seed: int) -> Recipe:
         6 if is_slow else 300 if metric in ("euclidean", "cosine") and kind == "points" else 100
     )
     d = 2 if kind == "places" else min(d, widest)
+    method = str(random.choice(methods))
+    if random.random() < _EMBEDDINGS:
+        kind, d = "points", random.choice([48, 128, 384])
+        method, metric = _ON_EMBEDDINGS[random.integers(len(_ON_EMBEDDINGS))]
     shares = random.dirichlet(np.full(random.integers(1, 4), 3))
     widths = [1.0, *10.0 ** -random.integers(9, size=len(shares) - 1)]
     shapes = random.choice([*SHAPES], len(shares)).tolist()
     return Recipe(
         seed,
         kind,
-        str(random.choice(methods)),
+        method,
         metric,
         int(d),
         tuple(map(Part, shapes, shares.tolist(), widths)),
-        tuple(name for name in FLAWS if random.random() < 0.2),
+        tuple(name for name in FLAWS if random.random() < (0.5 if "near" in name else 0.2)),
         float(random.choice([1, 1e-120, 1e120], p=[0.8, 0.1, 0.1])),
         int(random.choice([0, 1, 6], p=[0.75, 0.125, 0.125])),
         float(random.choice([0.1, 0.5, 0.9])) if random.random() < 0.25 else None,

@@ -55,7 +55,7 @@ class Job(NamedTuple):
 
     @property
     def suits_boxes(self) -> bool:
-        """Whether boxes rule most clusters out. The bits of "members" rest on this limit."""
+        """Whether boxes rule most clusters out."""
         return self.is_geometric and (self.d <= 3 or 16 * 4 ** min(self.d, 32) <= self.n)
 
     def slots_of(self, rank: int) -> tuple[int, int]:

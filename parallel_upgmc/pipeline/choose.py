@@ -7,7 +7,6 @@ from parallel_upgmc.algorithms.common.crowding import is_concentrated, prefers_t
 from parallel_upgmc.definitions.algorithms import ALGORITHMS, CHOICES, algorithms_for
 from parallel_upgmc.definitions.job import DISTANCES, PAIRS, POINTS, ROW_KINDS, SPARSE, Job
 from parallel_upgmc.definitions.methods import METHODS
-from parallel_upgmc.definitions.metrics import ANGULAR
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.pairs import Pairs
@@ -15,11 +14,8 @@ from parallel_upgmc.inputs.validation import dense
 from parallel_upgmc.system.audience import advise
 from parallel_upgmc.system.doubts import confirm
 
-# Up to this many points the bits of "auto" are promised, and they rest on these limits. Sparse rows
-# are made dense if they have no more cells than this. Centres serve only these metrics, and not
-# weighted linkage.
-_FEW_POINTS, _FEW_CELLS = 3000, 1 << 28
-_CENTRES_FOR_FEW = ("euclidean", "sqeuclidean", *ANGULAR)
+# Up to this many points, a table is filled sooner than the other stores have been set up.
+_FEW_POINTS = 3000
 # The most points whose table fits in 2 GB.
 _TABLE_POINTS = 22_000
 # With more points than this, bounds from codes save more than "members" costs beside a table.
@@ -30,10 +26,9 @@ def in_usable_form(data: Input, method: str, algorithm: Any) -> Input:
     """Return the input, with sparse rows made dense where the job needs that."""
     if data.kind != SPARSE:
         return data
-    is_promised = algorithm == "slots" or (algorithm == "auto" and data.n <= _FEW_POINTS)
     named = ALGORITHMS.get(algorithm) if isinstance(algorithm, str) else None
     needs_points = METHODS[method].on_squares or (named and SPARSE not in named.kinds)
-    if needs_points or (is_promised and data.metric != "jaccard" and data.n * data.d <= _FEW_CELLS):
+    if needs_points:
         with confirm("points"):
             return check_input(dense(data.values, "y"), data.metric)
     return data
@@ -64,8 +59,7 @@ def _fastest(job: Job, data: Input, is_mpi: bool) -> str:
     n, d = job.n, job.d
     if job.kind == POINTS and n <= min(1000, 250 + 60 * d, 300 + 64_000 // d):
         return "slots"
-    at_any_size = job.metric in _CENTRES_FOR_FEW and job.method != "weighted"
-    if ALGORITHMS["rows"].runs(job) and (n > _FEW_POINTS or at_any_size):
+    if ALGORITHMS["rows"].runs(job):
         return "kdtree" if not is_mpi and prefers_tree(d, data.as_measured) else "rows"
     if job.kind == DISTANCES:
         return "mst" if job.method == "single" and n > 2500 else "slots"

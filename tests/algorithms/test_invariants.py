@@ -42,7 +42,7 @@ def events(monkeypatch):
         seen["early merges"] += counts[2]
         return counts
 
-    tiny = tuning.Tuning(3, 8, 3, 8, 1, 4, gap=12, streak_searches=4, renewal_share=0.85)
+    tiny = tuning.Tuning(3, 8, 3, 8, 1, 4, gap=12, hub_searches=4, renewal_share=0.85)
     monkeypatch.setattr(tuning, "tuning_for", lambda *_: tiny)
     monkeypatch.setattr(tuning, "FEWEST_PAIRS", 4)
     monkeypatch.setattr(tuning, "FEWEST_TO_JOIN", 70)
@@ -88,6 +88,25 @@ def test_they_hold_on_several_processes(method, metric, n_jobs, monkeypatch):
     assert len(checked) > 20
 
 
+@pytest.mark.parametrize(("method", "metric"), JOBS[:3])
+def test_guessing_while_the_others_check_changes_no_merge(method, metric, monkeypatch):
+    """Short instalments leave most refutations to the answers of earlier ones."""
+    settle, seen = in_order._settle, collections.Counter()
+
+    def counting(owner, coordinator, instalments, used):
+        seen["later instalments"] += len(instalments) - 1
+        seen["refuted"] += instalments[-1].certified < coordinator.order.guessed
+        settle(owner, coordinator, instalments, used)
+
+    monkeypatch.setattr(in_order, "_settle", counting)
+    monkeypatch.setattr(tuning, "INSTALMENT", 0.05)
+    inputs = [points for _, points in hard_inputs(300, 12) if points.max() < 1e100]
+    for points in (gaussian(3000, 40), gaussian(3000, 3), *inputs):
+        assert_greedy(points, method, metric, n_jobs=6)
+    assert seen["later instalments"] > 20
+    assert seen["refuted"]
+
+
 @pytest.mark.parametrize(("method", "metric"), JOBS[2:])
 @pytest.mark.slow
 def test_they_hold_below_a_height(method, metric, events):
@@ -104,7 +123,7 @@ def test_they_hold_below_a_height(method, metric, events):
 @pytest.mark.parametrize(
     ("broken", "damage"),
     [
-        ("A: holders", lambda lists: lists.of["radius"].fill(np.inf)),
+        ("A: live_ancestors", lambda lists: lists.of["radius"].fill(np.inf)),
         ("B: clear", lambda lists: np.copyto(lists.nearest[1:], np.array((0, 0, 1), NEAREST))),
     ],
 )

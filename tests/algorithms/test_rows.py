@@ -176,7 +176,7 @@ def rounds(monkeypatch):
 
     def noted(index, *arguments):
         reports = search(index, *arguments)
-        seen.append({"in_bytes": index.filter.in_bytes, "crews": reports.crews})
+        seen.append({"in_bytes": index.filter.in_bytes, "worker_groups": reports.worker_groups})
         return reports
 
     monkeypatch.setattr(CentreIndex, "search", noted)
@@ -217,7 +217,7 @@ def test_many_workers(method):
 def test_crews_of_every_size_give_the_same_tree(method, d, rounds):
     points = gaussian(8000, d)
     Z = linkage(points, method, algorithm="rows", n_jobs=4)
-    assert {search["crews"] for search in rounds} == {1, 2, 4}
+    assert {search["worker_groups"] for search in rounds} == {1, 2, 4}
     np.testing.assert_array_equal(Z, linkage(points, method, algorithm="rows", n_jobs=1))
 
 

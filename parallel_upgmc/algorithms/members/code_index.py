@@ -20,7 +20,7 @@ from parallel_upgmc.system.arrays import Integers
 
 
 class CodeIndex(MetricIndex):
-    """Keeps the points' codes, and their panels in the order of the lineup. It bounds means."""
+    """Keeps the points' codes, and their panels in the order of the grouping. It bounds means."""
 
     batch, tightest = tuning.CODE_BATCH, 2
 
@@ -53,17 +53,16 @@ class CodeIndex(MetricIndex):
             join, self._squared_limit, lambda new: convert(new, 1 - HEADS, self.has_roots)
         )
 
-    def prepare(self, live: Integers, needy: Integers, effort: int) -> None:
+    def prepare(self, live: Integers, exhausted: Integers, effort: int) -> None:
         self.is_tightest = effort >= self.tightest
         if effort:
             # A radius of zero is that of a small tight group, which float32 would not resolve.
-            is_loose = self.worker.pool.lists.radii[needy] > 0
-            self._repeated += self.worker.sizes(needy[is_loose]).sum()
+            is_loose = self.worker.pool.lists.radii[exhausted] > 0
+            self._repeated += self.worker.sizes(exhausted[is_loose]).sum()
         if self.may_take_floats() and self._repeated > tuning.WORTH_FLOATS * self.worker.job.n:
-            self.filter.in_bytes, self.filter.short_length = False, 0
-            self._encode()
+            self.take_floats()
             self.is_tightest = False
-        super().prepare(live, needy, effort)
+        super().prepare(live, exhausted, effort)
         # A mean takes the root of each term, and a maximum only its own.
         self.takes_root = self.has_roots and not self.is_tightest and not self.takes_means
         unscale = self.filter.whole.frame.unscale ** (0.5 if self.has_roots else 1) * (1 - HEADS)
@@ -73,11 +72,16 @@ class CodeIndex(MetricIndex):
         """Tell whether finer codes could be had."""
         return self.filter.in_bytes
 
+    def take_floats(self) -> None:
+        """Give up the codes in 8 bits."""
+        self.filter.in_bytes, self.filter.short_length = False, 0
+        self._encode()
+
     def arrange(self, live: Integers) -> None:
         super().arrange(live)
         codes = self.filter.whole
         panels = self.filter.common_columns(codes, self.columns.members).panels
-        self.coded = groups.coded_lineup(codes, panels)
+        self.coded = groups.coded_columns(codes, panels)
 
     def search(self, live: Integers, clusters: Integers, found: Shortlists) -> None:
         if self.is_tightest:

@@ -2,11 +2,12 @@
 
 A merged cluster is no nearer to a third than the nearer parent was. So an edge's old distance stays
 a lower bound for the clusters that hold its ends now, and is evaluated again only when it is the
-lowest. Rounding and the tie rule can break that by a hair, so an edge waits a hair below its
-distance. From there it goes to its exact place as a *finalist*, which a merge at either end undoes.
+lowest. Rounding and the tie rule can break that by a margin, so an edge *waits* at its floor, that
+much below its distance. From there it goes to its exact place in the queue, as an *evaluated* edge.
+A merge at either end makes it wait again.
 
-The tied neighbours of a growing cluster need that after each of its merges. Such edges leave the
-queue for a *bundle*, which is one item in it, and is evaluated in a plain loop.
+The tied neighbours of a growing cluster would need that after each of its merges. Such edges leave
+the queue for the *tied set*, which is one item in it, and is evaluated in a plain loop.
 """
 
 from typing import Any, NamedTuple
@@ -44,29 +45,29 @@ EDGE = np.dtype(
 STATUS = np.dtype(
     [
         ("merges", np.int64),
-        ("bundled", np.int64),  # the edges in the bundle
+        ("tied", np.int64),  # the edges in the tied set
         ("floor", np.float64),  # the least of theirs
-        ("closest", np.int64),  # the first of them, while the bundle is a finalist
+        ("closest", np.int64),  # the first of them, while the set counts as evaluated
     ]
 )
 _UNLINKED = -2
 _ODD = 0x9E3779B1  # 2**32 / golden ratio
 # An entry of the queue has one of these for its partner. Waiting edges go first among equals.
-_WAITING, _FINALIST = -1, 0
+_WAITING, _EVALUATED = -1, 0
 
 
 @by_reference
 class Components(NamedTuple):
-    """One worker's edges. Each cluster has a chain of those that have ever been finalists."""
+    """One worker's edges. Each cluster has a chain of those that were ever evaluated."""
 
     edges: Array  # of EDGE
-    queue: Queue  # by edge, and then the bundle
+    queue: Queue  # by edge, and then the tied set
     chains: Integers  # by cluster: its first half, or NOBODY
     met: Array  # by cluster: the last node whose chain was found to lead to it
     evaluated: Integers  # a hash set of pairs of nodes
     stamps: Array  # by edge: the merges that had been made at its last evaluation
-    bundled: Array  # the edges in the bundle
-    floors: Floats  # [edge in the bundle, before | after its last evaluation]
+    tied: Array  # the edges in the tied set
+    floors: Floats  # [edge in the tied set, before | after its last evaluation]
     status: Array  # one STATUS
     small: Integers  # room for one evaluation
     distance: Floats
@@ -88,10 +89,10 @@ def new_components(edges: Array, chains: Integers, met: Array) -> Components:
     count = len(edges)
     clear(queue := new_queue(count + 1))
     evaluated = np.full(1 << count.bit_length(), NOBODY)
-    bundle = np.full(count, -2, np.int32), np.empty(count, np.int32), np.empty((count, 2))
+    tied_set = np.full(count, -2, np.int32), np.empty(count, np.int32), np.empty((count, 2))
     status = np.array([(0, 0, np.inf, NOBODY)], STATUS)
     room = np.empty(1, np.int64), np.empty(1)
-    return Components(edges, queue, chains, met, evaluated, *bundle, status, *room)
+    return Components(edges, queue, chains, met, evaluated, *tied_set, status, *room)
 
 
 @entry
@@ -110,16 +111,16 @@ def merge_greedily(
     state: Clusters, evaluator: Any, poll: Integers, c: Components, horizon: float, most: int
 ) -> None:
     """Make the merges up to the horizon, or only the first so many."""
-    status, bundle = c.status[0], len(c.edges)
+    status, tied_set = c.status[0], len(c.edges)
     for edge in range(len(c.edges)):
         put(c.queue, edge, c.edges[edge].distance * (1 - 2 * state.margin), _WAITING, _WAITING)
     while status.merges < most and top_distance(c.queue) <= horizon and may_go_on(poll, 256):
         item = top(c.queue)
-        if partner_of(c.queue, item) == _FINALIST:
-            _merge_along(state, c, c.edges[status.closest if item == bundle else item])
-        elif item == bundle:
-            may_go_on(poll, 8 * status.bundled)
-            _evaluate_bundle(state, evaluator, c, horizon)
+        if partner_of(c.queue, item) == _EVALUATED:
+            _merge_along(state, c, c.edges[status.closest if item == tied_set else item])
+        elif item == tied_set:
+            may_go_on(poll, 8 * status.tied)
+            _evaluate_tied(state, evaluator, c, horizon)
         else:
             _advance(state, evaluator, c, item, horizon)
 
@@ -135,13 +136,13 @@ def _merge_along(state: Clusters, c: Components, record: Any) -> None:
 
 @kernel
 def _advance(state: Clusters, evaluator: Any, c: Components, edge: int, horizon: float) -> None:
-    """Make a waiting edge a finalist if its distance is current. If not, evaluate it, or end it."""
+    """Move a waiting edge to its distance, if that is current. If not, renew it or end it."""
     record, status = c.edges[edge], c.status[0]
     big, small = _clusters_at(state, record)
     a, b = state.clusters[big], state.clusters[small]
     if _is_current(record, a, b):
         _link(state, c, edge)
-        put(c.queue, edge, record.distance, tie_between(a.id, b.id), _FINALIST)
+        put(c.queue, edge, record.distance, tie_between(a.id, b.id), _EVALUATED)
     elif big == small or _is_repeated(c, a.node, b.node):
         set_distance(c.queue, edge, np.inf)
     else:
@@ -150,16 +151,16 @@ def _advance(state: Clusters, evaluator: Any, c: Components, edge: int, horizon:
         # Beyond the horizon it ends, or every merge of a growing cluster would reopen it.
         set_distance(c.queue, edge, floor if floor <= horizon and not is_again else np.inf)
         if floor <= horizon and is_again:
-            _add_to_bundle(c, edge, before, floor)
+            _add_to_tied(c, edge, before, floor)
             put(c.queue, len(c.edges), status.floor, _WAITING, _WAITING)
 
 
 @kernel
-def _add_to_bundle(c: Components, edge: int, before: float, floor: float) -> None:
+def _add_to_tied(c: Components, edge: int, before: float, floor: float) -> None:
     status = c.status[0]
-    c.bundled[status.bundled] = edge
-    c.floors[status.bundled, 0], c.floors[status.bundled, 1] = before, floor
-    status.bundled += 1
+    c.tied[status.tied] = edge
+    c.floors[status.tied, 0], c.floors[status.tied, 1] = before, floor
+    status.tied += 1
     status.floor = min(status.floor, floor)
 
 
@@ -180,11 +181,11 @@ def _evaluate(
 
 
 @kernel
-def _evaluate_bundle(state: Clusters, evaluator: Any, c: Components, horizon: float) -> None:
-    """Make the bundle a finalist, in the place of its first edge."""
+def _evaluate_tied(state: Clusters, evaluator: Any, c: Components, horizon: float) -> None:
+    """Bring the tied set up to date, and put it at the key of its first edge."""
     status, best, best_tie = c.status[0], np.inf, 0
-    for k in range(status.bundled):
-        edge = c.bundled[k]
+    for k in range(status.tied):
+        edge = c.tied[k]
         big, small = _clusters_at(state, c.edges[edge])
         a, b = state.clusters[big], state.clusters[small]
         is_stale = not _is_current(c.edges[edge], a, b)
@@ -197,21 +198,21 @@ def _evaluate_bundle(state: Clusters, evaluator: Any, c: Components, horizon: fl
         distance, tie = c.edges[edge].distance, tie_between(a.id, b.id)
         if distance < best or (distance == best and tie < best_tie):
             best, best_tie, status.closest = distance, tie, edge
-    _thin_bundle(c, best, horizon)
-    put(c.queue, len(c.edges), best, best_tie, _FINALIST)
+    _thin_tied(c, best, horizon)
+    put(c.queue, len(c.edges), best, best_tie, _EVALUATED)
 
 
 @kernel
-def _thin_bundle(c: Components, closest: float, horizon: float) -> None:
+def _thin_tied(c: Components, closest: float, horizon: float) -> None:
     """The edges that the queue would not have evaluated go back to it."""
     status = c.status[0]
-    count, status.bundled, status.floor = status.bundled, 0, np.inf
+    count, status.tied, status.floor = status.tied, 0, np.inf
     for k in range(count):
         before, floor = c.floors[k, 0], c.floors[k, 1]
         if floor <= horizon and before > closest:
-            put(c.queue, c.bundled[k], floor, _WAITING, _WAITING)
+            put(c.queue, c.tied[k], floor, _WAITING, _WAITING)
         elif floor <= horizon:
-            _add_to_bundle(c, c.bundled[k], before, floor)
+            _add_to_tied(c, c.tied[k], before, floor)
 
 
 @kernel

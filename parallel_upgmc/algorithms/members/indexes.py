@@ -49,9 +49,9 @@ class MetricIndex:
     @staticmethod
     def layout(job: Job) -> Layout:
         """Describe the common arrays."""
-        names = ("lineup_nodes", "lineup_members", "lineup_numbers")
+        names = ("grouping_nodes", "grouping_members", "grouping_numbers")
         return {
-            "lineup_shares": ((job.n,), float),
+            "grouping_shares": ((job.n,), float),
             **dict.fromkeys(names, ((job.n,), np.int32)),
             **SelfJoin.layout(job),
         }
@@ -87,42 +87,42 @@ class MetricIndex:
         new.lengths[is_given], new.radii[is_given] = 0, -np.inf
         worker.pool.publish(np.arange(start, stop), new)
 
-    def run(self, live: Integers, needy: Integers, effort: int) -> bool:
+    def run(self, live: Integers, exhausted: Integers, effort: int) -> bool:
         """Renew some lists, unless that cannot improve them. All workers call this together."""
-        worker, team, wanted = self.worker, self.worker.team, self._wanted(live, needy, effort)
-        is_longer = 2 * wanted.sum() > 3 * worker.pool.lists.lengths[needy].sum()
+        worker, team, wanted = self.worker, self.worker.team, self._wanted(live, exhausted, effort)
+        is_longer = 2 * wanted.sum() > 3 * worker.pool.lists.lengths[exhausted].sum()
         worker.local.barrier()  # all have read the lengths that ``publish`` clears
         if effort > self.tightest and self.is_tightest and not is_longer:
             return False
-        self.prepare(live, needy, effort)
-        work = np.cumsum(self.work(needy))
+        self.prepare(live, exhausted, effort)
+        work = np.cumsum(self.work(exhausted))
         start, stop = work.searchsorted(work[-1] * (team.rank + np.arange(2)) // team.size, "right")
         new, parts = drafts(stop - start, 0), [np.empty(0)]
         for first, last in batches(np.diff(work, prepend=0)[start:stop], self.batch):
             found = new_shortlists(wanted[start:][first:last], self._threshold())
-            self.search(live, needy[start:][first:last], found)
+            self.search(live, exhausted[start:][first:last], found)
             trim_all(found, np.arange(last - first))
             parts.append(found.entries[found.entries < np.inf])
             new.lengths[first:last], new.radii[first:last] = found.counts, found.thresholds
             worker.progress.report(
-                len(live), worker.sizes(needy[start:][first:last]).sum() * team.size
+                len(live), worker.sizes(exhausted[start:][first:last]).sum() * team.size
             )
         new = new._replace(entries=np.concatenate(parts))
         if self.factor != 1 or self.takes_root:
             convert(new, self.factor, self.takes_root)
         if team.shares_memory:
-            worker.pool.publish(needy[start:stop], new)
+            worker.pool.publish(exhausted[start:stop], new)
         else:
-            worker.pool.publish(needy, self._from_all_ranks(new, start, len(needy)))
+            worker.pool.publish(exhausted, self._from_all_ranks(new, start, len(exhausted)))
         return True
 
-    def _wanted(self, live: Integers, needy: Integers, effort: int) -> Integers:
+    def _wanted(self, live: Integers, exhausted: Integers, effort: int) -> Integers:
         """Invariant: the pool could hold every list, with the short ones at their first length."""
         lists, least = self.worker.pool.lists, tuning.first_length(self.worker.job)
-        held = np.maximum(lists.lengths[needy], least)
+        held = np.maximum(lists.lengths[exhausted], least)
         spare = len(lists.entries) - np.maximum(lists.lengths[live], least).sum()
         doublings = 2 * (effort - self.tightest * (effort >= self.tightest))
-        wanted = np.minimum(self.length(needy, least) << min(doublings, 30), len(live))
+        wanted = np.minimum(self.length(exhausted, least) << min(doublings, 30), len(live))
         more = np.maximum(wanted - held, 0)
         granted = more * min(1.0, spare / (2 * more.sum() + 1))
         return wanted - more + granted.astype(np.int64)
@@ -157,7 +157,7 @@ class MetricIndex:
         """Return what their searches cost, in proportion."""
         return self.worker.sizes(clusters)
 
-    def prepare(self, live: Integers, needy: Integers, effort: int) -> None:
+    def prepare(self, live: Integers, exhausted: Integers, effort: int) -> None:
         """Get ready for some searches. All workers call this together."""
         if self.arranged != len(live):
             self.arrange(live)
@@ -166,16 +166,16 @@ class MetricIndex:
     def arrange(self, live: Integers) -> None:
         """Bring the common arrays up to date with the merges."""
         worker, arrays = self.worker, self.arrays
-        rest = (arrays[f"lineup_{name}"] for name in groups.Lineup._fields[2:])
-        nodes = arrays["lineup_nodes"][: len(live)]
-        self.columns = groups.Lineup(shapes.starts_of(worker.state, live), nodes, *rest)
+        rest = (arrays[f"grouping_{name}"] for name in groups.Grouping._fields[2:])
+        nodes = arrays["grouping_nodes"][: len(live)]
+        self.columns = groups.Grouping(shapes.starts_of(worker.state, live), nodes, *rest)
         for piece in worker.team.share(len(live), 16 * worker.job.n // len(live)):
-            shapes.line_up(worker.state, live, self.columns, *piece)
+            shapes.write_grouping(worker.state, live, self.columns, *piece)
 
     def new_sweep(self, clusters: Integers, found: Shortlists, dtype: Any) -> groups.Sweep:
         """Return room for the searches of some clusters."""
         state = self.worker.state
-        rows = shapes.new_lineup(state, clusters)
+        rows = shapes.new_grouping(state, clusters)
         return groups.new_sweep(rows, self.columns, found, self.takes_means, state.margin, dtype)
 
     def search(self, live: Integers, clusters: Integers, found: Shortlists) -> None:

@@ -103,8 +103,11 @@ def _resolve(state: Clusters, lists: ClusterLists, room: Tallies, part: int, hei
         elif other != heir:
             size, share = part_of(state, node_of(packed), other)
             tally = room.by_cluster[other]
-            room.touched[count], count = other, count + (tally.count == 0)
-            tally.count, tally.covered = tally.count + size, tally.covered + share
+            if tally.count == 0:
+                room.touched[count] = other
+                count += 1
+            tally.count += size
+            tally.covered += share
             tally.bound = _joined(state, tally.bound, share, bound_of(packed))
     for other in room.touched[:count]:
         tally, radius = room.by_cluster[other], lists.radii[part]
@@ -186,7 +189,11 @@ def _combine(
     nodes: Integers,
     out: Floats,
 ) -> tuple[int, float]:
-    """A tally's count is one more than the number of parts, from the first, that all list it."""
+    """Combine the parts' lists into the merged cluster's. Return its length and its radius.
+
+    A part that lacks a neighbour counts with its radius. The parts come by descending radius, so
+    the first such part matters. A tally's count is its place, from 1.
+    """
     count, length, mean_radius = 0, 0, 0.0
     for k in range(len(parts)):
         share = part_of(state, nodes[k], state.points[parts[k]].cluster)[1]
@@ -195,8 +202,12 @@ def _combine(
         for packed in lists.entries[lists.starts[parts[k]] :][: lists.lengths[parts[k]]]:
             other = cluster_of(state, node_of(packed))
             tally = room.by_cluster[other]
-            room.touched[count], count = other, count + (tally.count == 0)
-            tally.count = max(tally.count, 1) + (max(tally.count, 1) == k + 1)
+            if tally.count == 0:
+                room.touched[count] = other
+                count += 1
+                tally.count = 1
+            if tally.count == k + 1:  # every part so far lists it
+                tally.count += 1
             tally.covered += cover
             tally.bound = _joined(state, tally.bound, share, bound_of(packed))
     radius = lists.radii[parts[0]]

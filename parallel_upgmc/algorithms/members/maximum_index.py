@@ -6,7 +6,7 @@ from parallel_upgmc.algorithms.members import tuning
 from parallel_upgmc.algorithms.members.code_index import CodeIndex
 from parallel_upgmc.algorithms.members.part_table import new_parts
 from parallel_upgmc.algorithms.members.parts import new_part_evaluator, search_parts
-from parallel_upgmc.algorithms.members.shapes import new_lineup
+from parallel_upgmc.algorithms.members.shapes import new_grouping
 from parallel_upgmc.algorithms.members.worker import Worker
 from parallel_upgmc.algorithms.search.maxima import new_maximum_sweep, sweep_maxima
 from parallel_upgmc.algorithms.search.shortlists import Shortlists
@@ -28,15 +28,15 @@ class MaximumIndex(CodeIndex):
         """Whether the table is filled."""
         return len(self.worker.evaluator.parts.table) > 0
 
-    def run(self, live: Integers, needy: Integers, effort: int) -> bool:
+    def run(self, live: Integers, exhausted: Integers, effort: int) -> bool:
         """A search for maxima is quick once its threshold is low. So it starts from a forecast."""
         radii = self.worker.pool.lists.radii
-        before = radii[needy].max()
+        before = radii[exhausted].max()
         is_foreseen = effort == 0 and before > 0 and not self.has_parts
         self._forecast = before + self._gain if is_foreseen else np.inf
-        has_run = super().run(live, needy, effort)
+        has_run = super().run(live, exhausted, effort)
         if is_foreseen:
-            gain = np.quantile(radii[needy], 0.5, method="lower") - before
+            gain = np.quantile(radii[exhausted], 0.5, method="lower") - before
             self._gain = tuning.FORECAST * gain if gain > 0 else np.inf
         return has_run
 
@@ -53,29 +53,35 @@ class MaximumIndex(CodeIndex):
     def may_take_floats(self) -> bool:
         return super().may_take_floats() and not self.has_parts
 
-    def prepare(self, live: Integers, needy: Integers, effort: int) -> None:
+    def prepare(self, live: Integers, exhausted: Integers, effort: int) -> None:
         worker = self.worker
-        super().prepare(live, needy, effort)
-        self._searched += worker.sizes(needy).sum()
-        if not self.has_parts and not self.is_tightest and self._repays_parts(len(live)):
+        self._searched += worker.sizes(exhausted).sum()
+        # Lists that run out long before their clusters merge have bounds that are too loose.
+        is_loose = self._searched > 2 * (worker.job.n - len(live)) + worker.job.n // 8
+        is_due = effort < self.tightest and self._repays_parts(len(live), is_loose)
+        if is_due and is_loose and self.may_take_floats():
+            self.take_floats()
+        super().prepare(live, exhausted, effort)
+        if is_due:
             parts = new_parts(worker, self.columns, self.coded)
             worker.evaluator = new_part_evaluator(worker.plain_evaluator, parts)
         if self.has_parts:
             parts = worker.evaluator.parts
-            holders = worker.state.points["cluster"][parts.members[parts.starts[:-1]]]
-            self._owners = live.searchsorted(holders).astype(np.int32)
+            live_ancestors = worker.state.points["cluster"][parts.members[parts.starts[:-1]]]
+            self._owners = live.searchsorted(live_ancestors).astype(np.int32)
             self._nodes = worker.state.clusters["node"][live]
 
-    def _repays_parts(self, live: int) -> bool:
+    def _repays_parts(self, live: int, is_loose: bool) -> bool:
         """Tell whether the searches so far have cost what the table's own entries would."""
         job = self.worker.job
         spent = self._searched * job.n * product_nanoseconds(job.d, self.filter.in_bytes)
-        is_due = job.limit == np.inf or self._searched > tuning.WORTH_PARTS * job.n
-        fits = live <= tuning.most_parts(job) * 7 // 8  # which leaves room to split large ones
-        return is_due and fits and spent > tuning.PART_NANOSECONDS * live**2
+        is_due = job.limit == np.inf or is_loose or self._searched > tuning.WORTH_PARTS * job.n
+        fits = live <= tuning.MOST_PARTS * 7 // 8  # which leaves room to split large ones
+        is_cheap = spent * (8 if is_loose else 1) > tuning.PART_NANOSECONDS * live**2
+        return not self.has_parts and is_due and fits and is_cheap
 
     def arrange(self, live: Integers) -> None:
-        if self.has_parts:  # only a search by the metric needs the lineup, and none the panels
+        if self.has_parts:  # only a search by the metric needs the grouping, and none the panels
             super(CodeIndex, self).arrange(live)
         else:
             super().arrange(live)
@@ -87,6 +93,6 @@ class MaximumIndex(CodeIndex):
             arguments = worker.evaluator, clusters, self._owners, self._nodes, found, rooms
             poller.run(search_parts, *arguments)
         else:
-            rows, codes = new_lineup(worker.state, clusters), self.filter.whole
+            rows, codes = new_grouping(worker.state, clusters), self.filter.whole
             sweep = new_maximum_sweep(rows, self.columns, found, codes, self.coded.panels)
             poller.run(sweep_maxima, sweep, poller.cells)

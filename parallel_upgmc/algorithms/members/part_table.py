@@ -11,8 +11,8 @@ from parallel_upgmc.algorithms.search.filter.codes import CLIP
 from parallel_upgmc.algorithms.search.filter.tiles import LENGTH, MARGIN, PANEL, TILE_ROWS
 from parallel_upgmc.algorithms.search.groups import (
     BLOCK_COLUMNS,
-    CodedLineup,
-    Lineup,
+    CodedColumns,
+    Grouping,
     bounds_at,
     multiply_block,
 )
@@ -26,40 +26,40 @@ from parallel_upgmc.system.arrays import Array, Integers, Singles, aligned
 _MIRRORED = 256
 
 
-def new_parts(worker: Worker, lineup: Lineup, codes: CodedLineup) -> Parts:
-    """Cut the groups of a lineup into parts, and fill their table. All workers call this."""
-    lineup = _with_small_groups(lineup, tuning.most_parts(worker.job))
-    team, count = worker.team, len(lineup.starts) - 1
+def new_parts(worker: Worker, grouping: Grouping, codes: CodedColumns) -> Parts:
+    """Cut the groups of a grouping into parts, and fill their table. All workers call this."""
+    grouping = _with_small_groups(grouping, tuning.most_parts(worker.job))
+    team, count = worker.team, len(grouping.starts) - 1
     room = team.arrays["table"][: tuning.part_table_length(count)]
     team.claim(room)
     team.barrier()
     if not team.shares_memory:
         room[:] = 0
     table = room.view(np.uint16)[: count * count].reshape(count, count)
-    _fill_upper_triangle(worker, lineup, codes, table)
+    _fill_upper_triangle(worker, grouping, codes, table)
     team.combine(room.view(np.int64))
     _mirror(worker.local, table)
     numbers = np.empty(worker.job.n, np.int32)
-    numbers[lineup.members] = lineup.numbers
-    error_bounds = np.maximum.reduceat(_error_bounds(codes)[lineup.members], lineup.starts[:-1])
+    numbers[grouping.members] = grouping.numbers
+    error_bounds = np.maximum.reduceat(_error_bounds(codes)[grouping.members], grouping.starts[:-1])
     factor = factor_for(codes.frame.scale, codes.frame.stretch)
     takes_square = METRICS[worker.job.metric].degree != 2
-    members = lineup.members.copy()
-    return Parts(table, lineup.starts, members, numbers, error_bounds, factor, takes_square)
+    members = grouping.members.copy()
+    return Parts(table, grouping.starts, members, numbers, error_bounds, factor, takes_square)
 
 
-def _with_small_groups(lineup: Lineup, most: int) -> Lineup:
+def _with_small_groups(grouping: Grouping, most: int) -> Grouping:
     """Large parts are dear to measure. So split them, as far as a third more parts allow."""
-    sizes = np.diff(lineup.starts)
+    sizes = np.diff(grouping.starts)
     most, largest = min(most, 4 * len(sizes) // 3), 8
     while np.sum(-(-sizes // largest)) > most:
         largest += largest // 4
-    is_start = (np.arange(len(lineup.members)) - lineup.starts[lineup.numbers]) % largest == 0
+    is_start = (np.arange(len(grouping.members)) - grouping.starts[grouping.numbers]) % largest == 0
     starts = np.append(np.flatnonzero(is_start), len(is_start))
-    return lineup._replace(starts=starts, numbers=np.cumsum(is_start, dtype=np.int32) - 1)
+    return grouping._replace(starts=starts, numbers=np.cumsum(is_start, dtype=np.int32) - 1)
 
 
-def _error_bounds(codes: CodedLineup) -> Singles:
+def _error_bounds(codes: CodedColumns) -> Singles:
     """Return each point's: its code's slack, and twice the float32 error; infinite if clipped."""
     lengths, margins = np.abs(codes.rows[:, LENGTH]), codes.rows[:, MARGIN]
     error, squares = np.float32(1 - codes.frame.shrinkage), 2 * (2 * lengths + margins)
@@ -67,18 +67,20 @@ def _error_bounds(codes: CodedLineup) -> Singles:
     return np.where(is_bounded, margins / 2 + 2 * error * squares, np.float32(np.inf))
 
 
-def _fill_upper_triangle(worker: Worker, lineup: Lineup, codes: CodedLineup, table: Array) -> None:
+def _fill_upper_triangle(
+    worker: Worker, grouping: Grouping, codes: CodedColumns, table: Array
+) -> None:
     """The workers take batches of rows in turn."""
     team, poller, n = worker.team, worker.poller, worker.job.n
-    rows = np.append(lineup.members, np.zeros(TILE_ROWS, np.int64))
+    rows = np.append(grouping.members, np.zeros(TILE_ROWS, np.int64))
     line = aligned((BLOCK_COLUMNS,), np.float32)
     line[:] = 0
-    every_batch = [*batches(np.diff(lineup.starts), tuning.CODE_BATCH)]
+    every_batch = [*batches(np.diff(grouping.starts), tuning.CODE_BATCH)]
     for start, stop in every_batch[team.rank :: team.size]:
         maxima = np.zeros((stop - start, len(table)), np.float32)
-        poller.run(_find_maxima, lineup, codes, rows, start, line, maxima, poller.cells)
+        poller.run(_find_maxima, grouping, codes, rows, start, line, maxima, poller.cells)
         table[start:stop, start:] = maxima[:, start:].view(np.uint32) >> CUT_BITS
-        first, last = lineup.starts[[start, stop]]
+        first, last = grouping.starts[[start, stop]]
         worker.progress.report(len(table), (last - first) * (1 - first / n) * team.size)
 
 
@@ -95,8 +97,8 @@ def _mirror(team: Team, table: Array) -> None:
 
 @entry
 def _find_maxima(
-    lineup: Lineup,
-    codes: CodedLineup,
+    grouping: Grouping,
+    codes: CodedColumns,
     rows: Integers,
     first_part: int,
     line: Singles,
@@ -104,9 +106,9 @@ def _find_maxima(
     poll: Integers,
 ) -> None:
     """Write the greatest values between some consecutive parts and all parts from those on."""
-    start, stop = lineup.starts[first_part], lineup.starts[first_part + len(maxima)]
+    start, stop = grouping.starts[first_part], grouping.starts[first_part + len(maxima)]
     work = TILE_ROWS * BLOCK_COLUMNS // PANEL * (codes.panels.shape[1] + 16)
-    for left in range(start // PANEL * PANEL, len(lineup.members), BLOCK_COLUMNS):
+    for left in range(start // PANEL * PANEL, len(grouping.members), BLOCK_COLUMNS):
         for first in range(start, stop, TILE_ROWS):
             if not may_go_on(poll, work):
                 return
@@ -115,9 +117,9 @@ def _find_maxima(
                 length = spread(codes.rows[np.uint64(rows[np.uint64(row)]), LENGTH])
                 for k in range(0, BLOCK_COLUMNS, SINGLE_LANES):
                     store(line, k, larger(bounds_at(codes, row - first, k) + length, load(line, k)))
-                part = lineup.numbers[np.uint64(row)]
-                if row + 1 == lineup.starts[part + 1]:
-                    _empty_line(line, lineup.numbers[left:], maxima[part - first_part])
+                part = grouping.numbers[np.uint64(row)]
+                if row + 1 == grouping.starts[part + 1]:
+                    _empty_line(line, grouping.numbers[left:], maxima[part - first_part])
 
 
 @kernel

@@ -1,12 +1,13 @@
 """The last merges of complete linkage in many dimensions: a table of bounds in place of searches.
 
-Once few clusters are left, they become the *parts*; large ones become several. One pass of codes over all pairs of points gives
-each pair of parts the greatest value of its tiles. Every later cluster is a union of parts, so the
-greatest entry between two clusters is a lower bound on their distance, and a search reads the table.
+Once few clusters are left, they become the *parts*; large ones become several. One pass of codes
+over all pairs of points gives each pair of parts the greatest value of its tiles. Every later
+cluster is a union of parts, so the greatest entry between two clusters is a lower bound on their
+distance, and a search reads the table.
 
-The argument of ``filter.codes`` also runs the other way. If a tile gives the value B for two points,
-half their squared distance is at most (1 + a) (B + both *error bounds*). So only a few pairs of
-parts can hold the farthest pair of two clusters, and only those are computed in float64.
+The argument of ``filter.codes`` also runs the other way. If a tile gives the value B for two
+points, half their squared distance is at most (1 + a) (B + both *error bounds*). So only a few
+pairs of parts can hold the farthest pair of two clusters, and only those are computed in float64.
 """
 
 from typing import NamedTuple
@@ -76,8 +77,10 @@ def new_part_evaluator(evaluator: Evaluator, parts: Parts = NO_PARTS) -> PartEva
     """Return an evaluator with room of its own."""
     known = np.zeros(1 << _KNOWN_BITS if len(parts.table) else 0, _KNOWN)
     ones, others = np.empty((2, len(parts.table)), np.int64)
-    rooms = np.empty((2, len(parts.table)), np.uint16)
-    return PartEvaluator(evaluator.state, evaluator, parts, ones, others, *rooms, known, np.full(1, np.inf))
+    peaks, mask = np.empty((2, len(parts.table)), np.uint16)
+    return PartEvaluator(
+        evaluator.state, evaluator, parts, ones, others, peaks, mask, known, np.full(1, np.inf)
+    )
 
 
 def factor_for(scale: float, stretch: float) -> float:
@@ -103,9 +106,14 @@ def _list_parts(e: PartEvaluator, cluster: int, out: Integers) -> int:
 
 @entry
 def search_parts(
-    e: PartEvaluator, clusters: Integers, owners: Array, nodes: Array, found: Shortlists, rooms: Array
+    e: PartEvaluator,
+    clusters: Integers,
+    owners: Array,
+    nodes: Array,
+    found: Shortlists,
+    rooms: Array,
 ) -> None:
-    """Fill the shortlists of some clusters. ``owners`` has each part's place among the ``nodes``."""
+    """Fill some clusters' shortlists. ``owners`` has each part's place among the ``nodes``."""
     by_part, by_cluster = rooms[0, : len(owners)], rooms[1, : len(nodes)]
     for search, cluster in enumerate(clusters):
         count = _list_parts(e, cluster, e.ones)
@@ -196,7 +204,10 @@ def _distance(e: PartEvaluator, one: int, other: int) -> float:
     known = e.known[(low * _ODD + high) & (len(e.known) - 1)]
     if known.pair != low << 32 | high:
         starts, members = e.parts.starts, e.parts.members
-        ones, others = members[starts[one] : starts[one + 1]], members[starts[other] : starts[other + 1]]
+        ones, others = (
+            members[starts[one] : starts[one + 1]],
+            members[starts[other] : starts[other + 1]],
+        )
         known.pair, known.distance = low << 32 | high, _measure(e.evaluator, ones, others)
     return known.distance
 

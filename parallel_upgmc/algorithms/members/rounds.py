@@ -1,7 +1,7 @@
 """A round makes all merges up to a height, its *horizon*.
 
 1. The workers report how high their keys and edges allow it to be, and the least is taken.
-2. Clusters whose radius is within its *reach*, a hair above it, are searched for again.
+2. Clusters whose radius is within its *reach*, a rounding margin above it, are searched for again.
 3. Each worker evaluates the edges within reach that start in its slot.
 4. The edges that remain fall into components. Each worker merges within some, greedily.
 5. The new clusters inherit their parts' lists.
@@ -74,10 +74,12 @@ class Rounds:
         horizon = self._by_keys(events)
         edges = self._edges(self._own_due(self.live, horizon), horizon)
         horizon = planned = self._by_edges(horizon, edges)
-        if self._index and len(needy := self._needy(horizon * self._index.foresight, horizon)):
-            edges = _some(edges, ~np.isin(edges.smalls, needy, kind="table"))
-            horizon, is_stuck = self._by_radii(self._index, needy, horizon, events)
-            more = self._edges(self._own_due(needy, horizon), horizon)
+        if self._index and len(
+            exhausted := self._exhausted(horizon * self._index.foresight, horizon)
+        ):
+            edges = _some(edges, ~np.isin(edges.smalls, exhausted, kind="table"))
+            horizon, is_stuck = self._by_radii(self._index, exhausted, horizon, events)
+            more = self._edges(self._own_due(exhausted, horizon), horizon)
             edges = Edges(*map(np.append, edges, more))
         self.horizon, self._reach = horizon, self._reach_of(horizon)
         with self.worker.needing_distances_up_to(self._reach):
@@ -120,24 +122,26 @@ class Rounds:
         return min(np.partition(bounds, rank)[rank] * (1 + _CUT_OFF) + UNDERFLOW**2, self.limit)
 
     def _by_radii(
-        self, index: MetricIndex, needy: Integers, horizon: float, events: Floats
+        self, index: MetricIndex, exhausted: Integers, horizon: float, events: Floats
     ) -> tuple[float, bool]:
         """Search, with ever more effort, until the radii allow a fair part of the round."""
-        least = max(self._first_effort, int(self._tries[needy].min()))
+        least = max(self._first_effort, int(self._tries[exhausted].min()))
         for effort in itertools.count(least):
             # What most clusters needed, they will need again.
-            self._first_effort = min(effort, index.tightest) * (2 * len(needy) > len(self.live))
+            self._first_effort = min(effort, index.tightest) * (2 * len(exhausted) > len(self.live))
             if effort >= max(1, index.tightest):
-                self._searched_again += self.worker.sizes(needy).sum()
-            has_room = not self._prefers_table() and index.run(self.live, needy, effort)
-            self._tries[needy] = effort + 1
+                self._searched_again += self.worker.sizes(exhausted).sum()
+            has_room = not self._prefers_table() and index.run(self.live, exhausted, effort)
+            self._tries[exhausted] = effort + 1
             if effort:  # tighter bounds may show that the keys were far too low
                 horizon = min(horizon, self._by_keys(self._events()))
-            if not len(needy := needy[self._is_short(needy, horizon)]):
+            if not len(exhausted := exhausted[self._is_short(exhausted, horizon)]):
                 return horizon, False
-            lowest = self.lists.radii[needy].min()
+            lowest = self.lists.radii[exhausted].min()
             allowed = lowest * (1 - 8 * self.worker.state.margin) - _SUBNORMAL
-            is_fair = np.count_nonzero(events <= allowed) > self._fair_part(events, horizon, needy)
+            is_fair = np.count_nonzero(events <= allowed) > self._fair_part(
+                events, horizon, exhausted
+            )
             if not has_room or (is_fair and allowed > self.horizon):
                 break
         return allowed, not has_room
@@ -159,13 +163,15 @@ class Rounds:
     def _reach_of(self, horizon: float) -> float:
         return horizon * (1 + 4 * self.worker.state.margin)
 
-    def _needy(self, ahead: float, horizon: float) -> Integers:
+    def _exhausted(self, ahead: float, horizon: float) -> Integers:
         """Return the clusters whose lists may lack an edge, and with those any that soon may."""
-        needy = self.live[self._is_short(self.live, min(ahead, self.limit))]
-        if (size := self.worker.sizes(needy).max(initial=0)) > self.worker.job.n // 1024:
+        exhausted = self.live[self._is_short(self.live, min(ahead, self.limit))]
+        if (size := self.worker.sizes(exhausted).max(initial=0)) > self.worker.job.n // 1024:
             large = self.live[self.worker.sizes(self.live) >= size]
-            needy = needy[needy != by_bigness(self.worker.state, large)[0]]  # it has no edges
-        return needy if self._is_short(needy, horizon).any() else needy[:0]
+            exhausted = exhausted[
+                exhausted != by_bigness(self.worker.state, large)[0]
+            ]  # it has no edges
+        return exhausted if self._is_short(exhausted, horizon).any() else exhausted[:0]
 
     def _is_short(self, clusters: Integers, horizon: float) -> Array:
         below_ceiling = np.nextafter(self.worker.job.ceiling, -np.inf)

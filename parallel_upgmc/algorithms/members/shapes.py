@@ -1,4 +1,4 @@
-"""Clusters in the forms that searches take: a lineup of their members, or a box around a centre."""
+"""Clusters as searches take them: a grouping of their members, or a box around a centre."""
 
 import numpy as np
 
@@ -6,28 +6,30 @@ from parallel_upgmc.algorithms.common.margins import CENTRE
 from parallel_upgmc.algorithms.members.clusters import Clusters
 from parallel_upgmc.algorithms.search.boxes import HIGH, LOW
 from parallel_upgmc.algorithms.search.boxes.groups import BoxTree
-from parallel_upgmc.algorithms.search.groups import Lineup
+from parallel_upgmc.algorithms.search.groups import Grouping
 from parallel_upgmc.compiler.jit import entry, kernel
 from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.system.arrays import LANES, Floats, Integers, int64
 
 
-def new_lineup(state: Clusters, clusters: Integers) -> Lineup:
+def new_grouping(state: Clusters, clusters: Integers) -> Grouping:
     """Return one in private memory."""
     starts, nodes = starts_of(state, clusters), np.empty(len(clusters), np.int32)
     members, numbers = np.empty((2, starts[-1]), np.int32)
-    lineup = Lineup(starts, nodes, members, numbers, np.empty(starts[-1]))
-    line_up(state, clusters, lineup, 0, len(clusters))
-    return lineup
+    grouping = Grouping(starts, nodes, members, numbers, np.empty(starts[-1]))
+    write_grouping(state, clusters, grouping, 0, len(clusters))
+    return grouping
 
 
 def starts_of(state: Clusters, clusters: Integers) -> Integers:
-    """Return the starts of their lineup."""
+    """Return the starts of their grouping."""
     return np.append(0, np.cumsum(state.clusters["size"][clusters], dtype=np.int64))
 
 
 @entry
-def line_up(state: Clusters, clusters: Integers, out: Lineup, start: int, stop: int) -> None:
+def write_grouping(
+    state: Clusters, clusters: Integers, out: Grouping, start: int, stop: int
+) -> None:
     """Write the members of ``clusters[start:stop]``, given their starts."""
     for number in range(start, stop):
         member, position = clusters[number], out.starts[number]

@@ -92,9 +92,7 @@ class Side(NamedTuple):
 
 
 @entry
-def _fill_block(
-    evaluator: Evaluator, slots: Slots, bigs: Side, smalls: Side, room: Floats
-) -> None:
+def _fill_block(evaluator: Evaluator, slots: Slots, bigs: Side, smalls: Side, room: Floats) -> None:
     """Single points need no evaluator, and are several times quicker without."""
     start, stop = 0, len(smalls.clusters)
     for k, big in enumerate(bigs.clusters):

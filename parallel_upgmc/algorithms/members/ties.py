@@ -21,7 +21,7 @@ class TiedMerging:
     """Holds the keys of one worker's slot. Clusters go by their ids.
 
     Invariant: a cluster's key is at most its distance to any cluster of a higher id. If it has a
-    partner, the two are the first such pair at that distance. Its *floor* is a hair below the
+    partner, the two are the first such pair at that distance. Its *floor* is a margin below the
     key, and stays a lower bound whatever merges among the others.
     """
 
@@ -32,7 +32,7 @@ class TiedMerging:
         self._keys, self._floors, self._row = np.full((3, n), np.inf)
         self._places[ids], self._row_of = live, NOBODY
         self._keys[self._own] = self._floors[self._own] = -np.inf
-        self._hair = 0 if worker.job.method == "complete" else 2 * worker.state.margin
+        self._margin = 0 if worker.job.method == "complete" else 2 * worker.state.margin
 
     def step(self, limit: float) -> bool:
         """Make the next merge, unless it is above the limit."""
@@ -51,7 +51,9 @@ class TiedMerging:
         self._lower_row(distance, first, second)
         self._merge(distance, first, second)
         self._follow(distance, first)
-        if self._hair:  # rounding may have brought it nearer to a lower cluster than its parts were
+        if (
+            self._margin
+        ):  # rounding may have brought it nearer to a lower cluster than its parts were
             self._offer(distance, first)
         return True
 
@@ -83,10 +85,10 @@ class TiedMerging:
         higher = self._above(first)
         if self._row_of != first:
             self._row[higher], self._row_of = height, first
-        elif self._hair:
+        elif self._margin:
             masses = masses_of(self._worker.state, self._places[[first, second]])
             gaps = (self._row[higher] - height) * (masses[0] / masses.sum())
-            self._row[higher] = (height + gaps) * (1 - self._hair)
+            self._row[higher] = (height + gaps) * (1 - self._margin)
 
     def _merge(self, height: float, first: int, second: int) -> None:
         worker, (one, other) = self._worker, self._places[[first, second]].tolist()
@@ -129,7 +131,7 @@ class TiedMerging:
 
     def _set(self, clusters: Integers, keys: Floats, partners: Floats | int) -> None:
         self._keys[clusters], self._partners[clusters] = keys, partners
-        self._floors[clusters] = keys * (1 - self._hair)
+        self._floors[clusters] = keys * (1 - self._margin)
 
     def _nearest(self, cluster: int, others: Integers, distances: Floats) -> tuple[float, int]:
         if not len(others):
@@ -138,7 +140,7 @@ class TiedMerging:
         return distances.min(), others[distances.argmin()]
 
     def _measure(self, clusters: Integers, others: Integers) -> Floats:
-        """Take all the others as the smaller cluster, which is fastest, and right to a hair."""
+        """Take each other as the smaller cluster, which is fastest, and right but for rounding."""
         worker, rows = self._worker, np.empty((len(clusters), len(others)))
         bigs, smalls = self._places[clusters], self._places[others]
         width = cached_columns(worker.job) if len(bigs) > 1 else worker.job.n
@@ -152,10 +154,10 @@ class TiedMerging:
 
     def _settle(self, cluster: int, others: Integers, distances: Floats, limits: Floats) -> None:
         """Make exact those of the distances that may be within their limits."""
-        if not self._hair:
+        if not self._margin:
             return
         worker, small = self._worker, self._places[cluster]
-        near = np.flatnonzero(distances * (1 - self._hair) <= limits)
+        near = np.flatnonzero(distances * (1 - self._margin) <= limits)
         bigs = self._places[others[near]]
         is_loose = (worker.sizes(bigs) > 1) & is_bigger(worker.state, bigs, small)
         pairs, exact = (bigs[is_loose], np.full(is_loose.sum(), small)), np.empty(is_loose.sum())

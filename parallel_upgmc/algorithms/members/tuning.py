@@ -34,7 +34,7 @@ QUEUE_EDGES = 1024
 #: For the progress bar: a whole run pairs each point with all others about this many times.
 PASSES = 2.0
 # The clusters in a table of a quarter of a gigabyte, and of one; and the parts in one of one.
-_USUAL_TABLE, _LARGEST_TABLE, _MOST_PARTS = 8192, 16_384, 23_000
+_USUAL_TABLE, _LARGEST_TABLE, MOST_PARTS = 8192, 16_384, 23_000
 _MOST_FIRST_ENTRIES = 20_000_000
 
 
@@ -69,7 +69,7 @@ def table_capacity(job: Job) -> int:
 def most_parts(job: Job) -> int:
     """Return the most ``parts`` that a job may have."""
     has_parts = job.method == "complete" and job.is_geometric and not job.suits_boxes
-    return min(job.n, _MOST_PARTS) if has_parts else 0
+    return min(job.n, MOST_PARTS) if has_parts else 0
 
 
 def part_table_length(parts: int) -> int:

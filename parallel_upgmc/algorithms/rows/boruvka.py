@@ -1,12 +1,16 @@
 """Single linkage on the lists: a point's edge is its nearest neighbour in another component."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import Centroids, dissimilarity
+from parallel_upgmc.algorithms.common.margins import GAP
 from parallel_upgmc.algorithms.common.spanning import (
     Forest,
     has_edge,
     needs_search,
+    root_of,
     run_passes,
 )
 from parallel_upgmc.algorithms.rows.lists import NodeLists, span
@@ -17,18 +21,23 @@ from parallel_upgmc.algorithms.search.tuning import join_rows
 from parallel_upgmc.algorithms.store import Merges
 from parallel_upgmc.compiler.jit import entry, kernel
 from parallel_upgmc.definitions.pair import NOBODY
-from parallel_upgmc.system.arrays import Integers
+from parallel_upgmc.system.arrays import Floats, Integers
+
+
+class Groups(NamedTuple):
+    """For some points: the first point of its given group, or itself; and how far away that is."""
+
+    leaders: Integers
+    distances: Floats  # not squared
 
 
 def span_points(owner: Owner) -> Merges | None:
     """Find a minimum spanning tree. A point is searched for again when its list is used up."""
     own, block = owner.own(owner.index.live()), join_rows(owner.job)
+    groups = _given_groups(owner, own)
 
-    def find_edges(forest: Forest, done: int) -> None:
-        if not done:
-            owner.index.skip_components(forest.components)
-            _adopt(owner, forest, own)
-        points = _doubtful(owner, forest, own)
+    def search_doubtful(forest: Forest, points: Integers) -> None:
+        points = _doubtful(owner, forest, points)
         most = owner.local.gather(np.array([len(points)], np.float64)).max()
         for start in range(0, int(most), block):
             # Each search may have found an edge so short that later ones are needless.
@@ -36,7 +45,46 @@ def span_points(owner: Owner) -> Merges | None:
             owner.search(part, 2 * forest.limits[forest.components[part]] + 1e-300)
             _doubtful(owner, forest, _adopt(owner, forest, part))
 
+    def find_edges(forest: Forest, done: int) -> None:
+        if not done:
+            owner.index.skip_components(forest.components)
+            _adopt(owner, forest, own)
+        search_doubtful(forest, own[groups.leaders == own])
+        if owner.job.merged:
+            owner.local.barrier()
+            search_doubtful(forest, _bounded_by_leaders(forest, own, groups))
+
     return run_passes(owner.local, np.arange(owner.job.n), find_edges, owner.report)
+
+
+def _given_groups(owner: Owner, points: Integers) -> Groups:
+    edges, parents = owner.team.arrays["merged"], np.arange(owner.job.n)
+    groups = Groups(points.copy(), np.zeros(len(points)))
+    if len(edges):
+        _find_leaders(owner.centroids, edges, parents, points, groups)
+    return groups
+
+
+@entry
+def _find_leaders(
+    centroids: Centroids, edges: Integers, parents: Integers, points: Integers, groups: Groups
+) -> None:
+    for edge in range(len(edges)):
+        one, other = root_of(parents, edges[edge, 0]), root_of(parents, edges[edge, 1])
+        parents[max(one, other)] = min(one, other)
+    for k, point in enumerate(points):
+        groups.leaders[k] = root_of(parents, point)
+        groups.distances[k] = np.sqrt(dissimilarity(centroids, point, groups.leaders[k]))
+
+
+def _bounded_by_leaders(forest: Forest, points: Integers, groups: Groups) -> Integers:
+    """Return the points that follow a leader. The triangle inequality spares most their search."""
+    follows = groups.leaders != points
+    points, leaders, distances = points[follows], *(field[follows] for field in groups)
+    theirs = np.sqrt(np.maximum(forest.distances[leaders], 0))
+    bounds = np.maximum(theirs * (1 - GAP) - distances * (1 + GAP), 0) ** 2
+    forest.distances[points] = np.maximum(forest.distances[points], bounds)
+    return points
 
 
 def _adopt(owner: Owner, forest: Forest, points: Integers) -> Integers:
@@ -51,7 +99,7 @@ def _doubtful(owner: Owner, forest: Forest, points: Integers) -> Integers:
     points = points[forest.distances[points] <= owner.limit]
     for start, stop in owner.local.slices(0, len(points), 4 * owner.job.d):
         _consult_lists(forest, owner.lists, owner.centroids, points[start:stop])
-    points = points[: _keep_needy(forest, points)]
+    points = points[: _keep_unsettled(forest, points)]
     return points[forest.distances[points] <= owner.limit]
 
 
@@ -72,7 +120,7 @@ def _consult_lists(
 
 
 @entry
-def _keep_needy(forest: Forest, points: Integers) -> int:
+def _keep_unsettled(forest: Forest, points: Integers) -> int:
     count = 0
     for point in points:
         points[count] = point

@@ -25,8 +25,8 @@ from parallel_upgmc.algorithms.common.queue import (
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.lists import NodeLists, nearest_listed, padded, prefetch_list
 from parallel_upgmc.algorithms.rows.owner import Owner
-from parallel_upgmc.algorithms.rows.parents import add_bounds, holders, inherit, newcomers
-from parallel_upgmc.algorithms.rows.tuning import LONG_STREAK, NEARLY_ALL
+from parallel_upgmc.algorithms.rows.parents import add_bounds, inherit, live_ancestors, newcomers
+from parallel_upgmc.algorithms.rows.tuning import MANY_ABSORPTIONS, NEARLY_ALL
 from parallel_upgmc.algorithms.search.centres.queries import Nearest, farthest
 from parallel_upgmc.algorithms.search.filter.codes import encode
 from parallel_upgmc.algorithms.search.filter.encoding import Codes
@@ -55,7 +55,7 @@ BATCH = np.dtype(
         ("guessed", np.int64),  # steps certified or guessed
         ("queries", np.int64),
         ("changes", np.int64),
-        ("searches_left", np.int64),  # for clusters on a long streak
+        ("searches_left", np.int64),  # for clusters with many absorptions
         ("used", np.int64),  # the pool's scratch part is free from here on
         ("room_left", np.int64),  # for its lists, in the scratch and after their searches
         ("highest", np.float64),  # of its merges
@@ -86,6 +86,15 @@ class Guess(NamedTuple):
     limit: float  # no merge above it is wanted
 
 
+class Lookup(NamedTuple):
+    """A node that needs a key from its list."""
+
+    node: int
+    old_key: float  # or -1 for a new node
+    likely: float  # about where its nearest is expected
+    horizon: float  # beyond it, a lower bound will do
+
+
 def new_guess(owner: Owner, live: Integers) -> Guess:
     """Return the state with an empty queue."""
     job, centroids, arrays = owner.job, owner.centroids, owner.team.arrays
@@ -112,38 +121,57 @@ def new_guess(owner: Owner, live: Integers) -> Guess:
     )
 
 
+def begin_batch(guess: Guess) -> None:
+    """Start a batch without guesses, and with all its room."""
+    batch = guess.batch
+    batch["queries"] = batch["changes"] = batch["highest"] = 0
+    batch["searches_left"] = guess.tuning.hub_searches
+    batch["used"] = guess.scratch_start
+    batch["room_left"] = guess.batch_room
+
+
 @entry
 def guess_merges(guess: Guess, stop: int) -> tuple[int, int]:
-    """Guess until step ``stop``, or until the round has as much as it can take.
+    """Guess on until step ``stop``, or until the batch has as much as it can take.
 
-    Return the step reached, and the number of queries.
+    This is Müllner's generic algorithm. Return the step reached, and the batch's queries so far.
     """
-    batch, queue, clusters = guess.batch[0], guess.queue, guess.centroids.clusters
-    batch.queries, batch.changes, batch.highest = 0, 0, 0.0
-    batch.searches_left = guess.tuning.streak_searches
-    batch.used, batch.room_left = guess.scratch_start, guess.batch_room
+    batch, queue = guess.batch[0], guess.queue
+    earlier_queries = batch.queries
     while batch.guessed < stop and top_distance(queue) <= guess.limit and _has_room(guess):
-        node, partner = top(queue), partner_of(queue, top(queue))
-        key = likely = top_distance(queue)
-        horizon = np.inf
-        is_attained = partner != NOBODY and clusters[partner].death == ALIVE
-        _note_change(guess, node, batch.guessed + is_attained)
-        if is_attained:
-            _note_change(guess, partner, batch.guessed + 1)
-            node = _merge(guess, node, partner)
-            # Most new clusters merge no more in this round, so look no farther than the next pair.
-            key, horizon = -1.0, top_distance(queue)
+        node = top(queue)
+        partner = partner_of(queue, node)
+        if partner != NOBODY and guess.centroids.clusters[partner].death == ALIVE:
+            lookup = _merge_top(guess, node, partner)
         else:
-            prefetch_list(guess.lists, node)
-            prefetch_centre(guess.centroids, clusters[node])
-            set_distance(queue, node, np.inf)
-            _prefetch_next(guess)
-        _requeue(
-            guess, node, key, nearest_listed(guess.lists, guess.centroids, node, likely, horizon)
-        )
-    for query in guess.queries[: batch.queries]:
+            lookup = _take_stale_top(guess, node)
+        _find_next_key(guess, lookup)
+    for query in guess.queries[earlier_queries : batch.queries]:
         _complete(guess, query)
     return batch.guessed, batch.queries
+
+
+@kernel
+def _merge_top(guess: Guess, node: int, partner: int) -> Lookup:
+    """Merge the closest pair. The new node then needs its first key."""
+    distance, step = top_distance(guess.queue), guess.batch[0].guessed
+    _note_change(guess, node, step + 1)
+    _note_change(guess, partner, step + 1)
+    merged = _merge(guess, node, partner)
+    # Most new clusters merge no more in this batch, so look no farther than the next pair.
+    return Lookup(merged, -1.0, distance, top_distance(guess.queue))
+
+
+@kernel
+def _take_stale_top(guess: Guess, node: int) -> Lookup:
+    """Take out a node whose key is only a bound, or names a dead partner. It needs another."""
+    key = top_distance(guess.queue)
+    _note_change(guess, node, guess.batch[0].guessed)
+    prefetch_list(guess.lists, node)
+    prefetch_centre(guess.centroids, guess.centroids.clusters[node])
+    set_distance(guess.queue, node, np.inf)
+    _prefetch_next(guess)
+    return Lookup(node, key, key, np.inf)
 
 
 @kernel
@@ -163,8 +191,10 @@ def _prefetch_next(guess: Guess) -> None:
 
 
 @kernel
-def _requeue(guess: Guess, node: int, key: float, nearest: Nearest) -> None:
+def _find_next_key(guess: Guess, lookup: Lookup) -> None:
     """Give a node its next key. Once the merges have passed its radius, it needs a search."""
+    node, key, likely, horizon = lookup
+    nearest = nearest_listed(guess.lists, guess.centroids, node, likely, horizon)
     listed = guess.lists.of[node]
     if not listed.is_pending and nearest.distance >= listed.radius:
         if key < listed.radius:
@@ -204,8 +234,8 @@ def _make_list(guess: Guess, merge: Merge, heavier: int) -> None:
     """Give the newest node a proven list from its parents; failing that, hints and a search."""
     centroids, lists, batch, gap = guess.centroids, guess.lists, guess.batch[0], guess.tuning.gap
     node, target = centroids.n + batch.guessed - 1, lists.pool[batch.used :]
-    listed, is_streak = lists.of[node], heavier >= max(centroids.n, node - gap)
-    listed.streak = lists.of[heavier].streak + 1 if is_streak else 0
+    listed, is_absorption = lists.of[node], heavier >= max(centroids.n, node - gap)
+    listed.absorptions = lists.of[heavier].absorptions + 1 if is_absorption else 0
     listed.step, listed.is_pending = batch.guessed, False
     start = inherit(lists, centroids, merge, heavier, node, gap, target)
     if start >= 0:
@@ -214,7 +244,7 @@ def _make_list(guess: Guess, merge: Merge, heavier: int) -> None:
         _request(guess, node, max(merge.first_share, merge.second_share) > NEARLY_ALL)
         step, start = guess.steps[batch.guessed - 1], 0
         first, second = int64(step.first), int64(step.second)
-        count = holders(lists, centroids, first, second, node, batch.done, target)
+        count = live_ancestors(lists, centroids, first, second, node, batch.done, target)
     added = target[start : start + count]
     add_bounds(guess.codes, centroids, node, added)
     if listed.is_pending:
@@ -233,7 +263,7 @@ def _make_list(guess: Guess, merge: Merge, heavier: int) -> None:
 def _keep_hints(guess: Guess, listed: Any, hints: Floats, limit: float) -> int:
     """Move the nearest hints to the front, and count them. Note in the radius how far to search."""
     most = guess.tuning.hints
-    wanted, listed.radius = min(_wanted(guess, listed.streak), most), limit
+    wanted, listed.radius = min(_wanted(guess, listed.absorptions), most), limit
     if len(hints) > wanted:  # the first hint too many gives a better limit
         select(hints, wanted)
         listed.radius = bound_of(hints[wanted])
@@ -245,7 +275,7 @@ def _keep_hints(guess: Guess, listed: Any, hints: Floats, limit: float) -> int:
 @kernel
 def _keep_proven(guess: Guess, listed: Any, entries: Floats) -> int:
     """Cut a list back that has outgrown its cluster, so that the pool can hold all lists."""
-    wanted = _wanted(guess, listed.streak)
+    wanted = _wanted(guess, listed.absorptions)
     if len(entries) <= 2 * wanted:
         return len(entries)
     select(entries, wanted)
@@ -254,8 +284,8 @@ def _keep_proven(guess: Guess, listed: Any, entries: Floats) -> int:
 
 
 @kernel
-def _wanted(guess: Guess, streak: int) -> int:
-    return min(guess.tuning.neighbours + guess.tuning.per_streak * streak, LONGEST)
+def _wanted(guess: Guess, absorptions: int) -> int:
+    return min(guess.tuning.neighbours + guess.tuning.per_absorption * absorptions, LONGEST)
 
 
 @kernel
@@ -263,10 +293,10 @@ def _request(guess: Guess, node: int, may_inherit: bool) -> None:
     batch, listed = guess.batch[0], guess.lists.of[node]
     guess.queries[batch.queries].node = node
     batch.queries += 1
-    batch.room_left -= padded(_wanted(guess, listed.streak) + guess.tuning.spare)
+    batch.room_left -= padded(_wanted(guess, listed.absorptions) + guess.tuning.spare)
     # A large cluster has many near columns, so its search is slow. Its heirs can inherit the list.
-    if listed.streak >= LONG_STREAK:
-        batch.searches_left -= 1 + may_inherit * listed.streak // (8 * LONG_STREAK)
+    if listed.absorptions >= MANY_ABSORPTIONS:
+        batch.searches_left -= 1 + may_inherit * listed.absorptions // (8 * MANY_ABSORPTIONS)
     listed.is_pending = True
 
 
@@ -276,7 +306,9 @@ def _complete(guess: Guess, query: Any) -> None:
     batch, n, listed = guess.batch[0], guess.centroids.n, guess.lists.of[query.node]
     is_new = query.node >= n + batch.done
     is_alive = guess.centroids.clusters[query.node].death == ALIVE
-    query.wanted = _wanted(guess, listed.streak if is_alive else min(listed.streak, LONG_STREAK))
+    query.wanted = _wanted(
+        guess, listed.absorptions if is_alive else min(listed.absorptions, MANY_ABSORPTIONS)
+    )
     query.step = query.node - n + 1 if is_new else batch.done
     query.limit = min(just_above(_limit(listed, is_new, batch.highest)), farthest(guess.limit))
 

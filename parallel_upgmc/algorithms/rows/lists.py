@@ -47,7 +47,7 @@ LIST = np.dtype(
         ("length", np.int32),  # whole vectors, with infinity in the places that are not used
         ("step", np.int32),
         ("radius", np.float64),  # while pending: how far to search
-        ("streak", np.int32),  # merges in quick succession that led to this node
+        ("absorptions", np.int32),  # merges in quick succession that led to this node
         ("spare", np.int16),  # its last places, kept for nodes that it does not cover
         ("is_pending", np.int16),  # until its search is answered, the list holds only hints
     ]
@@ -148,6 +148,16 @@ def renew_lists(
             own.distance, own.partner, own.is_clear = nearest.distance, nearest.partner, False
         used += length * (used >= 0)
     return used
+
+
+@entry
+def limit_by_lists(lists: NodeLists, centroids: Centroids, nodes: Integers, limits: Floats) -> None:
+    """Have some searches end a little beyond a neighbour that is listed already."""
+    for k, node in enumerate(nodes):
+        packed = lists.pool[lists.of[node].start]
+        distance = dissimilarity(centroids, node, node_of(packed)) if packed < np.inf else 0.0
+        if distance > 0:
+            limits[k] = 4 * distance
 
 
 @entry

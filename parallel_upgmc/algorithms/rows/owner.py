@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from parallel_upgmc.algorithms.rows import tuning
-from parallel_upgmc.algorithms.rows.lists import new_lists, renew_lists
+from parallel_upgmc.algorithms.rows.lists import limit_by_lists, new_lists, renew_lists
 from parallel_upgmc.algorithms.search.centres import CentreIndex
 from parallel_upgmc.algorithms.search.centres.queries import QUERY, Reports, farthest
 from parallel_upgmc.algorithms.search.neighbours import rounded_down
@@ -53,17 +53,23 @@ class Owner:
             lists.of["start"][nodes] = ids[nodes].astype(np.int64) * room
         index.build(live)
         wanting = self._without_joined_points(live)
-        if not index.box_axes and len(live) >= tuning.FEWEST_TO_JOIN and self._repays_join(wanting):
+        may_join = not index.box_axes and len(live) >= tuning.FEWEST_TO_JOIN
+        if is_joined := may_join and self._repays_join(wanting):
             self._join(live)
         self.local.barrier()
         unlisted = self.own(wanting)
-        self.search(unlisted[lists.of["radius"][unlisted] == 0], np.inf, reports_progress=True)
+        unlisted = unlisted[lists.of["radius"][unlisted] == 0]
+        limits = np.full(len(unlisted), np.inf)
+        if is_joined:  # a radius of 0 is then that of a small tight group, which its list names
+            limit_by_lists(lists, self.centroids, unlisted, limits)
+        self.search(unlisted, limits, reports_progress=True)
         self._report_listing(1)
 
     def _without_joined_points(self, live: Integers) -> Integers:
         """Single linkage's given edges leave their ends alive. Those would find only each other."""
         if not is_spanning(self.job.linkage.code) or not self.job.merged:
             return live
+        self.index.costs.may_take_floats = False
         joined = np.unique(self.team.arrays["merged"])
         own = self.own(joined)
         self._rooms()[own] = np.inf
@@ -97,7 +103,8 @@ class Owner:
         self.search(self.own(probes), np.inf)
         checks = index.costs.foresee(len(nodes) / len(probes))
         index.update(index.done)
-        is_loose = index.filter.in_bytes and checks > 2 * self.tuning.first_neighbours
+        is_coarse = index.filter.in_bytes and index.costs.may_take_floats
+        is_loose = is_coarse and checks > 2 * self.tuning.first_neighbours
         return not is_loose and not self.has_only_ties()
 
     def search(self, own: Integers, limits: Floats | float, reports_progress: bool = False) -> None:

@@ -64,7 +64,7 @@ def newcomers(centroids: Centroids, step: int, node: int, target: Floats) -> int
 
 
 @kernel
-def holders(
+def live_ancestors(
     lists: NodeLists,
     centroids: Centroids,
     first: int,

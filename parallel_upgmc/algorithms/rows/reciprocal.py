@@ -22,7 +22,7 @@ from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.lists import NodeLists, prefetch_list, span, write_list
 from parallel_upgmc.algorithms.rows.merging import merge_nodes
 from parallel_upgmc.algorithms.rows.owner import Owner
-from parallel_upgmc.algorithms.rows.parents import add_bounds, climb, holders
+from parallel_upgmc.algorithms.rows.parents import add_bounds, climb, live_ancestors
 from parallel_upgmc.algorithms.search.centres.queries import Nearest, is_before, nearest_of
 from parallel_upgmc.algorithms.search.filter.codes import bound_between, code_of, encode
 from parallel_upgmc.algorithms.search.filter.encoding import Codes
@@ -163,7 +163,7 @@ def _nearest_within_radius(state: State, node: int, done: int) -> None:
     while entries[k] < np.inf and bound_of(entries[k]) <= cutoff:
         other, entries[k] = node_of(entries[k]), np.inf
         if centroids.clusters[other].death != ALIVE:
-            entries[k] = _holder_entry(state, node, other, entries, lists.scratch[:count], done)
+            entries[k] = _ancestor_entry(state, node, other, entries, lists.scratch[:count], done)
         else:
             distance = dissimilarity(centroids, node, other)
             lists.places[count], lists.scratch[count] = k, neighbour(distance, other, True)
@@ -185,22 +185,22 @@ def _nearest_within_radius(state: State, node: int, done: int) -> None:
 
 
 @kernel
-def _holder_entry(
+def _ancestor_entry(
     state: State, node: int, dead: int, entries: Floats, taken: Floats, done: int
 ) -> float:
     """Return an entry for the live cluster that holds a dead one; infinity if there is one."""
-    centroids, holder, codes = state.centroids, dead, state.codes
-    while centroids.clusters[holder].death != ALIVE:
-        holder = climb(centroids, holder, done)
-    if _names(entries, holder) or _names(taken, holder):
+    centroids, ancestor, codes = state.centroids, dead, state.codes
+    while centroids.clusters[ancestor].death != ALIVE:
+        ancestor = climb(centroids, ancestor, done)
+    if _names(entries, ancestor) or _names(taken, ancestor):
         return np.inf
-    one, other = codes.rows[code_of(centroids, node)], codes.rows[code_of(centroids, holder)]
-    return neighbour(bound_between(codes.frame, one, other), holder, False)
+    one, other = codes.rows[code_of(centroids, node)], codes.rows[code_of(centroids, ancestor)]
+    return neighbour(bound_between(codes.frame, one, other), ancestor, False)
 
 
 @kernel
 def _names(entries: Floats, node: int) -> bool:
-    """Infinity names the node 0, which holds no other."""
+    """Tell whether a list has a merged node. Empty places decode as node 0, which is a point."""
     count = 0
     for k in range(len(entries)):
         count += node_of(entries[k]) == node
@@ -238,10 +238,10 @@ def _rewrite_lists(state: State, nodes: Integers, listed: int, done: int) -> Non
             first, second, radius = int64(step.first), int64(step.second), _inherited(state, step)
         else:
             radius = _sure_radius(state, node)
-        count = holders(lists, centroids, first, second, node, done, lists.scratch)
+        count = live_ancestors(lists, centroids, first, second, node, done, lists.scratch)
         add_bounds(state.codes, centroids, node, lists.scratch[:count])
         own, room = lists.of[node], lists.of[first]
-        own.start, own.length, own.streak, own.step = room.start, room.length, 0, done
+        own.start, own.length, own.absorptions, own.step = room.start, room.length, 0, done
         lowest = write_list(lists, node, count, int64(own.length), radius)
         nearest, own.is_pending = lists.nearest[node], False
         nearest.distance, nearest.partner, nearest.is_clear = lowest, NOBODY, False

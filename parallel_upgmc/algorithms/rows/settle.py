@@ -6,7 +6,7 @@ from parallel_upgmc.algorithms.common.centroids import ALIVE
 from parallel_upgmc.algorithms.common.queue import prefetch_entry, put
 from parallel_upgmc.algorithms.rows.guess import Guess
 from parallel_upgmc.algorithms.rows.lists import slide
-from parallel_upgmc.algorithms.rows.tuning import FAR_AHEAD, LONG_STREAK
+from parallel_upgmc.algorithms.rows.tuning import FAR_AHEAD, MANY_ABSORPTIONS
 from parallel_upgmc.algorithms.search.centres.queries import nearest_of
 from parallel_upgmc.compiler.jit import entry, kernel
 from parallel_upgmc.definitions.pair import NOBODY
@@ -14,12 +14,16 @@ from parallel_upgmc.system.arrays import Array, Integers, int64
 
 
 @entry
-def keep_merges(guess: Guess, certified: int, used: int) -> int:
+def keep_merges(guess: Guess, certified: int, answered: int, used: int) -> int:
     """Undo the guesses from step ``certified`` on, and free what nobody needs any longer.
 
-    The inherited lists that stand move from the scratch to the pool. Return how much of it is used.
+    Only so many of the batch's queries were ``answered``; the others came of guesses that are
+    undone. The inherited lists that stand move from the scratch to the pool. Return how much of it
+    is used.
     """
     batch, clusters, n = guess.batch[0], guess.centroids.clusters, guess.centroids.n
+    for query in guess.queries[answered : batch.queries]:
+        guess.lists.of[query.node].is_pending = False
     for k in range(batch.changes - 1, -1, -1):
         change = guess.changes[k]
         if change.step > certified and change.node < n + certified:
@@ -71,6 +75,6 @@ def _enqueue(guess: Guess, node: int) -> None:
     listed.is_pending = False
     # Shrink the radius, so that the list is renewed before it runs out and guesses go wrong.
     early = listed.radius * guess.tuning.renewal_share
-    may_run_out = listed.streak < LONG_STREAK and listed.radius <= guess.limit
+    may_run_out = listed.absorptions < MANY_ABSORPTIONS and listed.radius <= guess.limit
     if may_run_out and early > max(nearest.distance, FAR_AHEAD * guess.batch[0].highest):
         listed.radius = early

@@ -16,11 +16,14 @@ DUE_SHARE = 0.3
 #: A round of them must merge so many pairs, and one for so many clusters that are due. After so
 #: many rounds in a row that do not, the merges go on in order.
 FEWEST_PAIRS, DUE_PER_PAIR, IDLE_ROUNDS = 40, 40, 2
-#: The steps in the first batch of guesses and in the smallest. A batch grows by the first factor
-#: after a success, and shrinks by the second after a wrong guess.
-FIRST_BATCH, SMALLEST_BATCH, GROWTH, SHRINKAGE = 256, 48, 1.5, 0.7
-#: From this streak on, a longer list would spare a cluster its searches.
-LONG_STREAK = 8
+#: The steps that are expected to stand in the first batch of guesses, and the fewest in any. After
+#: a success, the next is expected to be longer by this factor.
+FIRST_BATCH, SMALLEST_BATCH, GROWTH = 256, 48, 1.5
+#: Where guessing and checking overlap: an instalment's share of the steps that are expected to
+#: stand.
+INSTALMENT = 0.6
+#: After so many absorptions in a row, a longer list would spare a cluster its searches.
+MANY_ABSORPTIONS = 8
 #: A new cluster whose heavier parent has more than this share can expect heirs that inherit.
 NEARLY_ALL = 0.98
 #: The neighbours of a new cluster that learn of it.
@@ -33,6 +36,7 @@ LISTING_SHARE = 0.5
 POOL_PER_POINT = 56
 # The most entries that one more guess can write: two lists, and the clusters born since.
 _ONE_GUESS = 8 * LONGEST
+_FEWEST_TO_OVERLAP = 6
 
 
 class Tuning(NamedTuple):
@@ -42,22 +46,27 @@ class Tuning(NamedTuple):
     first_room: int  # the places of such a list
     neighbours: int  # on a list that a batch asks for
     spare: int  # further places on that, for younger clusters
-    per_streak: int  # further neighbours for each merge of a streak
+    per_absorption: int  # further neighbours for each absorption
     hints: int  # the most that a guessed cluster keeps
-    gap: int  # a cluster that merges again within this many steps is on a streak
-    streak_searches: int  # for clusters on a long streak, at which a batch ends
+    gap: int  # a merge within this many steps of the last counts as an *absorption*
+    hub_searches: int  # for clusters with many absorptions, at which a batch ends
     renewal_share: float  # a list is renewed when the merges reach this share of its radius
 
 
 def tuning_for(job: Job, has_boxes: bool) -> Tuning:
     """Longer lists cost time in every merge, and spare searches, which cost products."""
     # The more workers share a product, the less a wrong guess costs beside a round.
-    streaks = {"per_streak": 16, "hints": 512, "streak_searches": round(16 * job.workers**0.5)}
+    for_hubs = {"per_absorption": 16, "hints": 512, "hub_searches": round(16 * job.workers**0.5)}
     if has_boxes:
-        return Tuning(12, 16, 12, 8, gap=64, renewal_share=0.85, **streaks)
+        return Tuning(12, 16, 12, 8, gap=64, renewal_share=0.85, **for_hubs)
     cells = job.n * job.d
     first = 32 if cells > 5_000_000 else 24 if cells > 500_000 else 16
-    return Tuning(first, first + 16, 24, 8, gap=768, renewal_share=0.88, **streaks)
+    return Tuning(first, first + 16, 24, 8, gap=768, renewal_share=0.88, **for_hubs)
+
+
+def overlaps(workers: int) -> bool:
+    """Tell whether the others can spare the coordinator from their searches, to guess meanwhile."""
+    return workers >= _FEWEST_TO_OVERLAP
 
 
 def probes(job: Job) -> int:

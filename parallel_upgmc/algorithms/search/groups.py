@@ -34,7 +34,7 @@ BLOCK_ROWS, BLOCK_COLUMNS = 96, 256
 
 
 @by_reference
-class Lineup(NamedTuple):
+class Grouping(NamedTuple):
     """The members of some groups, one group after another."""
 
     starts: Integers  # by number, and one more
@@ -48,8 +48,8 @@ class Lineup(NamedTuple):
 class Sweep(NamedTuple):
     """Some searches that pass over the columns together."""
 
-    rows: Lineup
-    columns: Lineup
+    rows: Grouping
+    columns: Grouping
     found: Shortlists
     line: Array  # by column in the block: the value so far of the search under way
     ends: Integers  # a bit for each column in the block, if it ends a *stretch*
@@ -59,7 +59,7 @@ class Sweep(NamedTuple):
 
 
 def new_sweep(
-    rows: Lineup, columns: Lineup, found: Shortlists, is_mean: bool, margin: float, dtype: Any
+    rows: Grouping, columns: Grouping, found: Shortlists, is_mean: bool, margin: float, dtype: Any
 ) -> Sweep:
     """Return room for some searches: in float32 for codes, or in float64 for a metric."""
     errors = np.minimum((np.diff(rows.starts) + 4) * float(np.finfo(dtype).eps) + margin, 1)
@@ -89,23 +89,23 @@ def sweep_by_metric(
 
 
 @by_reference
-class CodedLineup(NamedTuple):
+class CodedColumns(NamedTuple):
     """The points in low precision. Half a squared distance in their frame is a *raw* value."""
 
     frame: Frame
     rows: Singles  # by point
-    panels: Singles  # in the order of the lineup
+    panels: Singles  # in the order of the grouping
     bounds: Singles  # [panel of a block, row of a tile, column]
 
 
-def coded_lineup(codes: Codes, panels: Singles) -> CodedLineup:
+def coded_columns(codes: Codes, panels: Singles) -> CodedColumns:
     """Return one, with room for a block's product."""
     room = aligned((BLOCK_COLUMNS // PANEL, TILE_ROWS * PANEL), np.float32)
-    return CodedLineup(codes.frame, codes.rows, panels, room)
+    return CodedColumns(codes.frame, codes.rows, panels, room)
 
 
 @kernel
-def multiply_block(codes: CodedLineup, rows: Integers, left: int) -> None:
+def multiply_block(codes: CodedColumns, rows: Integers, left: int) -> None:
     """Multiply a tile of rows with the block of columns that starts here."""
     for k in range(min(BLOCK_COLUMNS // PANEL, len(codes.panels) - left // PANEL)):
         panel = codes.panels[left // PANEL + k]
@@ -113,14 +113,14 @@ def multiply_block(codes: CodedLineup, rows: Integers, left: int) -> None:
 
 
 @kernel
-def bounds_at(codes: CodedLineup, row: int, column: int) -> Any:
+def bounds_at(codes: CodedColumns, row: int, column: int) -> Any:
     """Return a vector of that product. With the row's ``LENGTH`` they make raw values."""
     return load(codes.bounds, (column // PANEL * TILE_ROWS + row) * PANEL + column % PANEL)
 
 
 @entry
 def sweep_by_codes(
-    s: Sweep, codes: CodedLineup, rows: Integers, takes_roots: bool, poll: Integers
+    s: Sweep, codes: CodedColumns, rows: Integers, takes_roots: bool, poll: Integers
 ) -> None:
     """Bound means from below. ``rows`` has the members again, and a few more to fill a tile."""
     count = len(s.rows.members)
@@ -140,7 +140,7 @@ def sweep_by_codes(
 
 @kernel
 def _add_bounds(
-    s: Sweep, codes: CodedLineup, at: int, length: Any, row: int, takes_roots: bool
+    s: Sweep, codes: CodedColumns, at: int, length: Any, row: int, takes_roots: bool
 ) -> None:
     share, zero = spread(np.float32(s.rows.shares[np.uint64(row)])), spread(np.float32(0))
     for k in range(0, BLOCK_COLUMNS, SINGLE_LANES):

@@ -21,7 +21,7 @@ from parallel_upgmc.algorithms.search.filter.tiles import (
     TILE_ROWS,
     multiply_tile,
 )
-from parallel_upgmc.algorithms.search.groups import Lineup, whole_stretches
+from parallel_upgmc.algorithms.search.groups import Grouping, whole_stretches
 from parallel_upgmc.algorithms.search.shortlists import Shortlists, admit
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.machine import lowest_bit
@@ -41,8 +41,8 @@ SEARCH = np.dtype(
 class MaximumSweep(NamedTuple):
     """Some searches that pass over the panels together. Values are half squares in the frame."""
 
-    rows: Lineup
-    columns: Lineup
+    rows: Grouping
+    columns: Grouping
     found: Shortlists
     in_bytes: bool
     codes: Singles  # by position among the rows
@@ -55,7 +55,7 @@ class MaximumSweep(NamedTuple):
 
 
 def new_maximum_sweep(
-    rows: Lineup, columns: Lineup, found: Shortlists, codes: Codes, panels: Singles
+    rows: Grouping, columns: Grouping, found: Shortlists, codes: Codes, panels: Singles
 ) -> MaximumSweep:
     """Return room for some searches, among columns that are in these panels."""
     count = len(rows.nodes)
@@ -96,7 +96,7 @@ def sweep_maxima(s: MaximumSweep, poll: Integers) -> None:
 
 
 @kernel
-def _stretch_ends(columns: Lineup, left: int) -> int:
+def _stretch_ends(columns: Grouping, left: int) -> int:
     numbers = columns.numbers[left : left + PANEL]
     ends = 1 << (len(numbers) - 1)
     for k in range(len(numbers) - 1):

@@ -24,9 +24,9 @@ WITHIN_THRESHOLD = 96
 SAMPLE_RANK = 3
 #: The mail that a row of a self-join may cause between two deliveries, on average.
 MAIL_PER_ROW = 512
-#: The fewest searches that repay a crew of their own, with boxes and without. Without, a crew reads
-#: every column.
-CREW_ROWS_WITH_BOXES, CREW_ROWS = 12, 72
+#: The fewest searches that repay a worker group of their own, with boxes and without. Without, a
+#: group reads every column.
+GROUP_ROWS_WITH_BOXES, GROUP_ROWS = 12, 72
 #: Where workers divide the columns, each finds this many neighbours beyond its share.
 BEYOND_SHARE = 3
 #: A search is expected to compute so many pairs in float64, or one for so many neighbours that it

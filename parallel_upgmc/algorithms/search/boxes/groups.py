@@ -55,7 +55,7 @@ def search_boxes(tree: BoxTree, groups: Integers, found: Shortlists, poll: Integ
 def _visit(
     tree: BoxTree, box: Floats, found: Shortlists, search: int, depth: int, skipped: int
 ) -> int:
-    """Replace the branch on height of the stack by those below it that are near enough."""
+    """Replace the branch on top of the stack by those of its children that are near enough."""
     level, number = tree.stack[depth, 0], tree.stack[depth, 1]
     bounds = _squared_bounds(box, tree.branches[tree.levels[level] + number])
     near = at_most(bounds, min(found.thresholds[search], 2.0**1023)) & ~skipped

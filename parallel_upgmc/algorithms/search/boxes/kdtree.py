@@ -35,7 +35,9 @@ from parallel_upgmc.system.arrays import SLICE_WORK, Floats, Integers
 
 #: In ``Workspace.counts``: the items and sides of boxes that have been read, and the searches.
 READS, SEARCHES = range(2)
-# A margin is cut short at one part in so many of a distance. Half as much is surely not.
+# A search goes a margin beyond the nearest, to see whether the runner-up is clearly farther. So
+# that a wide margin cannot make it read everything, it goes no farther than distance / _WIDEST
+# beyond.
 _WIDEST = 16
 _HUGE = np.finfo(np.float64).max
 

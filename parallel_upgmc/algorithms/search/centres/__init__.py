@@ -4,6 +4,8 @@ The live clusters are the columns of the filter's ``panels``. Each worker multip
 those in its own slots, and collects ``answers``. Products only give lower bounds: float64 decides.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import ALIVE, Centroids
@@ -27,8 +29,8 @@ class CentreIndex:
     """One worker's view. All workers call each method together, with the same arguments.
 
     Panel ``j`` is in slot ``j mod l``. A row costs each worker that searches for it some time
-    beside the products. So many rows are dealt out to *crews*, and each crew divides the slots
-    among its own workers.
+    beside the products. So many rows are dealt out to *worker groups*, each of which divides the
+    slots among its own workers.
     """
 
     _searches: Searches
@@ -112,44 +114,68 @@ class CentreIndex:
         places = self._team.arrays["places"][self._centroids.clusters["id"][asked["node"]]]
         return asked.take(places.argsort())
 
-    def search(self, asked: Array, guessed: int) -> Reports:
+    def search(
+        self,
+        asked: Array,
+        guessed: int,
+        earlier: Sequence[Reports] = (),
+        meanwhile: Callable[[], None] | None = None,
+    ) -> Reports:
         """Answer some queries, and check the steps from ``done`` to ``guessed`` on the way.
 
         There may be ``most_rows`` queries; if nothing is guessed, as many for each worker.
+        The ``earlier`` searches of a batch are checked against the steps that are new since.
+        If there is a task to do ``meanwhile``, the coordinator does it, and the others all search.
         """
-        team, searches, n = self._team, self._searches, self._job.n
-        crews, places = self._crews(len(asked)), np.empty(len(asked), np.int64)
-        member, members = team.rank // crews, team.size // crews
+        team, n = self._team, self._job.n
+        checked = earlier[-1].certified if earlier else self.done
+        spared = 0 if meanwhile is None else 1
+        rank, size = team.rank - spared, team.size - spared
+        worker_groups, places = (
+            self._worker_groups(len(asked), size),
+            np.empty(len(asked), np.int64),
+        )
         if team.leads:
             team.arrays["first_wrong"][0] = guessed
-        self.filter.shorten(n + np.arange(self.done, guessed))
+        self.filter.shorten(n + np.arange(checked, guessed))
         team.barrier()
-        dealing = team.rank, team.size, crews, _longest_report(self._job)
-        length = answers.begin(searches, asked, places, *dealing, self.done, guessed)
+        dealing = max(rank, 0), size, worker_groups, _longest_report(self._job)
+        length = answers.begin(self._searches, asked, places, *dealing, self.done, guessed)
+        by_worker = team.arrays["reports"][: size * length].reshape(size, length)
+        if meanwhile and rank < 0:
+            meanwhile()
+        else:
+            for reports in earlier:
+                answers.certify_answers(self._searches, reports, rank, checked)
+            self._multiply(guessed, rank // worker_groups, size // worker_groups)
+            for piece in team.slices(0, max(1, -(-len(asked) // worker_groups)), 16 * self._job.d):
+                answers.answer(self._searches, *piece, by_worker[rank])
+        heads = team.collect(by_worker)[:, :REPORT_HEAD].tolist()
+        if rank >= 0:
+            pairs = heads[rank][queries.PRODUCTS] / 16 + heads[rank][queries.CHECKS]
+            self.work += int(pairs) * self._job.d
+        totals: list[float] = [*map(sum, zip(*heads, strict=True))]
+        self.costs.note_searches(totals, asked["wanted"], n - self.done)
+        certified = int(min(head[queries.CERTIFIED] for head in heads))
+        return Reports(
+            asked, places, by_worker.copy() if spared else by_worker, worker_groups, certified
+        )
+
+    def _multiply(self, guessed: int, member: int, members: int) -> None:
+        """Take this worker's rows past its share of the guessed nodes, and of the columns."""
+        n, searches = self._job.n, self._searches
         if guessed == self.done and not len(self._components):
-            panels.limit_by_home(
-                searches, self._room, self._columns, team.arrays["places"], members
-            )
+            places = self._team.arrays["places"]
+            panels.limit_by_home(searches, self._room, self._columns, places, members)
         if len(newborn := np.arange(n + self.done + member, n + guessed, members)):
             count = self.filter.fill(self._newborn, self.filter.quick, newborn)
             self._sweep(self._newborn, self._everything, count)
         self._sweep(self._columns, self._slots(member, members), len(self._columns.panels))
-        by_worker = team.arrays["reports"][: team.size * length].reshape(-1, length)
-        for piece in team.slices(0, max(1, -(-len(asked) // crews)), 16 * self._job.d):
-            answers.answer(searches, *piece, by_worker[team.rank])
-        heads = team.collect(by_worker)[:, :REPORT_HEAD].tolist()
-        own = heads[team.rank]
-        self.work += int(own[queries.PRODUCTS] / 16 + own[queries.CHECKS]) * self._job.d
-        totals: list[float] = [*map(sum, zip(*heads, strict=True))]
-        self.costs.note_searches(totals, asked["wanted"], n - self.done)
-        certified = int(min(head[queries.CERTIFIED] for head in heads))
-        return Reports(asked, places, by_worker, crews, certified)
 
-    def _crews(self, rows: int) -> int:
-        """Divide the workers into as many equal crews as have enough rows."""
-        size = self._team.size
-        each = min(tuning.CREW_ROWS_WITH_BOXES if self.box_axes else tuning.CREW_ROWS, self._most)
-        counts = [count for count in range(1, size + 1) if size % count == 0]
+    def _worker_groups(self, rows: int, workers: int) -> int:
+        """Divide some workers into as many equal groups as have enough rows."""
+        each = min(tuning.GROUP_ROWS_WITH_BOXES if self.box_axes else tuning.GROUP_ROWS, self._most)
+        counts = [count for count in range(1, workers + 1) if workers % count == 0]
         fitting = [count for count in counts if rows <= count * self._most]
         return max([fitting[0], *(count for count in counts if count * each <= rows)])
 

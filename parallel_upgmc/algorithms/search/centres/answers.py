@@ -11,7 +11,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import Centroids, dissimilarity
 from parallel_upgmc.algorithms.search.centres import queries
-from parallel_upgmc.algorithms.search.centres.queries import Nearest, is_before, nearest_of
+from parallel_upgmc.algorithms.search.centres.queries import Nearest, Reports, is_before, nearest_of
 from parallel_upgmc.algorithms.search.filter.codes import aim, code_of
 from parallel_upgmc.algorithms.search.filter.encoding import Codes
 from parallel_upgmc.algorithms.search.neighbours import (
@@ -94,22 +94,22 @@ def begin(
     places: Integers,
     rank: int,
     workers: int,
-    crews: int,
+    worker_groups: int,
     room: int,
     done: int,
     guessed: int,
 ) -> int:
     """Deal the queries out, and make a row of each of this worker's. Return a report's length."""
-    tally, members, length = searches.tally[0], workers // crews, 0
+    tally, members, length = searches.tally[0], workers // worker_groups, 0
     tally.certified, tally.aimed = guessed, -1
     tally.products = tally.second_looks = tally.checks = tally.rows = 0
-    for crew in range(crews):
+    for group in range(worker_groups):
         place = queries.REPORT_HEAD
-        for k in range(crew, len(asked), crews):
-            left = (len(asked) - 1 - k) // crews * (queries.ANSWER_HEAD + BEYOND_SHARE)
+        for k in range(group, len(asked), worker_groups):
+            left = (len(asked) - 1 - k) // worker_groups * (queries.ANSWER_HEAD + BEYOND_SHARE)
             wanted = min(asked[k].wanted, asked[k].wanted // members + BEYOND_SHARE)
             wanted = min(wanted, room - left - place - queries.ANSWER_HEAD)
-            if crew == rank % crews:
+            if group == rank % worker_groups:
                 _add_row(searches, asked[k], wanted, place)
             places[k], place = place, place + queries.ANSWER_HEAD + wanted
         length = max(length, place)
@@ -214,23 +214,44 @@ def _refine(searches: Searches, row: Any, packed: float) -> float:
     if is_before(pair, row):
         row.distance, row.tie, row.partner = pair
     if pair.distance <= row.peak:
-        _certify(searches, row, pair)
+        _certify(searches, own, row.step, pair)
     return neighbour(pair.distance, node, True)
 
 
 @kernel
-def _certify(searches: Searches, row: Any, pair: Nearest) -> None:
-    """Find the first guess that a pair refutes.
+def _certify(searches: Searches, node: int, start: int, pair: Nearest) -> None:
+    """Find the first guess, from a step on, that a node's pair refutes.
 
     ``first_wrong`` needs no lock. A race may lose the lesser step, but whatever it holds is some
     worker's ``certified``, which that worker reports. It only lets the others stop sooner.
     """
     clusters, tally = searches.centroids.clusters, searches.tally[0]
-    last = np.int64(min(clusters[row.node].death, clusters[pair.partner].death))
-    for step in range(row.step, min(last + 1, tally.certified)):
+    last = np.int64(min(clusters[node].death, clusters[pair.partner].death))
+    for step in range(start, min(last + 1, tally.certified)):
         if is_before(pair, searches.steps[step]):
             tally.certified, searches.first_wrong[0] = step, min(step, searches.first_wrong[0])
             return
+
+
+@entry
+def certify_answers(searches: Searches, earlier: Reports, rank: int, start: int) -> None:
+    """Check the steps from one on against a worker's own part of some earlier answers.
+
+    A step that reaches an answer's radius cannot be certified, and so counts as refuted.
+    """
+    centroids, peak = searches.centroids, -1.0
+    for step in range(start, searches.tally[0].certified):
+        peak = max(peak, searches.steps[step].distance)
+    for k in range(rank % earlier.worker_groups, len(earlier.queries), earlier.worker_groups):
+        node, answer = int64(earlier.queries[k].node), earlier.by_worker[rank, earlier.places[k] :]
+        if answer[queries.DISTANCE] > peak or centroids.clusters[node].death < start:
+            continue
+        _certify(searches, node, start, Nearest(answer[queries.RADIUS], -1, node))
+        for packed in answer[queries.ANSWER_HEAD :][: int64(answer[queries.COUNT])]:
+            other = node_of(packed)
+            if bound_of(packed) <= peak and centroids.clusters[other].death >= start:
+                pair = nearest_of(centroids, dissimilarity(centroids, node, other), node, other)
+                _certify(searches, node, start, pair)
 
 
 @kernel

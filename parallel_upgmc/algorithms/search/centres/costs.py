@@ -15,6 +15,8 @@ class Costs:
     def __init__(self, filter: Filter, has_boxes: bool) -> None:
         self._filter, self._d, self._has_boxes = filter, filter.d, has_boxes
         self._columns = filter.n  # at the last build
+        #: Not if the columns have tight groups, whose points float32 cannot tell apart either.
+        self.may_take_floats = True
         # In nanoseconds.
         self._lost_to_dead = self._lost_to_bytes = self._lost_to_axes = self._lost_to_ties = 0.0
         self._is_all_tied, self._last = False, (0.0, 0.0, 0.0)
@@ -72,7 +74,7 @@ class Costs:
         """Give up short codes or 8 bits if they rule too little out. Tell whether it did so now."""
         filter, price = self._filter, tuning.PATIENCE * self._build_nanoseconds(live)
         before = filter.in_bytes, filter.short_length
-        if self._lost_to_bytes > price:
+        if self._lost_to_bytes > price and self.may_take_floats:
             filter.in_bytes = False
         if self._lost_to_axes > price or not filter.in_bytes:
             filter.short_length = 0

@@ -37,12 +37,12 @@ RADIUS, DISTANCE, PARTNER, COUNT, ANSWER_HEAD = range(5)
 
 @by_reference
 class Reports(NamedTuple):
-    """All workers' reports. Worker ``r`` has query ``k`` if both are equal modulo ``crews``."""
+    """All reports. Worker ``r`` has query ``k`` if both are equal modulo the worker groups."""
 
     queries: Array
     places: Integers  # by query: of its answers in the reports
     by_worker: Floats
-    crews: int
+    worker_groups: int
     certified: int  # the first guessed step that a closer pair refutes; if none, the next step
 
 
@@ -84,13 +84,13 @@ def reduce_answers(
     """Return a query's nearest, its radius, and how many neighbours within that were written."""
     node, place = int64(reports.queries[k].node), reports.places[k]
     best, radius, count = Nearest(np.inf, -1, NOBODY), np.inf, 0
-    for rank in range(k % reports.crews, len(reports.by_worker), reports.crews):
+    for rank in range(k % reports.worker_groups, len(reports.by_worker), reports.worker_groups):
         answer = reports.by_worker[rank, place:]
         radius = min(radius, answer[RADIUS])
         if answer[DISTANCE] <= best.distance:
             local = nearest_of(centroids, answer[DISTANCE], node, int64(answer[PARTNER]))
             best = local if is_before(local, best) else best
-    for rank in range(k % reports.crews, len(reports.by_worker), reports.crews):
+    for rank in range(k % reports.worker_groups, len(reports.by_worker), reports.worker_groups):
         answer = reports.by_worker[rank, place:]
         for packed in answer[ANSWER_HEAD : ANSWER_HEAD + int64(answer[COUNT])]:
             out[count] = packed
