@@ -16,7 +16,8 @@ import numpy as np
 import workloads
 from benchmark_answers import cuts, new_rows
 from benchmark_cliffs import cliffs
-from benchmark_large import large, largest, million, sparse
+from benchmark_copies import copies
+from benchmark_large import complete, large, largest, million, sparse
 from benchmark_methods import methods, metrics, ordering
 from benchmark_mixed import mixed
 from benchmark_outputs import outputs
@@ -139,9 +140,10 @@ def tools(options: Options) -> Iterator[Record]:
 
 _SIDE_BY_SIDE = (peers, methods, metrics, stopping, pairs, small, cliffs, load, start, ordering)
 _AFTER_THE_TREE = (tools, cuts, new_rows, outputs)
+_LARGE = (large, complete, sparse, largest, million)
 SECTIONS = {
     section.__name__: section
-    for section in (*_SIDE_BY_SIDE, mixed, *_AFTER_THE_TREE, large, sparse, largest, million)
+    for section in (*_SIDE_BY_SIDE, mixed, copies, *_AFTER_THE_TREE, *_LARGE)
 }
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measuring import Record
-from racing import Options, agreement, race, watch, workload
+from racing import Options, agreement, race, workload
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
@@ -39,7 +39,6 @@ def mixed(options: Options) -> Iterator[Record]:
     ours = partial(linkage, y, "average", "nan_correlation", n_jobs=2)
     contenders = {"2 processes": ours, "pandas and SciPy": partial(_by_pandas, y)}
     yield from race(contenders, options, agreement(), work=title, metric="nan_correlation")
-    yield from watch(options, "records", (100_000, 20), {"method": "average", "metric": "gower"})
 
 
 def _in_r(table: pd.DataFrame) -> tuple[float, np.ndarray]:

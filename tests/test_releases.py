@@ -53,7 +53,7 @@ def jobs():
     yield "pairs", pairs, ON_MEMBERS, {"metric": "precomputed", "missing_distance": 200_000}
 
 
-@pytest.mark.parametrize(("name", "y", "methods", "options"), jobs(), ids=[j[0] for j in jobs()])
+@pytest.mark.parametrize(("name", "y", "methods", "options"), [*jobs()], ids=[j[0] for j in jobs()])
 def test_every_algorithm_gives_the_tree_of_the_last_release(name, y, methods, options):
     with np.load(STORED / "trees.npz") as trees:
         for method in methods:

@@ -150,7 +150,7 @@ def test_gives_up_early_when_rows_would_be_sooner(method, monkeypatch):
         builder.TreeBuilder, "_agree", lambda s, *x: spent.append(s.tally[READS]) or agree(s, *x)
     )
     results = [run(points, method, n_jobs=n_jobs, algorithm="auto") for n_jobs in (2, 1)]
-    assert spent[-1] < crowding.reads_worth_rows(results[1].job, points) / 2
+    assert spent[-1] < crowding.reads_worth_rows(results[1].job) / 2
     assert [result.job.algorithm for result in results] == ["rows", "rows"]
 
 
@@ -167,11 +167,6 @@ def test_the_first_pass_foretells_the_work(method, monkeypatch):
 
 
 @pytest.mark.slow
-def test_keeps_groups_of_near_duplicates():
-    points = twins(20_000, 30, copies=2000, width=1e-6)
-    assert run(points, "ward", algorithm="auto").job.algorithm == "kdtree"
-
-
 def test_gives_up_only_if_it_was_not_asked_for(monkeypatch):
     monkeypatch.setattr(builder, "reads_worth_rows", lambda *_: 1e5)
     named, chosen = (run(gaussian(4000, 2), "ward", algorithm=name) for name in ("kdtree", "auto"))

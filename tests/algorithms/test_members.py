@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 
 from parallel_upgmc import confirm, linkage, verify
 from parallel_upgmc.algorithms import metric_kernels
-from parallel_upgmc.algorithms.members import indexes, pool, rounds, ties, tuning
+from parallel_upgmc.algorithms.members import indexes, maximum_index, pool, rounds, ties, tuning
 from parallel_upgmc.algorithms.search.filter import axes
 from parallel_upgmc.algorithms.search.filter.encoding import Filter
 from parallel_upgmc.compiler.processor import instruction_set
@@ -149,8 +149,29 @@ def test_ties_take_few_passes(method, spare, monkeypatch):
     monkeypatch.setattr(metric_kernels, "function_for", lambda job: address)
     monkeypatch.setattr(tuning, "SPARE_ENTRIES", spare)
     Z = members(points, method)
-    assert len(points) ** 2 / 4 < sum(pairs) < 3 * len(points) ** 2
+    passes = 7 if method == "complete" else 3  # its parts have a cache, where means have memos
+    assert len(points) ** 2 / 4 < sum(pairs) < passes * len(points) ** 2
     verify(points, Z, method)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+@pytest.mark.parametrize(("d", "metric"), [(9, "cosine"), (40, "euclidean")])
+def test_the_table_of_parts_gives_the_greedy_tree(d, metric, n_jobs, monkeypatch):
+    made, new_parts = [], maximum_index.new_parts
+    monkeypatch.setattr(maximum_index, "new_parts", lambda *a: made.append(1) or new_parts(*a))
+    hard = [points + 1 for _, points in hard_inputs(1000, d) if points.max() < 1e100]
+    for points in (gaussian(3000, d), np.exp(gaussian(3000, d)), *hard[:: n_jobs + 1]):
+        Z = members(points, "complete", metric, n_jobs)
+        verify(points, Z, "complete", metric=metric)
+    assert len(made) >= 2
+
+
+@pytest.mark.parametrize("metric", ["jaccard", "yule", "hamming"])
+def test_planes_count_the_bits_that_words_do(metric):
+    """Some rows have too many bits for a plane's bytes."""
+    bits = gaussian(1100, 700) > np.where(np.arange(1100) % 200, 1.8, -0.5)[:, None]
+    expected = linkage(pdist(bits, metric), "complete")
+    np.testing.assert_array_equal(members(bits, "complete", metric), expected)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -220,7 +220,7 @@ def test_near_duplicates_keep_their_digits_under_cosine(method, algorithm):
 def test_auto_needs_no_table_where_the_method_allows(method, metric):
     for d in (3, 50):
         algorithm = job_for(gaussian(3000, d), method, metric).algorithm
-        is_linear = method != "weighted" and "rows" in algorithms_on_points(method, metric)
+        is_linear = "rows" in algorithms_on_points(method, metric)
         assert algorithm == ("slots" if not is_linear else "kdtree" if d == 3 else "rows")
 
 

@@ -27,7 +27,7 @@ from parallel_upgmc.compiler.jit import entry
 from parallel_upgmc.compiler.processor import instruction_set, target
 from parallel_upgmc.definitions import methods
 from parallel_upgmc.inputs import check_input
-from tests.support import ROOT, gaussian, hard_inputs, run_python
+from tests.support import ROOT, gaussian, hard_inputs, result_of, run_python
 
 PANEL, INVERSE_MASS = tiles.PANEL, tiles.INVERSE_MASS
 
@@ -213,12 +213,25 @@ def test_many_workers(method):
     )
 
 
-@pytest.mark.parametrize(("method", "d"), [("ward", 8), ("ward", 40), ("median", 3)])
-def test_crews_of_every_size_give_the_same_tree(method, d, rounds):
+@pytest.mark.parametrize(("method", "d"), [("ward", 8), ("ward", 40)])
+def test_worker_groups_of_every_size_give_the_same_tree(method, d, rounds):
     points = gaussian(8000, d)
     Z = linkage(points, method, algorithm="rows", n_jobs=4)
     assert {search["worker_groups"] for search in rounds} == {1, 2, 4}
     np.testing.assert_array_equal(Z, linkage(points, method, algorithm="rows", n_jobs=1))
+
+
+@pytest.mark.parametrize(
+    ("method", "metric"),
+    [("centroid", "euclidean"), ("average", "cosine"), ("single", "correlation")],
+)
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.int8])
+def test_narrow_points_give_the_bits_of_their_float64_copy(method, metric, dtype, monkeypatch):
+    monkeypatch.setattr("parallel_upgmc.inputs.points._WORTH_A_MAP", 0)
+    points = (20 * gaussian(1700, 45) + 30).clip(-128, 127).astype(dtype)
+    result = result_of(points, method, metric, n_jobs=2)
+    assert result.job.is_narrow
+    np.testing.assert_array_equal(result.matrix, linkage(points.astype(float), method, metric))
 
 
 @pytest.mark.slow

@@ -27,8 +27,8 @@ def counted(monkeypatch):
     work, search, measure = collections.Counter(), CentreIndex.search, tied._measure
     join = SelfJoin.run
 
-    def counting_search(index, asked, guessed):
-        reports, length = search(index, asked, guessed), index.filter.short_length
+    def counting_search(index, asked, guessed, *more):
+        reports, length = search(index, asked, guessed, *more), index.filter.short_length
         products, checks = reports.by_worker[0, [queries.PRODUCTS, queries.CHECKS]]
         work.update(rows=len(asked), products=products, checks=checks, guessed=guessed - index.done)
         work["bytes"] += products * (length or index.filter.d)

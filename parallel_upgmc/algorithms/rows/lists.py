@@ -151,16 +151,6 @@ def renew_lists(
 
 
 @entry
-def limit_by_lists(lists: NodeLists, centroids: Centroids, nodes: Integers, limits: Floats) -> None:
-    """Have some searches end a little beyond a neighbour that is listed already."""
-    for k, node in enumerate(nodes):
-        packed = lists.pool[lists.of[node].start]
-        distance = dissimilarity(centroids, node, node_of(packed)) if packed < np.inf else 0.0
-        if distance > 0:
-            limits[k] = 4 * distance
-
-
-@entry
 def find_keys(lists: NodeLists, centroids: Centroids, nodes: Integers) -> None:
     """Give the nodes that have no partner yet the nearest on their lists, or else their radii."""
     for node in nodes:

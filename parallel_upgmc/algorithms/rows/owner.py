@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from parallel_upgmc.algorithms.rows import tuning
-from parallel_upgmc.algorithms.rows.lists import limit_by_lists, new_lists, renew_lists
+from parallel_upgmc.algorithms.rows.lists import new_lists, renew_lists
 from parallel_upgmc.algorithms.search.centres import CentreIndex
 from parallel_upgmc.algorithms.search.centres.queries import QUERY, Reports, farthest
 from parallel_upgmc.algorithms.search.neighbours import rounded_down
@@ -54,15 +54,11 @@ class Owner:
         index.build(live)
         wanting = self._without_joined_points(live)
         may_join = not index.box_axes and len(live) >= tuning.FEWEST_TO_JOIN
-        if is_joined := may_join and self._repays_join(wanting):
+        if may_join and self._repays_join(wanting):
             self._join(live)
         self.local.barrier()
         unlisted = self.own(wanting)
-        unlisted = unlisted[lists.of["radius"][unlisted] == 0]
-        limits = np.full(len(unlisted), np.inf)
-        if is_joined:  # a radius of 0 is then that of a small tight group, which its list names
-            limit_by_lists(lists, self.centroids, unlisted, limits)
-        self.search(unlisted, limits, reports_progress=True)
+        self.search(unlisted[lists.of["radius"][unlisted] == 0], np.inf, reports_progress=True)
         self._report_listing(1)
 
     def _without_joined_points(self, live: Integers) -> Integers:

@@ -36,8 +36,7 @@ from parallel_upgmc.system.arrays import SLICE_WORK, Floats, Integers
 #: In ``Workspace.counts``: the items and sides of boxes that have been read, and the searches.
 READS, SEARCHES = range(2)
 # A search goes a margin beyond the nearest, to see whether the runner-up is clearly farther. So
-# that a wide margin cannot make it read everything, it goes no farther than distance / _WIDEST
-# beyond.
+# that it never reads everything, that margin is at most distance / _WIDEST.
 _WIDEST = 16
 _HUGE = np.finfo(np.float64).max
 
