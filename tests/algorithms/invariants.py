@@ -41,7 +41,7 @@ def check_reciprocal(owner):
         while (is_dead := deaths[nodes] != ALIVE).any():
             nodes = np.where(is_dead, owner.job.n + deaths[nodes].astype(int), nodes)
         np.minimum.at(floors, live.searchsorted(nodes), bounds)
-        assert (floors <= table[row] * (1 + 1e-9)).all(), "A: live_ancestors"
+        assert (floors <= table[row] * (1 + 1e-9)).all(), "A: ancestors"
         _, partner, is_clear = owner.lists.nearest[node].tolist()
         if is_clear and deaths[partner] == ALIVE:
             assert live[table[row] == table[row].min()].tolist() == [partner], "B: clear"
