@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from parallel_upgmc.io.runs import load_run
     from parallel_upgmc.pipeline.compile import precompile
     from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
+    from parallel_upgmc.sampling import accuracy
     from parallel_upgmc.slot_table import SlotTable
     from parallel_upgmc.system.doubts import confirm
     from parallel_upgmc.tree.centres import representatives
@@ -50,6 +51,7 @@ __all__ = [
     "AgglomerativeClustering",
     "FeatureAgglomeration",
     "SlotTable",
+    "accuracy",
     "assign",
     "average",
     "centroid",
@@ -91,6 +93,7 @@ _MODULES = {
     "io.runs": ("load_run",),
     "pipeline.compile": ("precompile",),
     "plotting": ("plot_dendrogram", "plot_heatmap", "plot_scatter"),
+    "sampling": ("accuracy",),
     "slot_table": ("SlotTable",),
     "system.doubts": ("confirm",),
     "tree.centres": ("representatives",),

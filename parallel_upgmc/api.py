@@ -29,6 +29,7 @@ def linkage(
     missing_distance: float | None = None,
     weights: ArrayLike | None = None,
     max_height: float | None = None,
+    approximate: bool | int = False,
     algorithm: str = "auto",
     n_jobs: int | None = None,
     n_slots: int | None = None,
@@ -63,8 +64,12 @@ def linkage(
     max_height : float, optional
         Stop at the first merge above this height. The clusters that remain are joined at infinity,
         and every cut up to this height is that of the whole tree.
+    approximate : bool or int
+        For very many points in many dimensions: let each search read only the likeliest clusters,
+        4096 or this number of them. The time is then nearly linear. Only the choice of pairs is
+        approximate, and ``accuracy`` measures by how much.
     algorithm : {"auto", "slots", "rows", "kdtree", "members", "triples", "naive"}
-        All are exact. "auto" chooses from ``y`` alone.
+        All give the same tree. "auto" chooses from ``y`` alone.
     n_jobs : int, optional
         The number of processes, this one included; negative numbers count as in joblib.
         By default a large job uses the free cores, and a small one stays in this process.
@@ -97,7 +102,7 @@ def linkage(
            [2., 3., 4., 3.]])
     """
     described = y, method, metric, metric_params, missing_distance, weights
-    request = Request(*described, max_height, algorithm, n_slots, progress)
+    request = Request(*described, max_height, algorithm, n_slots, progress, approximate)
     return linkage_at(Cores(n_jobs), request, optimal_ordering)
 
 

@@ -23,6 +23,7 @@ def linkage(
     missing_distance: float | None = None,
     weights: ArrayLike | None = None,
     max_height: float | None = None,
+    approximate: bool | int = False,
     algorithm: str = "auto",
     n_slots: int | None = None,
     progress: bool | Callback = False,
@@ -36,6 +37,8 @@ def linkage(
 
     Parameters
     ----------
+    approximate : bool or int
+        Only False: an approximate job needs shared memory.
     algorithm : {"auto", "slots", "rows", "members"}
     n_slots : int, optional
         At least the number of ranks, which is the default.
@@ -51,5 +54,5 @@ def linkage(
         ranks that are waiting inside MPI: it is printed once, and the job is aborted.
     """
     described = y, method, metric, metric_params, missing_distance, weights
-    request = Request(*described, max_height, algorithm, n_slots, progress)
+    request = Request(*described, max_height, algorithm, n_slots, progress, approximate)
     return linkage_at(Ranks(comm), request, optimal_ordering)

@@ -18,7 +18,7 @@ import numpy as np
 from numba import types
 from numba.np.numpy_support import as_dtype
 
-from parallel_upgmc import SlotTable
+from parallel_upgmc import SlotTable, accuracy
 from parallel_upgmc.algorithms import graph, store_class
 from parallel_upgmc.algorithms.common import handover
 from parallel_upgmc.algorithms.common.centroids import new_centroids
@@ -103,6 +103,12 @@ def _run_in_order() -> None:
     run("rows", _MANY, "centroid")
 
 
+def _run_probed() -> None:
+    run("rows", _MANY, "ward", approximate=128)
+    run("rows", _MANY, "single", approximate=128)
+    accuracy(_FLAT[:3], [[0, 1, 1, 2], [2, 3, 2, 3]])
+
+
 def _run_rare() -> None:
     """Take the paths for many ties, early stops, MPI, graphs, many pairs and ``SlotTable``."""
     short, centres = (
@@ -142,6 +148,7 @@ TOYS: dict[str, Callable[[], None]] = {
     "rows in order": _run_in_order,
     "rows reciprocal": partial(run, "rows", _MANY, "ward"),
     "rows spanning": partial(run, "rows", _MANY, "single"),
+    "rows probed": _run_probed,
     "kdtree merging": partial(run, "kdtree", _FLAT, "ward"),
     "kdtree spanning": partial(run, "kdtree", _FLAT, "single"),
     "members pairs": partial(run, "members", _CHAIN, "average", **_AS_PAIRS),

@@ -6,7 +6,7 @@ A store knows nothing of processes: it reaches the other workers through a ``Tea
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -66,6 +66,16 @@ class Merges(NamedTuple):
 
 
 NO_MERGES = Merges(np.empty(0), np.empty((0, 2), np.int64))
+
+
+def joined(parts: Sequence[Merges]) -> Merges:
+    """Return some merges one part after another."""
+    return Merges(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def after(before: int, observe: Observer, weight: float = 1) -> Observer:
+    """Return an observer for a part of a job that follows so many merges."""
+    return lambda done, share: observe(before + done, weight * share)
 
 
 class SharedError(ValueError):

@@ -41,7 +41,7 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
     everything = [line for lines in _EXAMPLES.values() for line in lines]
-    parser = _Parser(PROGRAM, **_help("Exact hierarchical clustering.", everything))
+    parser = _Parser(PROGRAM, **_help("Fast, exact hierarchical clustering.", everything))
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -52,7 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
         for add in groups:
             add(sub)
-        sub.set_defaults(confirm=[])
+        sub.set_defaults(confirm=[], approximate=False)
         return sub
 
     groups = _cut, _outputs, _run, add_reading, _paper
@@ -231,6 +231,15 @@ def _run(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the run")
     _method(group)
     group.add_argument(
+        "--approximate",
+        type=_candidates,
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="N",
+        help="for very many rows: search only the N likeliest clusters each time (default: 4096)",
+    )
+    group.add_argument(
         "--dry-run", action="store_true", help="only tell the algorithm, the memory and the time"
     )
     either = group.add_mutually_exclusive_group().add_argument
@@ -240,8 +249,14 @@ def _run(parser: argparse.ArgumentParser) -> None:
     either("--mpi", action="store_true", help="run on the ranks that mpiexec started")
 
 
+def _candidates(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"takes a number, not {text!r}. Put the FILE before it")
+    return int(text)
+
+
 def _paper(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the algorithms, and the paper's experiments").add_argument
-    summary = "all are exact; triples and naive are the paper's own, and slow"
+    summary = "all give one tree; triples and naive are the paper's own, and slow"
     add("--algorithm", choices=CHOICES, default="auto", help=summary)
     add("--slots", type=positive, metavar="L", help="the number of hash slots")

@@ -2,7 +2,9 @@
 
 import time
 from argparse import Namespace
+from collections.abc import Iterator
 
+from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.cli import messages, summary
 from parallel_upgmc.cli.delivery import Delivery, height_to_stop_at
 from parallel_upgmc.cli.loading import input_of, load_data
@@ -10,11 +12,15 @@ from parallel_upgmc.cli.messages import counted, tell
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.outputs import print_lines
 from parallel_upgmc.pipeline import run
-from parallel_upgmc.pipeline.check import Request
+from parallel_upgmc.pipeline.approximate import obstacle
+from parallel_upgmc.pipeline.check import Request, check
 from parallel_upgmc.pipeline.estimate import estimate
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.plan import Site, is_small
 from parallel_upgmc.system.imports import load
+
+# A wait of so many seconds is announced. No job with fewer rows than these takes as long.
+_LONG, _FEW_ROWS = 600, 20_000
 
 
 def cluster(options: Namespace) -> None:
@@ -36,30 +42,56 @@ def cluster(options: Namespace) -> None:
         algorithm=options.algorithm,
         n_slots=options.slots,
         progress=messages.shows_bars(options) and not is_small(data.job("single")),
+        approximate=options.approximate,
     )
     if options.dry_run:
         return _foretell(request, options)
-    start = time.perf_counter()
     with messages.announcing_compilation(options.quiet), messages.naming_rows(dataset, options):
+        tell(_of_long_wait(request, options), options)
+        start = time.perf_counter()
         matrix, job, _ = run.cluster(request, site)
     way = f'{options.method} linkage, algorithm "{job.algorithm}", {counted(job.workers, worker)}'
     tell([f"{way}, {time.perf_counter() - start:.2f} s"], options)
     tell(summary.of_inversions(matrix, request.max_height), options)
+    if options.approximate and not job.candidates:
+        tell(["the tree is exact, since that was as quick"], options)
+    options.approximate = job.candidates
     if delivery:
         delivery.deliver(matrix, dataset, data)
+    if job.candidates and not options.quiet:
+        found = load("parallel_upgmc.sampling").accuracy(
+            data, matrix, options.method, weights=dataset.weights
+        )
+        tell([f"approximate, with {job.candidates:,} candidates: {found}"], options)
+
+
+def _of_long_wait(request: Request, options: Namespace) -> Iterator[str]:
+    """Yield a line if an exact job will take long. A rough estimate spares most the trial."""
+    if options.approximate or options.quiet or options.mpi or request.y.n < _FEW_ROWS:
+        return
+    task = check(request)
+    if store_class(task.job.algorithm).parallel_seconds(task.job) < _LONG / 2:
+        return
+    if (seconds := estimate(request, options.jobs).seconds(task.job.n)) > _LONG:
+        problem = obstacle(task.job, task.max_height)
+        advice = problem or "takes nearly linear time, and tells how far its tree is off"
+        yield f"the exact tree will take about {_duration(seconds)}; --approximate {advice}"
+
+
+def _duration(seconds: float) -> str:
+    amount, unit = (seconds, "s") if seconds < 100 else (seconds / 60, "min")
+    return f"{float(f'{amount:.2g}'):g} {unit}"
 
 
 def _foretell(request: Request, options: Namespace) -> None:
     with messages.announcing_compilation(options.quiet):
         found = estimate(request, options.jobs)
-    seconds = found.seconds(request.y.n)
-    amount, unit = (seconds, "s") if seconds < 100 else (seconds / 60, "min")
-    rounded = float(f"{amount:.2g}")
+    duration = _duration(found.seconds(request.y.n))
     print_lines(
         f"algorithm  {found.algorithm}",
         f"processes  {found.processes}",
         f"memory     at most {found.bytes / 1e9:.2f} GB, beside the input and Python itself",
-        f"time       about {rounded:g} {unit}, judged from {found.larger.n:,} points",
+        f"time       about {duration}, judged from {found.larger.n:,} points",
     )
 
 

@@ -74,6 +74,7 @@ class Pictures:
             row_numbers=result.dataset and result.dataset.rows,
             labels=result.first_cut,
             annotations=self._strips.get("annotations"),
+            approximate=bool(options.approximate),
             title=Path(options.data or tree).name,
             command=join([PROGRAM, "cut", tree]) if is_saved else None,
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from parallel_upgmc.cli import fitting
 from parallel_upgmc.cli.cuts import CUT_OPTIONS
 from parallel_upgmc.cli.loading import READING, input_of, load_data
+from parallel_upgmc.cli.messages import tell
 from parallel_upgmc.cli.reading import OF_ONE_FILE
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.io import runs
@@ -16,7 +17,7 @@ from parallel_upgmc.io.linkages import read_linkage
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.doubts import lenient
 
-_KEPT = ("method", *READING)
+_KEPT = ("method", "approximate", *READING)
 
 
 class Saved(NamedTuple):
@@ -42,6 +43,8 @@ def open_run(path: str, options: Namespace) -> runs.Run | None:
     for name in run.options.keys() & _KEPT:
         if name not in OF_ONE_FILE or getattr(options, name) == OF_ONE_FILE[name]:
             setattr(options, name, run.options[name])
+    if options.approximate:
+        tell([f"the tree is approximate, with {options.approximate:,} candidates"], options)
     options.confirm = [*options.confirm, *run.options.get("confirm", ())]
     return run
 

@@ -31,6 +31,7 @@ class Job(NamedTuple):
     entries: int = 0  # the stored values of sparse rows, or the pairs given
     ceiling: float = math.inf  # no distance is greater; pairs that are not given have this one
     limit: float = math.inf  # in the store's units: no merge from the first above it on is wanted
+    candidates: int = 0  # the most columns that a search reads; 0 for an exact tree
     may_give_up: bool = False  # whether the store may return None, to be replaced by its ``rescue``
     workers: int = 1
     n_slots: int = 1
@@ -57,6 +58,10 @@ class Job(NamedTuple):
     def suits_boxes(self) -> bool:
         """Whether boxes rule most clusters out."""
         return self.is_geometric and (self.d <= 3 or 16 * 4 ** min(self.d, 32) <= self.n)
+
+    def probes_among(self, clusters: int) -> bool:
+        """Tell whether searches among so many are approximate. Among few, that saves nothing."""
+        return 0 < 4 * self.candidates < clusters
 
     def slots_of(self, rank: int) -> tuple[int, int]:
         """Return the ``(start, stop)`` of the slots that a worker owns."""

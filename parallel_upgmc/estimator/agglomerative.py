@@ -44,8 +44,9 @@ class AgglomerativeClustering(Hierarchical):
         Clusters at this distance or more are not merged.
     compute_distances : bool
         Set ``distances_`` even without a threshold.
-    metric_params, n_jobs
-        As for ``linkage``.
+    metric_params, approximate, n_jobs
+        As for ``linkage``. An approximate tree stops at a ``distance_threshold``, unless
+        ``compute_full_tree`` is True.
 
     Attributes
     ----------
@@ -72,6 +73,7 @@ class AgglomerativeClustering(Hierarchical):
         distance_threshold: float | None = None,
         compute_distances: bool = False,
         metric_params: dict[str, Any] | None = None,
+        approximate: bool | int = False,
         n_jobs: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -83,6 +85,7 @@ class AgglomerativeClustering(Hierarchical):
         self.distance_threshold = distance_threshold
         self.compute_distances = compute_distances
         self.metric_params = metric_params
+        self.approximate = approximate
         self.n_jobs = n_jobs
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
@@ -127,14 +130,20 @@ class AgglomerativeClustering(Hierarchical):
             self.linkage,
             metric,
             metric_params=parameters,
-            max_height=None if self.compute_full_tree else height,
+            max_height=height if self._stops_at_threshold() else None,
+            approximate=self.approximate,
             n_jobs=self.n_jobs,
+        )
+
+    def _stops_at_threshold(self) -> bool:
+        return not self.compute_full_tree or bool(
+            self.approximate and self.compute_full_tree == "auto"
         )
 
     def _is_partial(self, n: int) -> bool:
         """Tell whether ``children_`` ends at the cut. Without a threshold, scikit-learn's rule."""
         if self.distance_threshold is not None:
-            return not self.compute_full_tree
+            return self._stops_at_threshold()
         if self.connectivity is None or self.linkage == "single":
             return False
         if self.compute_full_tree == "auto":
@@ -157,6 +166,8 @@ class AgglomerativeClustering(Hierarchical):
             raise ValueError(
                 f'compute_full_tree must be "auto" or a bool, not {self.compute_full_tree!r}.'
             )
+        if self.approximate and self.connectivity is not None:
+            raise ValueError("With a connectivity, the exact tree is quick. Leave out approximate.")
         if not self._has_points() and shape[0] != shape[1]:
             raise ValueError(f'With "precomputed", X must be square, not of shape {shape}.')
 

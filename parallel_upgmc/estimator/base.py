@@ -21,7 +21,8 @@ class Hierarchical(ClusterMixin, BaseEstimator):
     n_clusters: int | None
     distance_threshold: float | None
     metric: Any
-    metric_params: dict[str, Any] | None = None  # older pickles lack it
+    metric_params: dict[str, Any] | None = None  # older pickles lack these
+    approximate: bool | int = False
 
     def _begin_fit(self, X: Any, **checks: Any) -> Any:
         """Forget an earlier fit, whose attributes this one may not all set, and check X."""

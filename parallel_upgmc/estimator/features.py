@@ -36,6 +36,7 @@ class FeatureAgglomeration(AgglomerativeClustering, cluster.FeatureAgglomeration
         distance_threshold: float | None = None,
         compute_distances: bool = False,
         metric_params: dict[str, Any] | None = None,
+        approximate: bool | int = False,
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
@@ -48,6 +49,7 @@ class FeatureAgglomeration(AgglomerativeClustering, cluster.FeatureAgglomeration
             distance_threshold=distance_threshold,
             compute_distances=compute_distances,
             metric_params=metric_params,
+            approximate=approximate,
             n_jobs=n_jobs,
         )
         self.pooling_func = pooling_func

@@ -8,13 +8,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from parallel_upgmc.api import linkage
 from parallel_upgmc.assigning import assign
+from parallel_upgmc.assigning.groups import groups_of
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.estimator.base import Hierarchical
+from parallel_upgmc.inputs.points import Points
 from parallel_upgmc.inputs.squares import condense
 from parallel_upgmc.inputs.validation import real_array
-from parallel_upgmc.system.arrays import Floats, Integers, slices
+from parallel_upgmc.system.arrays import Array, Floats, Integers, slices
 from parallel_upgmc.system.doubts import lenient
+from parallel_upgmc.tree.geometry import Coordinates, centres_of
 
 _ANY_FLOAT = [np.float64, np.float32, np.float16]  # the type says how much noise to expect
 
@@ -30,8 +33,8 @@ class UPGMC(Hierarchical):
         Cut at this height instead, as ``cut`` does.
     metric : str or callable
         As for ``linkage``. With "precomputed", X is a square matrix of plain distances.
-    metric_params, method, algorithm, n_jobs, n_slots
-        As for ``linkage``.
+    metric_params, method, algorithm, approximate, n_jobs, n_slots
+        As for ``linkage``. An approximate tree stops at the ``distance_threshold``.
 
     Attributes
     ----------
@@ -60,6 +63,7 @@ class UPGMC(Hierarchical):
         metric_params: dict[str, Any] | None = None,
         method: str = "centroid",
         algorithm: str = "auto",
+        approximate: bool | int = False,
         n_jobs: int | None = None,
         n_slots: int | None = None,
     ) -> None:
@@ -69,6 +73,7 @@ class UPGMC(Hierarchical):
         self.metric_params = metric_params
         self.method = method
         self.algorithm = algorithm
+        self.approximate = approximate
         self.n_jobs = n_jobs
         self.n_slots = n_slots
 
@@ -91,7 +96,9 @@ class UPGMC(Hierarchical):
             self.metric,
             metric_params=self.metric_params,
             weights=weights,
+            max_height=self.distance_threshold if self.approximate else None,
             algorithm=self.algorithm,
+            approximate=self.approximate,
             n_jobs=self.n_jobs,
             n_slots=self.n_slots,
         )
@@ -108,7 +115,7 @@ class UPGMC(Hierarchical):
 
     def _checks(self) -> dict[str, Any]:
         if self._has_centres():
-            return {"dtype": np.float64}
+            return {"dtype": _ANY_FLOAT}
         return {"keeps_sparse": True} if self._has_points() else {"dtype": _ANY_FLOAT}
 
     def _has_centres(self) -> bool:
@@ -151,10 +158,12 @@ def _check_sample_weight(sample_weight: ArrayLike | None, n: int) -> Floats:
     return weights
 
 
-def _centres(points: Floats, weights: Floats, labels: Integers) -> Floats:
-    weights = weights / weights.max()
-    shares = weights / np.bincount(labels, weights)[labels]
-    return np.column_stack([np.bincount(labels, shares * column) for column in points.T])
+def _centres(points: Array, weights: Floats, labels: Integers) -> Floats:
+    groups, rows = (
+        groups_of(labels, weights, len(points)),
+        Coordinates(Points(np.ascontiguousarray(points), "euclidean")),
+    )
+    return centres_of(rows, groups.rows, groups.sizes(), groups.shares)[0] / rows.scale
 
 
 def _nearest(points: Floats, centres: Floats) -> Integers:

@@ -27,6 +27,7 @@ def explore(
     metric: Any = "euclidean",
     metric_params: dict[str, Any] | None = None,
     missing_distance: float | None = None,
+    approximate: bool = False,
     title: str = "Cluster tree",
     command: str | None = None,
     row_numbers: ArrayLike | None = None,
@@ -48,6 +49,8 @@ def explore(
         Each row's cluster, or -1 for none. The page opens with these instead of a cut of its own.
     annotations : mapping or DataFrame, optional
         Columns with a value for each row, to list beside the names and to colour by.
+    approximate : bool
+        Have the page say that the tree is approximate.
     title : str
         The page's heading.
     command : str, optional
@@ -73,6 +76,7 @@ def explore(
     columns = annotation_cells(annotations, keys, n, "annotations")
     contents = {
         "title": str(title),
+        "isApproximate": bool(approximate),
         "command": None if command is None else str(command),
         "colours": COLOURS,
         "names": None if names is None else check_names(names, n),

@@ -45,7 +45,7 @@ class Points(Input):
         self._facts = METRICS[metric]
         self._is_narrow = values.itemsize <= 2 or values.dtype == np.float32
         is_unit = metric in ("cosine", "correlation") and not self.parameters
-        self._is_mapped = is_unit and self._is_narrow and values.size > _WORTH_A_MAP
+        self.is_mapped = is_unit and self._is_narrow and values.size > _WORTH_A_MAP
         if metric in ON_GLOBE and self.d != 2:
             raise ValueError(
                 f'The metric "{metric}" needs two columns, latitude and longitude, not {self.d}.'
@@ -62,7 +62,7 @@ class Points(Input):
             metric=self.metric,
             power=self.parameters.get("p", 2.0),
             in_bytes=has_bytes and not self._copies() and not facts.has_panels,
-            fits_float32=self._is_mapped or (self._is_narrow and not self._copies()),
+            fits_float32=self.is_mapped or (self._is_narrow and not self._copies()),
             ceiling=facts.ceiling,
         )
 
@@ -84,7 +84,7 @@ class Points(Input):
     @functools.cached_property
     def transformed(self) -> Any:
         """The rows as the metric sees them: an array, or ``MappedRows``."""
-        if self._is_mapped:
+        if self.is_mapped:
             return mapped_unit_rows(self.values, centred=self.metric == "correlation")
         rows, transform = self.values, self._facts.transform
         memory.require(self.copy_bytes(), "A copy of the rows in float64", "Use fewer columns.")
@@ -97,7 +97,7 @@ class Points(Input):
         return rows
 
     def transform(self, agreed: Callable[[Callable[[], Array]], Array]) -> None:
-        if self._facts.transform and not self._is_mapped:  # maps have the same bits anywhere
+        if self._facts.transform and not self.is_mapped:  # maps have the same bits anywhere
             self.transformed = agreed(lambda: self.transformed)
 
     def as_measured(self) -> Array:
@@ -135,7 +135,7 @@ class Points(Input):
         return 0 if "transformed" in vars(self) else 8 * self.values.size * self._copies()
 
     def _copies(self) -> int:
-        return bool(self._facts.transform and not self._is_mapped) + ("factors" in self.parameters)
+        return bool(self._facts.transform and not self.is_mapped) + ("factors" in self.parameters)
 
     def comparable_rows(self) -> Array | None:
         return self.values if self._facts.separates else None

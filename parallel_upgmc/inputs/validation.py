@@ -14,6 +14,8 @@ from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import Array, Floats
 from parallel_upgmc.system.audience import advise, row_name
 
+#: For each search of an approximate job: by default, and at least.
+CANDIDATES, FEWEST_CANDIDATES = 4096, 128
 # What to use for the methods that R's hclust calls otherwise.
 _METHODS_OF_R = {
     "ward.d2": 'is called "ward" here.',
@@ -61,6 +63,19 @@ def check_max_height(height: Any) -> float:
     if math.isnan(height):
         raise ValueError("max_height must be a number, not NaN.")
     return float(height)
+
+
+def check_approximate(approximate: Any) -> int:
+    """Return the candidates for each search; 0 for an exact tree."""
+    if approximate is None or isinstance(approximate, bool | np.bool_):
+        return CANDIDATES if approximate else 0
+    name = advise("approximate", "--approximate")
+    if not hasattr(approximate, "__index__") or approximate < FEWEST_CANDIDATES:
+        raise (ValueError if hasattr(approximate, "__index__") else TypeError)(
+            f"{name} must be {advise('True, False or ', '')}a number of candidates for each "
+            f"search, at least {FEWEST_CANDIDATES}, not {approximate!r}."
+        )
+    return operator.index(approximate)
 
 
 def check_weights(weights: Any, n: int) -> tuple[Floats, float | None]:

@@ -8,6 +8,7 @@ from parallel_upgmc.definitions.job import Job
 from parallel_upgmc.inputs import check_input, validation
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.names import aligned
+from parallel_upgmc.pipeline.approximate import with_candidates
 from parallel_upgmc.pipeline.choose import choose_algorithm, in_usable_form
 from parallel_upgmc.pipeline.progress import Callback, check_progress
 from parallel_upgmc.system.arrays import Floats
@@ -26,6 +27,7 @@ class Request(NamedTuple):
     algorithm: str = "auto"
     n_slots: int | None = None
     progress: bool | Callback = False
+    approximate: bool | int = False
     #: Fields of the ``Job`` to set regardless, for experiments.
     overrides: Mapping[str, Any] = MappingProxyType({})
 
@@ -56,6 +58,8 @@ def check(request: Request, is_mpi: bool = False) -> Task:
     weights = aligned(request.weights, data.names, "weights")
     data = in_usable_form(data, method, request.algorithm)
     job = choose_algorithm(request.algorithm, data.job(method), data, is_mpi)
+    if candidates := validation.check_approximate(request.approximate):
+        job = with_candidates(job, candidates, request.algorithm, data, max_height, is_mpi)
     job = job._replace(**request.overrides) if request.overrides else job
     masses, mass_unit = validation.check_weights(weights, data.n)
     return Task(data, job, masses, mass_unit, max_height, n_slots, request.progress)

@@ -35,6 +35,7 @@ class Estimate(NamedTuple):
     algorithm: str
     processes: int
     bytes: int  # beside the input
+    is_approximate: bool
     smaller: Timing
     larger: Timing
 
@@ -45,6 +46,8 @@ class Estimate(NamedTuple):
             return larger.seconds * factor
         step = larger.n / smaller.n
         power = math.log(max(larger.work, 1) / max(smaller.work, 1), step)
+        if self.is_approximate:
+            return larger.seconds * factor**_LEAST_POWER
         if power < _ALL_PAIRS:
             return larger.seconds * factor ** max(power, _LEAST_POWER)
         of_pairs = (1 - step * smaller.seconds / larger.seconds) / (1 - 1 / step)
@@ -58,15 +61,22 @@ def estimate(request: Request, n_jobs: int | None) -> Estimate:
     compile.ensure(task.job, n_jobs)
     plan, data = Cores(n_jobs).plan(task), task.data
     job = divide(task.job, plan)
-    fixed = {"algorithm": job.algorithm, "may_give_up": job.may_give_up}
+    fixed = {name: getattr(job, name) for name in ("algorithm", "may_give_up", "candidates")}
     request = request._replace(y=data, overrides=fixed, progress=False)
     size = min(_FIRST_SAMPLE, data.n)
     _timed(request, data, size, job.workers)  # which starts the workers
+    size = min(max(size, 8 * job.candidates), data.n)  # smaller samples would be searched exactly
     timings = [_timed(request, data, size, job.workers)]
     while size < data.n and (len(timings) < 2 or timings[-1].seconds < _LONG_ENOUGH):
         size = min(2 * size, data.n)
         timings.append(_timed(request, data, size, job.workers))
-    return Estimate(job.algorithm, job.workers, needed_bytes(task, job), *[*timings * 2][-2:])
+    return Estimate(
+        job.algorithm,
+        job.workers,
+        needed_bytes(task, job),
+        job.candidates > 0,
+        *[*timings * 2][-2:],
+    )
 
 
 def on_sample(request: Request, data: Input, size: int) -> Request:

@@ -12,6 +12,7 @@ from parallel_upgmc.definitions.algorithms import ALGORITHMS, algorithms_for
 from parallel_upgmc.definitions.job import Job
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.magnitudes import Magnitudes
+from parallel_upgmc.pipeline.approximate import piece_size, spanning_job
 from parallel_upgmc.pipeline.check import Task
 from parallel_upgmc.pipeline.progress import Callback
 from parallel_upgmc.system import memory
@@ -88,6 +89,9 @@ def divide(job: Job, plan: Plan) -> Job:
 
 def needed_bytes(task: Task, job: Job, ranks_here: list[int] | None = None) -> int:
     """Return the most memory that a divided job takes beside its input, or that some ranks do."""
+    if job.candidates and job.algorithm != "rows":
+        piece = job._replace(n=min(job.n, 2 * piece_size(job)), candidates=0)
+        return max(needed_bytes(task, spanning_job(job)), needed_bytes(task, piece))
     store, copies = store_class(job.algorithm), task.data.copy_bytes()
     if ranks_here is None:
         return layout_bytes(store.layout(job)) + job.workers * store.private_bytes(job) + copies

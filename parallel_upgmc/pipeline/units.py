@@ -16,7 +16,7 @@ from parallel_upgmc.system.imports import load
 RARE = "rare"
 _VARIANTS = {
     "slots": ("points", "metric", "distances", "small"),
-    "rows": ("in order", "reciprocal", "spanning"),
+    "rows": ("in order", "reciprocal", "spanning", "probed"),
     "kdtree": ("merging", "spanning"),
     "members": ("pairs", "metric", "boxes complete", "boxes mean", "codes complete", "codes mean"),
     "mst": ("pairs", "metric", "distances"),
@@ -31,6 +31,8 @@ def units_of(job: Job) -> tuple[str, ...]:
     """Return the units that a job needs. This does not load the compiler."""
     variant = _variant(job)
     units = [f"{job.algorithm} {variant}"]
+    if job.candidates:
+        units.append("rows probed")
     if job.algorithm == "slots" and is_small(job):
         units.append("slots small")
     if variant == "metric" or (job.algorithm == "members" and job.kind in ROW_KINDS):

@@ -26,7 +26,7 @@ class Coordinates:
     def __init__(self, data: Any) -> None:
         self._data, self._facts, self.d = data, METRICS[data.metric], data.job("single").d
         magnitudes = data.scan(0, data.values.size, is_plain=True)
-        self._is_by_row = data.metric in ANGULAR and not data.parameters
+        self._is_by_row = data.metric in ANGULAR and not (data.parameters or data.is_mapped)
         if self._is_by_row:
             self._rows, self.scale = data.values, 2.0**400
         else:

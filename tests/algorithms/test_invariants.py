@@ -123,7 +123,7 @@ def test_they_hold_below_a_height(method, metric, events):
 @pytest.mark.parametrize(
     ("broken", "damage"),
     [
-        ("A: live_ancestors", lambda lists: lists.of["radius"].fill(np.inf)),
+        ("A: ancestors", lambda lists: lists.of["radius"].fill(np.inf)),
         ("B: clear", lambda lists: np.copyto(lists.nearest[1:], np.array((0, 0, 1), NEAREST))),
     ],
 )

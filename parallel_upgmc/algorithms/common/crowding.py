@@ -16,9 +16,11 @@ from parallel_upgmc.system.arrays import Array, Floats
 from parallel_upgmc.system.threads import over_rows
 
 _PROBES = 8
-# Up to the first number of dimensions, a k-d tree needs no probe. Beyond the second, "rows" has no
-# boxes of its own, and so takes quadratic time.
-_FEW_DIMENSIONS, _MANY_DIMENSIONS = 5, 32
+# Up to this many dimensions, a k-d tree needs no probe.
+_FEW_DIMENSIONS = 5
+#: Boxes around panels always pay up to the first number of dimensions, and never beyond the second.
+#: In between, they do if a probe finds no more than this share of the points crowding around it.
+_FEW_BOX_AXES, MOST_BOX_AXES, _MOST_CROWDING = 8, 32, 0.1
 
 
 def prefers_tree(d: int, get_points: Callable[[], Array]) -> bool:
@@ -26,7 +28,7 @@ def prefers_tree(d: int, get_points: Callable[[], Array]) -> bool:
     if d <= _FEW_DIMENSIONS:
         return True
     n = len(points := get_points())
-    most = _reads_per_point(n, d) / 16 if d <= _MANY_DIMENSIONS else max(12, n / 300)
+    most = _reads_per_point(n, d) / 16 if d <= MOST_BOX_AXES else max(12, n / 300)
     return all(total < most * _PROBES for total in itertools.accumulate(_crowds(points)))
 
 
@@ -40,9 +42,12 @@ def reads_worth_rows(job: Job) -> float:
     return job.n * reads
 
 
-def crowding(points: Array) -> float:
-    """Return the fraction of points that are within twice a typical point's nearest distance."""
-    return sum(_crowds(points)) / _PROBES / len(points)
+def suits_boxes(d: int, get_points: Callable[[], Array]) -> bool:
+    """Tell whether boxes around the panels of "rows" rule most of them out."""
+    if not _FEW_BOX_AXES < d <= MOST_BOX_AXES:
+        return d <= _FEW_BOX_AXES
+    points = get_points()
+    return sum(_crowds(points)) / _PROBES / len(points) < _MOST_CROWDING
 
 
 def is_concentrated(points: Array) -> bool:
@@ -53,7 +58,7 @@ def is_concentrated(points: Array) -> bool:
 
 def _reads_per_point(n: int, d: int) -> float:
     """Return the reads at which both algorithms were measured to take equally long."""
-    return max(3000 + 40_000 / d, n / 12 * (d > _MANY_DIMENSIONS))
+    return max(3000 + 40_000 / d, n / 12 * (d > MOST_BOX_AXES))
 
 
 def _crowds(points: Array) -> Iterator[int]:
@@ -65,7 +70,7 @@ def _crowds(points: Array) -> Iterator[int]:
 def _probes(points: Array) -> Iterator[Floats]:
     """Yield the squared distances from each of some points to all that differ from it."""
     squares = np.empty(len(points))
-    order: Literal["F", "C"] = "F" if points.shape[1] <= _MANY_DIMENSIONS else "C"  # the faster
+    order: Literal["F", "C"] = "F" if points.shape[1] <= MOST_BOX_AXES else "C"  # the faster
 
     def measure(probe: Array, block: slice) -> None:
         gaps = np.subtract(points[block], probe, dtype=np.float64, order=order)

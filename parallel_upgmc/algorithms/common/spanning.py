@@ -117,6 +117,13 @@ def offer(forest: Forest, item: int) -> None:
             forest.limits[component], forest.sources[component] = forest.distances[item], item
 
 
+@entry
+def offer_all(forest: Forest) -> None:
+    """Make each component's limit that of its shortest known edge."""
+    for item in range(len(forest.components)):
+        offer(forest, item)
+
+
 @kernel
 def _edge(forest: Forest, item: int) -> Pair:
     return pair_of(forest.distances[item], forest.ids[item], forest.ids[forest.partners[item]])

@@ -1,5 +1,6 @@
 """Single linkage on the lists: a point's edge is its nearest neighbour in another component."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from parallel_upgmc.algorithms.common.centroids import Centroids, dissimilarity
 from parallel_upgmc.algorithms.common.margins import GAP
 from parallel_upgmc.algorithms.common.spanning import (
+    LARGEST,
     Forest,
     has_edge,
     needs_search,
+    offer_all,
     root_of,
     run_passes,
 )
@@ -54,7 +57,27 @@ def span_points(owner: Owner) -> Merges | None:
             owner.local.barrier()
             search_doubtful(forest, _bounded_by_leaders(forest, own, groups))
 
-    return run_passes(owner.local, np.arange(owner.job.n), find_edges, owner.report)
+    find = find_edges if owner.index.is_exact else partial(_probe_for_edges, owner, own)
+    return run_passes(owner.local, np.arange(owner.job.n), find, owner.report)
+
+
+def _probe_for_edges(owner: Owner, own: Integers, forest: Forest, done: int) -> None:
+    """Search just once, for the points whose lists end before their components' listed edges.
+
+    Here a search can change the tree, so it must not depend on which worker is first.
+    """
+    owner.index.skip_components(forest.components)
+    _doubtful(owner, forest, own if done else _adopt(owner, forest, own))
+    owner.local.barrier()
+    if owner.local.leads:
+        offer_all(forest)
+    owner.local.barrier()
+    components, radii = forest.components[own], owner.lists.of["radius"][own]
+    limits = np.minimum(forest.limits[components], owner.limit)
+    is_lost = (radii < limits) & (components != forest.counts[LARGEST])
+    owner.search(own[is_lost], 2 * forest.limits[components[is_lost]])
+    forest.sources[own] = NOBODY
+    _doubtful(owner, forest, _adopt(owner, forest, own[is_lost]))
 
 
 def _given_groups(owner: Owner, points: Integers) -> Groups:

@@ -15,19 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.early import interleave
-from parallel_upgmc.algorithms.common.sorting import in_tie_order
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.guess import Guess, begin_batch, guess_merges, new_guess
 from parallel_upgmc.algorithms.rows.lists import add_hints, find_keys
 from parallel_upgmc.algorithms.rows.owner import Owner
 from parallel_upgmc.algorithms.rows.settle import enqueue, enqueue_answers, keep_merges
-from parallel_upgmc.algorithms.rows.tied import merge_tied
 from parallel_upgmc.algorithms.search.centres.queries import Reports
 from parallel_upgmc.algorithms.search.neighbours import close_gaps
 from parallel_upgmc.algorithms.search.tuning import most_rows
-from parallel_upgmc.algorithms.store import Merges
-from parallel_upgmc.definitions.pair import NOBODY, Pair
+from parallel_upgmc.definitions.pair import NOBODY
 
 
 class Order(NamedTuple):
@@ -38,54 +34,36 @@ class Order(NamedTuple):
     used: int = 0  # the pool is free from here to its scratch part
 
 
-def merge_in_order(owner: Owner) -> Merges | None:
-    """Make the merges that are left. The coordinator returns them, with the early ones."""
-    index, given = owner.index, owner.job.merged
-    early = index.done - given
-    _complete_lists(owner)
-    is_tied = owner.has_only_ties() or _run_rounds(owner)
-    if not owner.local.leads:
-        return None
-    tied = np.reshape(_merge_tied(owner) if is_tied else [], (-1, 3))
-    steps, ids = owner.team.arrays["steps"][given : index.done], owner.centroids.clusters["id"]
-    pairs = np.column_stack([ids[steps["first"]], ids[steps["second"]]])
-    pairs = np.concatenate([pairs, tied[:, 1:].astype(np.int64)])
-    distances = np.concatenate([steps["distance"], tied[:, 0]])
-    distances[:early], pairs[:early] = in_tie_order(distances[:early], pairs[:early])
-    return interleave(Merges(distances, pairs), early)
+def merge_in_order(owner: Owner) -> None:
+    """Make the merges that are left, until the index gives way."""
+    n, local, index = owner.job.n, owner.local, owner.index
+    if not owner.must_stop():
+        _complete_lists(owner)
+    coordinator = Coordinator(owner) if local.leads and not owner.must_stop() else None
+    while index.done < n - 1 and not owner.must_stop():
+        local.barrier()
+        if coordinator:
+            coordinator.begin()
+        instalments, used = _check_batch(owner, coordinator)
+        if not instalments:
+            return
+        _settle(owner, coordinator, instalments, used)
+        owner.report(index.done)
 
 
 def _complete_lists(owner: Owner) -> None:
     """Give every node a key, and search for those whose lists do not hold their nearest."""
     live, nearest = owner.own(owner.index.live()), owner.lists.nearest
-    if owner.has_only_ties():
-        return
     for start, stop in owner.local.slices(0, len(live), 16 * (owner.job.d + 64)):
         find_keys(owner.lists, owner.centroids, live[start:stop])
     is_lost = (nearest["partner"][live] == NOBODY) & (nearest["distance"][live] <= owner.limit)
     owner.search(live[is_lost], np.inf)
 
 
-def _run_rounds(owner: Owner) -> bool:
-    """Guess, check and settle. Tell whether ties have put an end to that."""
-    n, local, index = owner.job.n, owner.local, owner.index
-    coordinator = Coordinator(owner) if local.leads else None
-    while index.done < n - 1 and not owner.has_only_ties():
-        local.barrier()
-        if coordinator:
-            coordinator.begin()
-        instalments, used = _check_batch(owner, coordinator)
-        if not instalments:
-            return False
-        _settle(owner, coordinator, instalments, used)
-        owner.report(index.done)
-    return index.done < n - 1
-
-
 def _check_batch(owner: Owner, coordinator: "Coordinator | None") -> tuple[list[Reports], int]:
     """Check instalments until one is refuted, or none follows. Also return ``Order.used``."""
     guess_more = coordinator.guess_more if coordinator else lambda: None
-    meanwhile = guess_more if tuning.overlaps(owner.local.size) else None
+    meanwhile = guess_more if tuning.overlaps(owner.job, owner.local.size) else None
     instalments: list[Reports] = []
     checked = Order(owner.index.done)
     while (order := _latest_order(owner, coordinator))[:2] != checked[:2]:
@@ -146,8 +124,11 @@ class Coordinator:
     def guess_more(self) -> None:
         """Guess another instalment, as if all before it will stand."""
         owner, guessed = self._owner, self.order.guessed
-        last = min(owner.job.n - 1, owner.index.done + most_rows(owner.job))
-        share = tuning.INSTALMENT if tuning.overlaps(owner.local.size) else 1
+        n, done = owner.job.n, owner.index.done
+        # Where no guess is refuted, few of a batch's new clusters should be each other's rivals.
+        most = most_rows(owner.job) if owner.index.is_exact else (n - done) // tuning.UNCHECKED + 1
+        last = min(n - 1, done + min(most, most_rows(owner.job)))
+        share = tuning.INSTALMENT if tuning.overlaps(owner.job, owner.local.size) else 1
         self._stop = min(last, guessed + math.ceil(share * self._expected))
         in_use = len(self._guess.vacant) - int(self._guess.batch["vacant"][0])
         owner.index.filter.claim_offsets(in_use + self._stop - guessed + 1, alone=True)
@@ -165,13 +146,3 @@ class Coordinator:
     def enqueue(self, reports: Reports) -> None:
         """Take the keys that the owners have found."""
         enqueue_answers(self._guess, reports.queries)
-
-
-def _merge_tied(owner: Owner) -> list[Pair]:
-    pairs: list[Pair] = []
-    for pair in merge_tied(owner.centroids, owner.index.live(), owner.team.tick):
-        if pair.distance > owner.limit:
-            break
-        pairs.append(pair)
-        owner.report(owner.index.done + len(pairs))
-    return pairs

@@ -18,15 +18,13 @@ def merge_nodes(
     second: int,
     distance: float,
     row: int,
-) -> int:
-    """Record a step, and make its node. Two points take a free row of offsets; return the next."""
+) -> None:
+    """Record a step, and make its node, in a row of offsets that is free or a parent's."""
     record, one, other = steps[step], centroids.clusters[first], centroids.clusters[second]
     record.distance, record.tie = distance, tie_between(one.id, other.id)
     record.first, record.second = first, second
     one.death = other.death = step
-    inherited = int64(one.offset or other.offset)
-    merge_centroids(centroids, first, second, distance, centroids.n + step, inherited or row)
-    return row if inherited else row + 1
+    merge_centroids(centroids, first, second, distance, centroids.n + step, row)
 
 
 def merge_given(team: Team, centroids: Centroids) -> None:
@@ -50,10 +48,12 @@ def _merge_ids(
     stop: int,
     row: int,
 ) -> int:
-    """Make the steps ``start:stop``. ``nodes`` has each id's live node."""
+    """Make the steps ``start:stop``. ``nodes`` has each id's live node. Return a free row."""
     for step in range(start, stop):
         first, second = nodes[pairs[step, 0]], nodes[pairs[step, 1]]
         distance = dissimilarity(centroids, first, second)
-        row = merge_nodes(centroids, steps, step, first, second, distance, row)
+        inherited = int64(centroids.clusters[first].offset or centroids.clusters[second].offset)
+        merge_nodes(centroids, steps, step, first, second, distance, inherited or row)
+        row += inherited == 0
         nodes[pairs[step, 0]] = centroids.n + step
     return row

@@ -38,10 +38,9 @@ class Owner:
             return nodes
         return nodes[self.local.owns(self.centroids.clusters["id"][nodes])]
 
-    def has_only_ties(self) -> bool:
-        """Tell whether to stop searching, because a table of all pairs would be cheaper."""
-        is_tied = self.index.costs.repays_table(self.job.n - self.index.done)
-        return is_tied and not is_spanning(self.job.linkage.code)
+    def must_stop(self) -> bool:
+        """Tell whether to stop searching, because another way would now be cheaper."""
+        return self.index.gives_way() and not is_spanning(self.job.linkage.code)
 
     def make_first_lists(self) -> None:
         """Give each live node a list, in a room of the pool that its heirs take over."""
@@ -53,7 +52,7 @@ class Owner:
             lists.of["start"][nodes] = ids[nodes].astype(np.int64) * room
         index.build(live)
         wanting = self._without_joined_points(live)
-        may_join = not index.box_axes and len(live) >= tuning.FEWEST_TO_JOIN
+        may_join = index.is_exact and not index.box_axes and len(live) >= tuning.FEWEST_TO_JOIN
         if may_join and self._repays_join(wanting):
             self._join(live)
         self.local.barrier()
@@ -101,7 +100,7 @@ class Owner:
         index.update(index.done)
         is_coarse = index.filter.in_bytes and index.costs.may_take_floats
         is_loose = is_coarse and checks > 2 * self.tuning.first_neighbours
-        return not is_loose and not self.has_only_ties()
+        return not is_loose and not self.must_stop()
 
     def search(self, own: Integers, limits: Floats | float, reports_progress: bool = False) -> None:
         """Renew the lists of some of this worker's nodes, up to these limits."""
@@ -114,7 +113,7 @@ class Owner:
             self.local.concatenate(queries, self.team.arrays["queries"])
         )
         start = 0
-        while start < len(queries) and not self.has_only_ties():
+        while start < len(queries) and not self.must_stop():
             index.update(index.done)
             part = queries[start : start + self._batch]
             self.renew(index.search(part, index.done), IN_PLACE)
@@ -131,10 +130,10 @@ class Owner:
         return renew_lists(self.lists, self.centroids, reports, *slot, used, self.tuning.spare)
 
     def report(self, done: int) -> None:
-        """Tell of the merges so far. Without boxes, a merge costs in proportion to the columns."""
+        """Tell of the merges so far. Without boxes or cells, a merge costs as the columns do."""
         live = 1 - done / (self.job.n - 1)
         done -= 0 if is_spanning(self.job.linkage.code) else self.job.merged
-        merging = 1 - (live if self.index.box_axes else live * live)
+        merging = 1 - (live if self.index.box_axes or self.job.candidates else live * live)
         self._observe(done, tuning.LISTING_SHARE * (self._listed - merging) + merging)
 
     def _report_listing(self, share_done: float) -> None:

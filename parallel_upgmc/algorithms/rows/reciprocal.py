@@ -49,7 +49,7 @@ class State(NamedTuple):
 def merge_reciprocal_pairs(owner: Owner) -> None:
     """Run rounds while they pay, and leave lists that name only live nodes."""
     rounds, idle = ReciprocalRounds(owner), 0
-    while idle < tuning.IDLE_ROUNDS and not owner.has_only_ties():
+    while idle < tuning.IDLE_ROUNDS and not owner.must_stop():
         due, confirmed, merged = rounds.run()
         if due < 2 * tuning.FEWEST_PAIRS:
             break
@@ -66,64 +66,105 @@ class ReciprocalRounds:
         self._owner, self._live = owner, owner.own(owner.index.live())
         self._drift = owner.job.n * drift_per_merge(owner.local, owner.centroids)
         self._least_mass = float(owner.team.arrays["masses"].min())
-        #: The rows of offsets that are in use.
+        # The rows of offsets that have been used, and those of them that are free again.
+        self._vacant = np.empty(0, np.int64)
         self._offsets = 1 + int(owner.centroids.clusters["offset"][owner.index.live()].max())
 
     def run(self) -> tuple[int, int, int]:
         """Make a round. Count the keys below the horizon, the exact ones there, and the merges."""
         owner, nearest = self._owner, self._owner.lists.nearest
         keys = nearest["distance"][self._live]
-        horizon, count = self._horizon(keys[keys <= owner.limit])
+        horizon, count = self._horizon(self._live[keys <= owner.limit])
         due = self._live[keys <= horizon]
-        self._in_pieces(_find_nearest, due, owner.index.done)
+        self._in_pieces(_find_nearest, due, self._shortened())
         lost = due[(nearest["partner"][due] == NOBODY) & (nearest["distance"][due] <= horizon)]
         owner.search(lost, 2 * horizon or np.inf)
-        self._in_pieces(_find_nearest, lost, owner.index.done)
+        self._in_pieces(_find_nearest, lost, self._shortened())
         due = due[nearest["distance"][due] <= horizon]
+        if not owner.index.is_exact:
+            self._offer(due)
+            due = self._live[nearest["distance"][self._live] <= horizon]
         confirmed = int(owner.local.gather(np.array([len(due)], np.float64)).sum())
         return count, confirmed, self._merge(self._clear_pairs(due))
 
     def finish(self) -> None:
         """Make the lists true without any appeal to reducibility."""
         if (done := self._owner.index.done) > self._owner.job.merged:
-            self._in_pieces(_rewrite_lists, self._live, done, done)
+            self._in_pieces(_rewrite_lists, self._live, done, self._shortened())
 
-    def _horizon(self, keys: Floats) -> tuple[float, int]:
-        """Return the key up to which clusters are due, and about how many those are."""
-        count = int(len(keys) * tuning.DUE_SHARE)
-        own = np.partition(keys, count)[count] if len(keys) else np.nan
-        horizons, counts = self._owner.local.gather(np.array([own, count])).T
-        known = np.sort(horizons[~np.isnan(horizons)])
-        return (known[len(known) // 2] if len(known) else -1.0), int(counts.sum())
+    def _horizon(self, nodes: Integers) -> tuple[float, int]:
+        """Return the key up to which some nodes are due, and about how many those are in all."""
+        local, keys = self._owner.local, self._owner.lists.nearest["distance"]
+        count = int(local.gather(np.array([len(nodes)], np.float64)).sum())
+        sample = self._of_all(nodes[nodes % (count // tuning.SAMPLED_KEYS + 1) == 0])
+        ordered = np.sort(keys[sample])
+        local.barrier()
+        horizon = ordered[int(len(ordered) * tuning.DUE_SHARE)] if len(ordered) else -1.0
+        return horizon, int(count * tuning.DUE_SHARE)
+
+    def _of_all(self, nodes: Integers) -> Integers:
+        """Return all workers' nodes, in an order that does not depend on who has which."""
+        return np.sort(self._owner.local.concatenate(nodes, self._owner.team.arrays["order"]))
+
+    def _shortened(self) -> int:
+        """Return the step up to which ``climb`` may shorten paths.
+
+        That changes the order of the lists by who comes first, which only exact searches forgive.
+        """
+        return self._owner.index.done if self._owner.index.is_exact else 0
+
+    def _offer(self, due: Integers) -> None:
+        """Tell each node's partner of their pair, if its own search has missed that."""
+        local, nearest = self._owner.local, self._owner.lists.nearest
+        local.barrier()
+        due = due[nearest["partner"][due] != NOBODY]
+        is_nearer = nearest["distance"][due] < nearest["distance"][nearest["partner"][due]]
+        ones = self._of_all(due[is_nearer])
+        if local.leads:
+            ones = ones[np.argsort(nearest["distance"][ones], kind="stable")]
+            others, firsts = np.unique(nearest["partner"][ones], return_index=True)
+            nearest[others] = nearest[ones[firsts]]
+            nearest["partner"][others] = ones[firsts]
+        local.barrier()
 
     def _clear_pairs(self, due: Integers) -> Integers:
-        """Return the nodes that have the lower id in a pair of which both are clear."""
+        """Return the node with the lower id of each pair. In an exact tree, both are clear."""
         nearest, ids = self._owner.lists.nearest, self._owner.centroids.clusters["id"]
-        ones = due[nearest["is_clear"][due] != 0]
+        ones = due[nearest["partner"][due] != NOBODY]
         others = nearest["partner"][ones]
-        is_mutual = (nearest["partner"][others] == ones) & (nearest["is_clear"][others] != 0)
+        is_mutual = nearest["partner"][others] == ones
+        if self._owner.index.is_exact:
+            is_mutual &= (nearest["is_clear"][ones] != 0) & (nearest["is_clear"][others] != 0)
         return ones[is_mutual & (ids[ones] < ids[others])]
 
-    def _merge(self, firsts: Integers) -> int:
-        """Number all workers' merges by rank, and make this one's. Count them all."""
+    def _merge(self, own: Integers) -> int:
+        """Number all workers' merges, and make an equal share of them. Count them all."""
         owner, local, index = self._owner, self._owner.local, self._owner.index
-        n, done, clusters = owner.job.n, index.done, owner.centroids.clusters
-        of_points = np.count_nonzero((firsts < n) & (owner.lists.nearest["partner"][firsts] < n))
-        counts = local.gather(np.array([len(firsts), of_points], np.float64)).astype(np.int64)
-        (before, rows_before), (total, rows) = counts[: local.rank].sum(axis=0), counts.sum(axis=0)
-        step, row, self._offsets = done + before, self._offsets + rows_before, self._offsets + rows
-        index.filter.claim_offsets(self._offsets)
-        local.barrier()
-        for start, stop in local.slices(0, len(firsts), 16 * owner.job.d):
-            row = _merge_pairs(self._state(), firsts[start:stop], step + start, row)
+        n, done, firsts = owner.job.n, index.done, self._of_all(own)
+        rows, born = self._rows_for(firsts), n + done + np.arange(len(firsts))
+        for start, stop in local.share(len(firsts), 16 * owner.job.d):
+            _merge_pairs(self._state(), firsts[start:stop], rows[start:stop], done + start)
         owner.centroids.longest[0] = local.gather(owner.centroids.longest).max()
-        born = np.arange(n + step, n + step + len(firsts))
-        self._in_pieces(_rewrite_lists, born, done, int(done + total))
-        index.filter.shorten(np.arange(n + done, n + done + total))
-        index.update(int(done + total))
-        self._live = np.append(self._live[clusters["death"][self._live] == ALIVE], born)
+        self._in_pieces(_rewrite_lists, own_born := owner.own(born), done, self._shortened())
+        index.filter.shorten(born)
+        index.update(done + len(firsts))
+        is_alive = owner.centroids.clusters["death"][self._live] == ALIVE
+        self._live = np.append(self._live[is_alive], own_born)
         owner.report(index.done)
-        return int(total)
+        return len(firsts)
+
+    def _rows_for(self, firsts: Integers) -> Integers:
+        """Return a row of offsets for each merge: a parent's, or one that an earlier merge left."""
+        owner, held = self._owner, self._owner.centroids.clusters["offset"]
+        ones, others = held[firsts], held[owner.lists.nearest["partner"][firsts]]
+        rows = np.where(ones, ones, others).astype(np.int64)
+        wanted = np.count_nonzero(rows == 0)
+        fresh = np.arange(self._offsets, self._offsets + wanted - len(self._vacant))
+        rows[rows == 0] = np.append(self._vacant[:wanted], fresh)
+        self._vacant = np.append(self._vacant[wanted:], others[(ones > 0) & (others > 0)])
+        self._offsets += len(fresh)
+        owner.index.filter.claim_offsets(self._offsets)
+        return rows
 
     def _in_pieces(self, function: Any, nodes: Integers, *steps: int) -> None:
         owner, state = self._owner, self._state()
@@ -208,20 +249,15 @@ def _names(entries: Floats, node: int) -> bool:
 
 
 @entry
-def _merge_pairs(state: State, firsts: Integers, step: int, row: int) -> int:
-    """Merge some nodes with their partners, from a step and a free row of offsets on.
-
-    Return the next free row.
-    """
+def _merge_pairs(state: State, firsts: Integers, rows: Integers, start: int) -> None:
+    """Merge some nodes with their partners, from a step on, into these rows of offsets."""
     centroids = state.centroids
-    for first in firsts:
-        pair = state.lists.nearest[first]
-        row = merge_nodes(
-            centroids, state.steps, step, first, int64(pair.partner), pair.distance, row
+    for k, first in enumerate(firsts):
+        pair, step = state.lists.nearest[first], start + k
+        merge_nodes(
+            centroids, state.steps, step, first, int64(pair.partner), pair.distance, rows[k]
         )
         encode(state.codes.frame, centroids, state.codes.rows, centroids.n + step)
-        step += 1
-    return row
 
 
 @entry

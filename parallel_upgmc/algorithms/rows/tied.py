@@ -6,13 +6,27 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import Centroids, dissimilarity, merge_centroids
 from parallel_upgmc.algorithms.common.ties import merge_on_table
+from parallel_upgmc.algorithms.rows.owner import Owner
+from parallel_upgmc.algorithms.store import Merges
 from parallel_upgmc.compiler.jit import entry
 from parallel_upgmc.definitions.pair import Pair
 from parallel_upgmc.system.arrays import Floats, Integers
 
 
-def merge_tied(centroids: Centroids, live: Integers, tick: Callable[[], None]) -> Iterator[Pair]:
-    """Yield the remaining merges, as pairs of ids. The live clusters are copied, not changed."""
+def merge_tied(owner: Owner) -> Merges:
+    """Return the remaining merges, up to the job's limit."""
+    pairs: list[Pair] = []
+    for pair in _all_merges(owner.centroids, owner.index.live(), owner.team.tick):
+        if pair.distance > owner.limit:
+            break
+        pairs.append(pair)
+        owner.report(owner.index.done + len(pairs))
+    table = np.reshape(pairs, (-1, 3))
+    return Merges(table[:, 0], table[:, 1:].astype(np.int64))
+
+
+def _all_merges(centroids: Centroids, live: Integers, tick: Callable[[], None]) -> Iterator[Pair]:
+    """Yield pairs of ids. The live clusters are copied, not changed."""
     clusters = centroids.clusters[live[centroids.clusters["id"][live].argsort()]]
     ids, moved = clusters["id"].tolist(), np.flatnonzero(clusters["offset"])
     offsets = np.zeros((len(live) + 1, centroids.anchors.shape[1]))

@@ -1,4 +1,4 @@
-"""The store's sizes. They affect the time and the memory taken, and never the tree.
+"""The store's sizes. They affect the time and the memory taken, and never an exact tree.
 
 They were set on the benchmark's sections "peers", "methods" and "cliffs", and on the critical path.
 """
@@ -13,12 +13,16 @@ FEWEST_TO_JOIN = 1500
 #: Reciprocal pairs are looked for among the clusters with the lowest keys: this share of them.
 #: With more, a late cluster would be searched for again each time that its neighbours merge.
 DUE_SHARE = 0.3
+#: The keys from which that share is judged.
+SAMPLED_KEYS = 512
 #: A round of them must merge so many pairs, and one for so many clusters that are due. After so
 #: many rounds in a row that do not, the merges go on in order.
 FEWEST_PAIRS, DUE_PER_PAIR, IDLE_ROUNDS = 40, 40, 2
 #: The steps that are expected to stand in the first batch of guesses, and the fewest in any. After
 #: a success, the next is expected to be longer by this factor.
 FIRST_BATCH, SMALLEST_BATCH, GROWTH = 256, 48, 1.5
+#: In an approximate job, a batch has one step for so many live clusters at most.
+UNCHECKED = 32
 #: Where guessing and checking overlap: an instalment's share of the steps that are expected to
 #: stand.
 INSTALMENT = 0.6
@@ -36,7 +40,7 @@ LISTING_SHARE = 0.5
 POOL_PER_POINT = 56
 # The most entries that one more guess can write: two lists, and the clusters born since.
 _ONE_GUESS = 8 * LONGEST
-_FEWEST_TO_OVERLAP = 6
+_FEWEST_TO_OVERLAP, _PROBED_HUBS = 6, 16
 
 
 class Tuning(NamedTuple):
@@ -56,17 +60,20 @@ class Tuning(NamedTuple):
 def tuning_for(job: Job, has_boxes: bool) -> Tuning:
     """Longer lists cost time in every merge, and spare searches, which cost products."""
     # The more workers share a product, the less a wrong guess costs beside a round.
-    for_hubs = {"per_absorption": 16, "hints": 512, "hub_searches": round(16 * job.workers**0.5)}
+    hub_searches = _PROBED_HUBS if job.candidates else round(16 * job.workers**0.5)
+    for_hubs = {"per_absorption": 16, "hints": 512, "hub_searches": hub_searches}
     if has_boxes:
         return Tuning(12, 16, 12, 8, gap=64, renewal_share=0.85, **for_hubs)
+    if job.candidates:
+        return Tuning(24, 32, 24, 8, gap=768, renewal_share=0.88, **for_hubs)
     cells = job.n * job.d
     first = 32 if cells > 5_000_000 else 24 if cells > 500_000 else 16
     return Tuning(first, first + 16, 24, 8, gap=768, renewal_share=0.88, **for_hubs)
 
 
-def overlaps(workers: int) -> bool:
+def overlaps(job: Job, workers: int) -> bool:
     """Tell whether the others can spare the coordinator from their searches, to guess meanwhile."""
-    return workers >= _FEWEST_TO_OVERLAP
+    return workers >= _FEWEST_TO_OVERLAP and not job.candidates
 
 
 def probes(job: Job) -> int:

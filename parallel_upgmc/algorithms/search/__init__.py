@@ -7,6 +7,7 @@ is all within the limit. The answer is a list of ``neighbours``, each with a low
 - By the codes of the ``filter``: ``centres`` for clusters that are centres, ``groups`` for those
   that are sets of points, and ``self_join`` for all points at once, in half the products.
   ``new_rows`` takes rows that are not among the columns.
+  On request, ``centres.probed`` reads only the nearest ``cells``, and is then approximate.
 - By ``boxes``, in few dimensions.
 - By a metric's kernel: ``groups``.
 - From given ``pairs``.

@@ -1,16 +1,15 @@
-"""The searches' sizes and prices. They affect the time and the memory taken, and never the tree.
+"""The searches' sizes and prices. They affect the time and the memory, and never an exact tree.
 
-They were set on the benchmark's sections "peers", "methods" and "cliffs".
+They were set on the benchmark's sections "peers", "methods", "cliffs" and "error".
 """
+
+from typing import NamedTuple
 
 from parallel_upgmc.algorithms.search.filter.tiles import PANEL
 from parallel_upgmc.algorithms.store import Job
 from parallel_upgmc.compiler.processor import instruction_set
 from parallel_upgmc.system.arrays import round_up
 
-#: Boxes around panels always pay up to the first number of dimensions, and never beyond the second.
-#: In between, they do if a probe finds no more than this share of the points crowding around it.
-FEW_BOX_AXES, MOST_BOX_AXES, MOST_CROWDING = 8, 32, 0.1
 #: From so many dimensions on, codes start in 8 bits: for centres, whose loose bounds float64 mends
 #: at once, and for groups of points, whose loose bounds cost a second search.
 BYTES_FOR_CENTRES, BYTES_FOR_GROUPS = 12, 24
@@ -34,13 +33,50 @@ BEYOND_SHARE = 3
 USUAL_CHECKS, WANTED_PER_CHECK = 8, 3
 #: Other codes are taken once the present ones have cost so many times the price of changing.
 PATIENCE = 3
+
+
+class KMeans(NamedTuple):
+    """How cells are made."""
+
+    cell: int  # the columns in one, on average
+    sampled: int  # those of them from which its centre is found
+    rounds: int
+
+
+OF_COLUMNS, OF_CENTRES = KMeans(128, 32, 3), KMeans(32, 32, 6)
+#: With more centres than this, they are sorted into cells themselves.
+FEW_CENTRES = 512
+#: The panels of centres among which a column's cell is chosen.
+PANELS_TO_ASSIGN = 8
+#: As a slice of work counts a column that is assigned. So a few thousand go together.
+ASSIGNING_WORK = 1 << 11
+#: Cells are made anew when only this share of their columns is alive.
+LIVE_SHARE = 0.5
+#: A probed search that wants so many neighbours is a hub's, and reads every column.
+HUB_WANTED = 128
+#: The searches that show whether new cells need finer codes.
+TRIALS = 96
 # The coordinates of the rows in one product, which should stay in a core's own cache.
 _CACHED = 1 << 19
+# Rows that probe read different panels, and only many of them fill the tiles.
+_PROBING_TOGETHER = 8192
 
 
 def most_rows(job: Job) -> int:
     """Return the most searches that one worker runs together."""
+    if job.candidates:
+        return round_up(min(job.n // 16 + 1, _PROBING_TOGETHER), PANEL)
     return max(1, min(4096, _CACHED // job.d, job.n + PANEL) // PANEL) * PANEL
+
+
+def centre_panels(panels: int) -> int:
+    """Return the panels of centres that a row reads, to choose so many panels beneath them."""
+    return max(PANELS_TO_ASSIGN, panels // 4)
+
+
+def room_for_long_lists(job: Job) -> int:
+    """Return what one worker's searches may want beyond ``FIRST_WANTED`` each, if it has all."""
+    return most_rows(job) * (MOST_ON_AVERAGE - FIRST_WANTED)
 
 
 def join_rows(job: Job) -> int:

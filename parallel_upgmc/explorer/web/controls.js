@@ -14,8 +14,9 @@ export function drawHeading({ tree, data }) {
   document.title = data.title;
   byId("title").textContent = data.title;
   const stopped = tree.remaining > 1 ? `, stopped at ${counted(tree.remaining, "cluster")}` : "";
+  const kind = data.isApproximate ? " in an approximate tree" : "";
   byId("summary").textContent =
-    `${counted(tree.n, "row")}${stopped}. Click a branch to open it. Drag across the tree to cut it.`;
+    `${counted(tree.n, "row")}${kind}${stopped}. Click a branch to open it. Drag across the tree to cut it.`;
   const examples = tree.centres ? "central rows" : "some of them";
   byId("caption").textContent = data.names ? examples : `${examples}, by number`;
   const titles = ["cluster", ...data.annotations.map((column) => column.title)];

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import ALIVE, Centroids
-from parallel_upgmc.algorithms.common.crowding import crowding
+from parallel_upgmc.algorithms.common.crowding import MOST_BOX_AXES, suits_boxes
 from parallel_upgmc.algorithms.common.sorting import sort_in_space
-from parallel_upgmc.algorithms.search import tuning
+from parallel_upgmc.algorithms.search import cells, tuning
 from parallel_upgmc.algorithms.search.centres import answers, panels, queries
 from parallel_upgmc.algorithms.search.centres.answers import Searches
 from parallel_upgmc.algorithms.search.centres.costs import Costs
@@ -33,13 +33,15 @@ class CentreIndex:
     slots among its own workers.
     """
 
+    #: Whether a search reads every column that it cannot rule out.
+    is_exact = True
     _searches: Searches
 
     def __init__(self, job: Job, team: Team, centroids: Centroids, done: int) -> None:
         self._job, self._team, self._centroids = job, team, centroids
-        self.box_axes = job.d * _has_boxes(team, centroids)
+        self.box_axes = job.d * (self.is_exact and _has_boxes(team, centroids))
         wants_bytes = not self.box_axes and job.d >= tuning.BYTES_FOR_CENTRES
-        self.filter = Filter(team, centroids, wants_bytes, job.limit)
+        self.filter = Filter(team, centroids, wants_bytes, job.limit if self.is_exact else None)
         self.costs = Costs(self.filter, self.box_axes > 0)
         #: The merges that the columns show.
         self.done = done
@@ -56,7 +58,7 @@ class CentreIndex:
     @staticmethod
     def layout(job: Job, offsets: int) -> Layout:
         """Describe the common arrays, for centres in so many rows of offsets."""
-        box_axes = job.d if job.d <= tuning.MOST_BOX_AXES else 0
+        box_axes = job.d if job.d <= MOST_BOX_AXES else 0
         return {
             "steps": ((job.n - 1,), queries.STEP),
             "first_wrong": ((1,), np.int64),
@@ -64,8 +66,13 @@ class CentreIndex:
             "order": ((job.n,), np.int64),
             "keys": ((job.n,), np.float64),
             "places": ((job.n,), np.int64),  # by id: its column
+            **cells.layout(job.n if job.candidates else 0, job.d, tuning.OF_COLUMNS),
             **Filter.layout(job.n, job.d, offsets, box_axes),
         }
+
+    def gives_way(self) -> bool:
+        """Tell whether to stop searching, because a table of all pairs would be cheaper."""
+        return self.costs.repays_table(self._job.n - self.done)
 
     def build(self, nodes: Integers) -> None:
         """Make the live nodes the columns. Those that are likeliest to be near should come last."""
@@ -108,8 +115,8 @@ class CentreIndex:
         return np.concatenate([points[deaths[points] == ALIVE], merged])
 
     def in_column_order(self, asked: Array) -> Array:
-        """Return a copy of some queries. With boxes, rows that lie together share their tiles."""
-        if not self.box_axes:
+        """Return a copy of some queries. Rows that lie together read the same panels."""
+        if self.is_exact and not self.box_axes:
             return asked.copy()
         places = self._team.arrays["places"][self._centroids.clusters["id"][asked["node"]]]
         return asked.take(places.argsort())
@@ -235,14 +242,12 @@ class CentreIndex:
 
 
 def _has_boxes(team: Team, centroids: Centroids) -> bool:
-    d = centroids.anchors.shape[1]
-    if not tuning.FEW_BOX_AXES < d <= tuning.MOST_BOX_AXES:
-        return d <= tuning.FEW_BOX_AXES
-    is_roomy = team.leads and crowding(centroids.anchors) < tuning.MOST_CROWDING
+    is_roomy = team.leads and suits_boxes(centroids.anchors.shape[1], lambda: centroids.anchors)
     return bool(team.gather(np.array([is_roomy], np.float64))[0, 0])
 
 
 def _longest_report(job: Job) -> int:
     """Return the most numbers in one worker's report."""
-    wanted = max(tuning.MOST_ON_AVERAGE // job.workers + tuning.BEYOND_SHARE, tuning.FIRST_WANTED)
+    sharing = 1 if job.candidates else job.workers
+    wanted = max(tuning.MOST_ON_AVERAGE // sharing + tuning.BEYOND_SHARE, tuning.FIRST_WANTED)
     return REPORT_HEAD + tuning.most_rows(job) * (ANSWER_HEAD + wanted) + tuning.LONGEST

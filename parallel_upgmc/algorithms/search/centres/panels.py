@@ -55,7 +55,7 @@ def new_workspace(rows: int, d: int) -> Workspace:
     """Return room for this many rows."""
     buckets = np.zeros((2, BRANCHES, 1 + rows + TILE_ROWS), np.int64)
     bounds = np.empty((TILE_ROWS, PANEL), np.float32)
-    everyone, components = np.zeros(1 + rows, np.int64), np.empty(PANEL, np.int32)
+    everyone, components = np.zeros(1 + rows + TILE_ROWS, np.int64), np.empty(PANEL, np.int32)
     local = new_local_panel(d), np.zeros(1), *tuning.local_checks(d)
     return Workspace(everyone, buckets, bounds, components, np.empty(PANEL), *local)
 
@@ -104,7 +104,7 @@ def sweep(
     tally, region = searches.tally[0], -1
     if tally.aimed != min(tally.certified, searches.first_wrong[0]):
         aim_rows(searches, room.rows)
-    certified, budget = tally.certified, _work(searches) + SLICE_WORK
+    certified, budget = tally.certified, work_done(searches) + SLICE_WORK
     for group in range((stop - 1) // BRANCHES, -1, -1):
         if own[group] == 0:
             continue
@@ -117,17 +117,18 @@ def sweep(
             bucket = room.buckets[1, panel % BRANCHES]
             if are_newborn:
                 _drop_older_rows(searches, node_in(columns.panels[panel], 0), bucket)
-            _multiply(searches, room, columns.panels[panel], bucket)
+            multiply_bucket(searches, room, columns.panels[panel], bucket)
             if (
                 min(tally.certified, searches.first_wrong[0]) < certified
-                or _work(searches) > budget
+                or work_done(searches) > budget
             ):
                 return panel
     return 0
 
 
 @kernel
-def _work(searches: Searches) -> int:
+def work_done(searches: Searches) -> int:
+    """Return the simple operations that these searches have taken so far."""
     tally = searches.tally[0]
     pairs = tally.products // 64 + tally.second_looks // 4 + tally.checks
     return pairs * (len(searches.whole.frame.origin) + 16) // 4
@@ -160,7 +161,7 @@ def _drop_older_rows(searches: Searches, node: int, bucket: Integers) -> None:
 
 
 @kernel
-def _multiply(searches: Searches, room: Workspace, panel: Singles, bucket: Integers) -> None:
+def multiply_bucket(searches: Searches, room: Workspace, panel: Singles, bucket: Integers) -> None:
     """Pass on the hits of a bucket's rows. A last tile is filled up with stale rows, unheeded."""
     if len(searches.components) and bucket[0]:
         _label_panel(searches, room, panel, bucket)

@@ -18,7 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common import margins
-from parallel_upgmc.algorithms.common.centroids import Centroids, anchor_of, middle_of
+from parallel_upgmc.algorithms.common.centroids import (
+    Centroids,
+    anchor_of,
+    middle_of,
+    squared_length,
+)
 from parallel_upgmc.algorithms.search.filter import spans
 from parallel_upgmc.algorithms.search.filter.tiles import (
     BIAS,
@@ -135,7 +140,9 @@ def write_code(frame: Frame, centroids: Centroids, code: Singles, node: int) -> 
         store(code, word, spread(np.float32(0)))
     squared, widest = _measure(frame.centre)
     units = frame.scale * frame.scale
-    slack = frame.underflow + margins.OFFSETS * (centroids.longest[0] * units)
+    slack = frame.underflow + margins.OFFSETS * (
+        squared_length(centroids.offsets[cluster.offset]) * units
+    )
     if frame.in_bytes:
         squared, error = _round_to_bytes(frame.centre, widest, code)
         slack += 2 * (1 + 1 / _A_FOR_BYTES) * (2 + margins.BYTE_ERROR - frame.shrinkage) * error
