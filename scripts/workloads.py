@@ -71,9 +71,12 @@ def speakers(n: int, d: int = 256) -> np.ndarray:
     random = np.random.default_rng(0)
     voices, factors = random.normal(size=(30, d)), random.normal(size=(24, d)) / 24**0.5
     vectors = voices[random.integers(len(voices), size=n)]
-    vectors += 0.7 * random.normal(size=(n, len(factors))) @ factors
-    vectors += 0.4 * random.normal(size=(n, d))
-    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    blocks = np.split(vectors, range(100_000, n, 100_000))
+    for block in blocks:
+        block += 0.7 * random.normal(size=(len(block), len(factors))) @ factors
+    for block in blocks:
+        block += 0.4 * random.normal(size=block.shape)
+        block /= np.linalg.norm(block, axis=1, keepdims=True)
     return vectors
 
 

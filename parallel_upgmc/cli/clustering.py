@@ -1,5 +1,6 @@
 """The command ``cluster``."""
 
+import math
 import time
 from argparse import Namespace
 from collections.abc import Iterator
@@ -34,11 +35,12 @@ def cluster(options: Namespace) -> None:
         if delivery:
             delivery.check(data.n, dataset, data)
     tell(summary.of_data(dataset, data.n), options)
+    must_stop = bool(options.approximate and obstacle(data.job(options.method), math.inf))
     request = Request(
         data,
         options.method,
         weights=dataset.weights,
-        max_height=height_to_stop_at(options),
+        max_height=height_to_stop_at(options, must_stop),
         algorithm=options.algorithm,
         n_slots=options.slots,
         progress=messages.shows_bars(options) and not is_small(data.job("single")),

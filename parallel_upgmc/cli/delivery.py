@@ -26,9 +26,9 @@ USING_DISTANCES = ("representatives", "profiles", "optimal_ordering")
 _NOT_TEXT = (".npy", ".npz", ".xlsx", ".parquet", ".gz")
 
 
-def height_to_stop_at(options: Namespace) -> float | None:
-    """Return the height of the highest cut, if no output needs the tree above it."""
-    needs_all = any(getattr(options, kind) is not None for kind in _OF_WHOLE_TREE)
+def height_to_stop_at(options: Namespace, must_stop: bool) -> float | None:
+    """Return the height of the highest cut, unless an output needs the tree above it."""
+    needs_all = not must_stop and any(getattr(options, kind) is not None for kind in _OF_WHOLE_TREE)
     return None if needs_all or not options.height else max(options.height)
 
 

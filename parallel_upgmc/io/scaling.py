@@ -42,12 +42,15 @@ def with_scale(schema: Schema, values: Array) -> Schema:
 
 
 def _normalized(dataset: Dataset) -> Floats:
-    if len(zeros := np.flatnonzero(~np.nan_to_num(dataset.values).any(axis=1))):
-        row = dataset.row_name(int(zeros[0]))
-        raise ValueError(f"{row} is all zeros, so --normalize cannot give it length 1.")
-    values = np.asarray(dataset.values, np.float64)
-    exponents, lengths = _lengths(values, axis=1)
-    return np.ldexp(values, -exponents) / lengths
+    units = np.empty(dataset.values.shape)
+    for start, stop in slices(0, len(units), 64 * units.shape[1]):
+        values = dataset.values[start:stop].astype(np.float64)
+        exponents, lengths = _lengths(values, axis=1)
+        if not lengths.all():
+            row = dataset.row_name(start + int(lengths.argmin()))
+            raise ValueError(f"{row} is all zeros, so --normalize cannot give it length 1.")
+        units[start:stop] = np.ldexp(values, -exponents) / lengths
+    return units
 
 
 def _lengths(values: Floats, axis: int) -> tuple[Array, Floats]:

@@ -51,7 +51,7 @@ def obstacle(job: Job, max_height: float) -> str:
     whole = "use Ward's method, or average linkage in cosine, correlation or sqeuclidean"
     if job.method == "weighted":
         return f"cannot run weighted linkage in {job.metric}. Instead, {whole}"
-    stop = advise("a max_height", "a --height, and no output of the whole tree such as --save")
+    stop = advise("a max_height", "a --height")
     return f"runs {job.method} linkage in {job.metric} only with {stop}. For a whole tree, {whole}"
 
 

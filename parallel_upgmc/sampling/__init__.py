@@ -42,7 +42,7 @@ def accuracy(
     metric: Any = "euclidean",
     metric_params: dict[str, Any] | None = None,
     weights: ArrayLike | None = None,
-    sample: int = 200,
+    sample: int = 150,
 ) -> Accuracy:
     """Check some merges of a tree against exact searches for their clusters' nearest neighbours.
 

@@ -130,7 +130,7 @@ class TreeSearch:
     def _run(self, state: Walk, turn: int, stop: int, leaves: slice) -> Iterator[Array]:
         """Take some turns, which have these leaves. Yield the hits."""
         columns, state.height[0] = state.lanes.parts.centres.T.astype(np.float32), 0
-        for first, end in slices(leaves.start, leaves.stop, 16 * self._points.d):
+        for first, end in slices(leaves.start, leaves.stop, 48 * self._points.d):
             rows = self._rows(self._leaves.order[first:end])
             products, count = rows.astype(np.float32) @ columns, 1
             while count:

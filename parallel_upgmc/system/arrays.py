@@ -74,8 +74,11 @@ def release_pages(block: Array) -> None:
 
     A file larger than memory then does not count against the process that walks through it.
     """
-    mapping = getattr(block, "_mmap", None)
-    if mapping is None or getattr(block, "mode", "") != "r" or not block.flags.c_contiguous:
+    whole: Any = block
+    while isinstance(whole.base, np.ndarray):
+        whole = whole.base
+    mapping = getattr(whole, "_mmap", None)
+    if mapping is None or whole.mode != "r" or not block.flags.c_contiguous:
         return
     if hasattr(mmap, "MADV_DONTNEED") and block.size:
         start = block.ctypes.data - np.frombuffer(mapping, np.uint8).ctypes.data

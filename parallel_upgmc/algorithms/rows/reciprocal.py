@@ -64,7 +64,9 @@ class ReciprocalRounds:
 
     def __init__(self, owner: Owner) -> None:
         self._owner, self._live = owner, owner.own(owner.index.live())
-        self._drift = owner.job.n * drift_per_merge(owner.local, owner.centroids)
+        self._drift = 0.0
+        if owner.index.is_exact:
+            self._drift = owner.job.n * drift_per_merge(owner.local, owner.centroids)
         self._least_mass = float(owner.team.arrays["masses"].min())
         # The rows of offsets that have been used, and those of them that are free again.
         self._vacant = np.empty(0, np.int64)

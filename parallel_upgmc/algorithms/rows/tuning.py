@@ -37,7 +37,7 @@ FAR_AHEAD = 1.05
 #: Of the progress bar: the share of the time that the first lists take.
 LISTING_SHARE = 0.5
 #: No live cluster's list takes more of the pool than this, for each of its points.
-POOL_PER_POINT = 56
+POOL_PER_POINT, _POOL_IF_PROBED = 56, 40
 # The most entries that one more guess can write: two lists, and the clusters born since.
 _ONE_GUESS = 8 * LONGEST
 _FEWEST_TO_OVERLAP, _PROBED_HUBS = 6, 16
@@ -93,4 +93,5 @@ def scratch_length(job: Job) -> int:
 
 def pool_length(job: Job) -> int:
     """Return the entries of the pool. A quarter more than the least makes compacting it rare."""
-    return POOL_PER_POINT * job.n * 5 // 4 // 8 * 8 + 2 * scratch_length(job)
+    per_point = _POOL_IF_PROBED if job.candidates else POOL_PER_POINT
+    return per_point * job.n * 5 // 4 // 8 * 8 + 2 * scratch_length(job)
