@@ -25,7 +25,7 @@ _CANDIDATES = (1024, 4096, 16_384)
 
 
 def approximate(options: Options) -> Iterator[Record]:
-    """A million texts, beside the exact trees, EVoC and faiss's k-means. Each in a fresh program."""
+    """A million texts, beside the exact trees, EVoC and faiss's k-means."""
     title, y = _embeddings(options, "phrases", 10**6)
     for job in (_WARD, _AVERAGE, _NEAR_DUPLICATES):
         record, exact = peak_memory(y, n_jobs=2, **job)

@@ -5,7 +5,7 @@ import numpy as np
 from parallel_upgmc.inputs.table.options import ReadOptions
 from parallel_upgmc.inputs.table.schema import Schema
 from parallel_upgmc.io.dataset import Dataset
-from parallel_upgmc.system.arrays import Array, Floats
+from parallel_upgmc.system.arrays import Array, Floats, slices
 
 
 def scale(dataset: Dataset, options: ReadOptions) -> None:
