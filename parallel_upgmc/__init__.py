@@ -26,12 +26,16 @@ if TYPE_CHECKING:
         weighted,
     )
     from parallel_upgmc.assigning import assign
+    from parallel_upgmc.assigning.growing import grow
     from parallel_upgmc.engine.pool import shutdown
     from parallel_upgmc.estimator import UPGMC, AgglomerativeClustering, FeatureAgglomeration
     from parallel_upgmc.explorer import explore
     from parallel_upgmc.io.runs import load_run
     from parallel_upgmc.pipeline.compile import precompile
     from parallel_upgmc.plotting import plot_dendrogram, plot_heatmap, plot_scatter
+    from parallel_upgmc.profiling import profiles
+    from parallel_upgmc.profiling.words import keywords
+    from parallel_upgmc.resampling import stability
     from parallel_upgmc.sampling import accuracy
     from parallel_upgmc.slot_table import SlotTable
     from parallel_upgmc.system.doubts import confirm
@@ -41,7 +45,6 @@ if TYPE_CHECKING:
     from parallel_upgmc.tree.newick import to_newick
     from parallel_upgmc.tree.numbering import renumber
     from parallel_upgmc.tree.ordering import optimal_leaf_ordering
-    from parallel_upgmc.tree.profiling import profiles
     from parallel_upgmc.tree.shape import inversions, leaf_order, monotone
     from parallel_upgmc.verification import verify
 
@@ -60,7 +63,9 @@ __all__ = [
     "cut",
     "describe",
     "explore",
+    "grow",
     "inversions",
+    "keywords",
     "leaf_order",
     "linkage",
     "load_run",
@@ -76,6 +81,7 @@ __all__ = [
     "representatives",
     "shutdown",
     "single",
+    "stability",
     "to_newick",
     "verify",
     "ward",
@@ -87,12 +93,16 @@ __all__ = [
 _MODULES = {
     "api": ("linkage", "average", "centroid", "complete", "median", "single", "ward", "weighted"),
     "assigning": ("assign",),
+    "assigning.growing": ("grow",),
     "engine.pool": ("shutdown",),
     "estimator": ("UPGMC", "AgglomerativeClustering", "FeatureAgglomeration"),
     "explorer": ("explore",),
     "io.runs": ("load_run",),
     "pipeline.compile": ("precompile",),
     "plotting": ("plot_dendrogram", "plot_heatmap", "plot_scatter"),
+    "profiling": ("profiles",),
+    "profiling.words": ("keywords",),
+    "resampling": ("stability",),
     "sampling": ("accuracy",),
     "slot_table": ("SlotTable",),
     "system.doubts": ("confirm",),
@@ -102,7 +112,6 @@ _MODULES = {
     "tree.newick": ("to_newick",),
     "tree.numbering": ("renumber",),
     "tree.ordering": ("optimal_leaf_ordering",),
-    "tree.profiling": ("profiles",),
     "tree.shape": ("inversions", "leaf_order", "monotone"),
     "verification": ("verify",),
 }

@@ -47,9 +47,9 @@ def linkage(
         negative distances.
     metric : str or callable
         For points: anything that ``pdist`` takes, "haversine", "great_circle", "spearman",
-        "nan_euclidean", "nan_correlation", "nan_hamming", or "gower" for a mixed table. The first
-        three methods need "euclidean". With "precomputed", ``y`` is a square matrix of distances,
-        dense or sparse. It is ignored for condensed distances.
+        "nan_euclidean", "nan_correlation", "nan_hamming", or for a mixed table "gower" or "mixed".
+        The first three methods need "euclidean" or "mixed". With "precomputed", ``y`` is a square
+        matrix of distances, dense or sparse. It is ignored for condensed distances.
     optimal_ordering : bool
         Swap children so that neighbouring leaves are close; see ``optimal_leaf_ordering``.
     metric_params : dict, optional

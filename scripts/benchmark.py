@@ -15,9 +15,10 @@ import fastcluster
 import numpy as np
 import workloads
 from benchmark_answers import cuts, new_rows
-from benchmark_approximate import afterwards, approximate, error, growth
+from benchmark_approximate import afterwards, approximate, approximate_average, error, growth
 from benchmark_cliffs import cliffs
 from benchmark_copies import copies
+from benchmark_describing import describing
 from benchmark_large import complete, large, largest, million, sparse
 from benchmark_methods import methods, metrics, ordering
 from benchmark_mixed import mixed
@@ -140,8 +141,19 @@ def tools(options: Options) -> Iterator[Record]:
 
 
 _SIDE_BY_SIDE = (peers, methods, metrics, stopping, pairs, small, cliffs, load, start, ordering)
-_AFTER_THE_TREE = (tools, cuts, new_rows, outputs)
-_LARGE = (large, complete, sparse, largest, million, approximate, error, growth, afterwards)
+_AFTER_THE_TREE = (tools, cuts, new_rows, outputs, describing)
+_LARGE = (
+    large,
+    complete,
+    sparse,
+    largest,
+    million,
+    approximate,
+    approximate_average,
+    error,
+    growth,
+    afterwards,
+)
 SECTIONS = {
     section.__name__: section
     for section in (*_SIDE_BY_SIDE, mixed, copies, *_AFTER_THE_TREE, *_LARGE)

@@ -27,17 +27,29 @@ _CANDIDATES = (1024, 4096, 16_384)
 def approximate(options: Options) -> Iterator[Record]:
     """A million texts, beside the exact trees, EVoC and faiss's k-means."""
     title, y = _embeddings(options, "phrases", 10**6)
-    for job in (_WARD, _AVERAGE, _NEAR_DUPLICATES):
-        record, exact = peak_memory(y, n_jobs=2, **job)
-        yield _shown({"work": title, **job, "candidates": 0, **record})
-        for candidates in _settings(options, _CANDIDATES if job is _WARD else (4096,)):
-            record, Z = peak_memory(y, n_jobs=2, approximate=candidates, **job)
-            facts = {"work": title, **job, "candidates": candidates}
-            yield _shown(facts | record | _errors(y, Z, exact, job))
+    yield from _beside_exact(title, y, _WARD, _settings(options, _CANDIDATES))
+    yield from _beside_exact(title, y, _NEAR_DUPLICATES, _settings(options, (4096,)))
     for name, call in (("EVoC", _by_evoc), ("faiss", _by_faiss)):
         with contextlib.suppress(ImportError):
             call(y[:20_000])
             yield _shown({"work": title, "method": name, "seconds": timed(partial(call, y))[0]})
+
+
+def approximate_average(options: Options) -> Iterator[Record]:
+    """The same texts in average linkage."""
+    title, y = _embeddings(options, "phrases", 10**6)
+    yield from _beside_exact(title, y, _AVERAGE, _settings(options, (4096,)))
+
+
+def _beside_exact(
+    title: str, y: np.ndarray, job: Record, settings: tuple[int, ...]
+) -> Iterator[Record]:
+    record, exact = peak_memory(y, n_jobs=2, **job)
+    yield _shown({"work": title, **job, "candidates": 0, **record})
+    for candidates in settings:
+        record, Z = peak_memory(y, n_jobs=2, approximate=candidates, **job)
+        facts = {"work": title, **job, "candidates": candidates}
+        yield _shown(facts | record | _errors(y, Z, exact, job))
 
 
 def error(options: Options) -> Iterator[Record]:
@@ -113,9 +125,8 @@ def _shown(record: Record) -> Record:
 
 
 def _errors(y: np.ndarray, Z: np.ndarray, exact: np.ndarray, job: Record) -> Record:
-    problem = {key: value for key, value in job.items() if key != "max_height"}
-    seconds, found = timed(partial(accuracy, y, Z, **problem))
-    record = {"nearest": found.nearest, "excess": found.excess, "accuracy_seconds": seconds}
+    seconds, found = timed(partial(accuracy, y, Z, **job))
+    record = {**found._asdict(), "accuracy_seconds": seconds}
     record["shared"] = np.isin(_clusters(exact), _clusters(Z)).mean()
     if "max_height" in job:
         ours, theirs = (cut(tree, height=job["max_height"]) for tree in (Z, exact))

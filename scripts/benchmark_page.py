@@ -37,7 +37,8 @@ _SECONDS_OF_ACTION = f"""async ([selector, text]) => {{
   const target = document.querySelector(selector);
   const start = performance.now();
   if (text !== null) target.value = text;
-  target.dispatchEvent(new Event(text === null ? "click" : "input"));
+  if (text === null) target.click();
+  else for (const kind of ["input", "change"]) target.dispatchEvent(new Event(kind));
   await {_PAINTED};
   return (performance.now() - start) / 1000;
 }}"""

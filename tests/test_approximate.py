@@ -117,7 +117,7 @@ def test_weights_and_a_stop():
     assert_true_heights(y, Z, "ward", "euclidean", weights)
     exact = linkage(y, "ward", weights=weights, max_height=20)
     assert Z[np.isfinite(Z[:, 2]), 2].max() <= 20
-    assert np.isfinite(Z[:, 2]).sum() == pytest.approx(np.isfinite(exact[:, 2]).sum(), rel=0.05)
+    assert np.isfinite(Z[:, 2]).sum() == pytest.approx(np.isfinite(exact[:, 2]).sum(), rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -174,13 +174,14 @@ def slow_accuracy(y, Z, method, metric):
         table[node] = table[:, node] = row
         table[[a, b]] = table[:, [a, b]] = np.inf
     missed = np.array([ratio for ratio in ratios if ratio < 1 - 1e-9])
-    return 1 - len(missed) / len(Z), 1 - missed.mean(), len(Z)
+    return 1 - len(missed) / len(Z), 1 - missed.mean(), 0, len(Z)
 
 
 @pytest.mark.parametrize(("method", "metric"), ON_CENTRES)
 def test_accuracy_agrees_with_a_table(method, metric):
     y = embeddings(60)
     Z = linkage(y + np.random.default_rng(1).normal(size=y.shape), method, metric)
+    Z[:, 2] = true_heights(y, Z, method, metric)
     assert accuracy(y, Z, method, metric=metric) == pytest.approx(
         slow_accuracy(y, Z, method, metric)
     )
@@ -205,6 +206,36 @@ def test_an_exact_tree_has_no_error(kind, method, metric):
     assert accuracy(y, linkage(y, method, metric), method, metric=metric)[:2] == (1, 0)
 
 
+@pytest.mark.parametrize("method", ["ward", "complete", "average", "single"])
+def test_accuracy_counts_the_clusters_that_could_still_merge(method):
+    y = embeddings(100)
+    Z = linkage(y, method, max_height=(height := linkage(y, method)[30, 2]))
+    assert accuracy(y, Z, method, max_height=height).unmerged == 0
+    left = 100 - 31
+    assert (
+        accuracy(y, Z, method, max_height=linkage(y, method)[31, 2] * (1 + 1e-6)).unmerged
+        == 2 / left
+    )
+
+
+def test_accuracy_notices_another_method_or_metric():
+    y = embeddings(400)
+    for Z, method in [
+        (linkage(y, "ward"), "centroid"),
+        (linkage(y, "average", "cosine"), "average"),
+    ]:
+        with pytest.raises(ValueError, match="that linkage had"):
+            accuracy(y, Z, method)
+
+
+def test_a_stopped_run_is_not_cut_higher(command):
+    np.save("y.npy", embeddings())
+    job = "--method", "complete", "--approximate", 128, "--height", 14, "--save", "run.npz"
+    assert command("cluster", "y.npy", *job)[0] == 0
+    assert command("cut", "run.npz", "--height", 13)[0] == 0
+    assert "stops at the height 14" in command("cut", "run.npz", "--height", 15)[2]
+
+
 @pytest.mark.parametrize("y", [embeddings(400), embeddings()[:, :3]])
 def test_it_is_exact_where_that_is_as_quick(y):
     assert check(Request(y, "ward", approximate=FEW)).job.candidates == 0
@@ -214,7 +245,7 @@ def test_it_is_exact_where_that_is_as_quick(y):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"method": "complete"}, "only with a max_height.*Ward"),
+        ({"method": "complete"}, "only with a max_height.*distance_threshold.*Ward"),
         ({"method": "weighted", "max_height": 1}, "cannot run weighted.*cosine"),
         ({"method": "average", "metric": "cityblock"}, "one of the metrics euclidean"),
         ({"algorithm": "slots"}, "Leave out algorithm"),

@@ -138,7 +138,7 @@ def test_bounds_hold_and_change_nothing(method, metric, monkeypatch):
     for rows in inputs:
         both = joined(rows, check_input(rows[:500], metric), rows[500:], metric, None)
         data, groups = both.stacked(), groups_of(labels, None, 500)
-        exact = heights.from_rows(both, groups, method).heights(np.arange(200))
+        exact = heights.from_rows(both, groups, method).heights(np.arange(200), False)
         if (method, metric) != ("average", "cosine"):
             bounds = heights._lower_bounds(data, groups, method)(np.arange(500, 700))
             assert (bounds <= exact).all()
@@ -147,5 +147,5 @@ def test_bounds_hold_and_change_nothing(method, metric, monkeypatch):
             with monkeypatch.context() as patch:
                 patch.setattr(measuring, "PLAIN_TERMS", 0)
                 patch.setattr(heights, "_PAIRS_IN_A_CALL", calls)
-                found = heights.from_rows(both, groups, method).heights(np.arange(200))
+                found = heights.from_rows(both, groups, method).heights(np.arange(200), False)
             np.testing.assert_allclose(found.min(axis=1), exact.min(axis=1), rtol=1e-12)

@@ -158,8 +158,8 @@ def test_a_file_gives_the_tree_of_its_dataframe(command, ending):
 def test_profiles_of_a_run_have_its_words(command):
     Path("t.csv").write_text("name,x,home,note\na,1,flat,?\nb,3,flat,?\nc,9,=farm,?\n")
     command("cluster", "t.csv", *GOWER, "--exclude", "note", "-k", 2, "--save", "run.npz")
-    rows = command("cut", "run.npz", "--profiles", "-")[1].split()
-    assert [row.split(",")[4:] for row in rows] == [["x", "home"], ["2", "flat"], ["9", "'=farm"]]
+    rows = command("cut", "run.npz", "--profiles", "-")[1].splitlines()
+    assert [row.split(",")[-2:] for row in rows] == [["x", "home"], ["2", "flat"], ["9", "'=farm"]]
     Path("new.csv").write_text("name,home,x\nd,=farm,6\ne,boat,2\n")
     assert command("assign", "run.npz", "new.csv")[1].split()[1:] == ["d,1", "e,0"]
 

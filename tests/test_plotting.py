@@ -108,11 +108,11 @@ def test_the_legend_matches_the_labels_and_outliers_hide_no_cluster(ax):
 def test_a_heatmap_has_the_rows_in_leaf_order(ax):
     points, names = gaussian(20, 3), [f"row {k}" for k in range(20)]
     order = leaf_order(Z := linkage(points))
-    heatmap = plot_heatmap(points, Z, 3, names=names, columns=[*"xyz"], ax=ax)
+    heatmap = plot_heatmap(points, Z, 3, names=names, columns=[*"xyz"], gaps=False, ax=ax)
     np.testing.assert_array_equal(heatmap.images[0].get_array(), points[order])
     assert [label.get_text() for label in heatmap.get_yticklabels()] == [names[k] for k in order]
     assert ticks(heatmap) == [*"xyz"]
-    strip = ax.child_axes[2].images[0].get_array()[:, 0]
+    strip = ax.child_axes[1].images[0].get_array()[:, 0]
     assert [*map(to_hex, strip)] == [*map(colour, cut(Z, 3)[order])]
     square = plot_heatmap(pdist(points), Z, ax=Figure().subplots()).images[0].get_array()
     np.testing.assert_array_equal(square.filled(0), squareform(pdist(points[order])))
@@ -121,7 +121,7 @@ def test_a_heatmap_has_the_rows_in_leaf_order(ax):
 def test_a_heatmap_of_a_chain_of_100000_rows(ax):
     points = np.arange(100_000.0)[:, None] ** 1.5
     Z = linkage(points, "single")
-    heatmap = plot_heatmap(points, Z, 2, ax=ax)
+    heatmap = plot_heatmap(points, Z, 2, gaps=False, ax=ax)
     ax.figure.draw_without_rendering()
     means = points[leaf_order(Z)].reshape(1000, 100).mean(axis=1)
     np.testing.assert_allclose(heatmap.images[0].get_array()[:, 0], means)
@@ -155,7 +155,7 @@ def test_a_heatmap_of_sparse_rows_is_that_of_dense_ones(z_score):
 
 def test_the_tree_of_a_heatmap_leaves_no_blank_stretch(ax):
     plot_heatmap(points := gaussian(2500, 8), linkage(points), ax=ax)
-    places = np.concatenate([line.get_ydata() for line in ax.child_axes[1].lines])
+    places = np.concatenate([line.get_ydata() for line in ax.child_axes[0].lines])
     assert np.diff(np.unique([0, 2500, *places[np.isfinite(places)]])).max() <= 2500 / 1000
 
 

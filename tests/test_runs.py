@@ -36,9 +36,9 @@ def test_the_table_keeps_every_row_and_cell(command):
 
 
 def test_profiles_are_in_the_files_units(command):
-    header, *rows = command("cluster", *READING, "-k", 3, "--profiles", "-")[1].split()
-    assert header == "cluster,size,central,silhouette,x,y,kind"
-    assert [row.split(",")[4:] for row in rows][:2] == [["0", "75", "'=1+1"], ["8.5", "925", "c"]]
+    header, *rows = command("cluster", *READING, "-k", 3, "--profiles", "-")[1].splitlines()
+    assert header == "cluster,size,central,silhouette,traits,examples,x,y,kind"
+    assert [row.split(",")[-3:] for row in rows][:2] == [["0", "75", "'=1+1"], ["8.5", "925", ""]]
 
 
 def test_a_run_needs_nothing_repeated(command):

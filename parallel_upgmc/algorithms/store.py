@@ -121,7 +121,7 @@ class Team(ABC):
     def claim(self, part: Array, alone: bool = False) -> None:  # noqa: B027
         """Back the start of an ``on_demand`` array with memory, before anyone uses it.
 
-        All workers do a share of that, and then meet at a barrier; unless one does it alone.
+        All workers do a share of that, and must then pass a barrier; unless one does it alone.
         """
 
     @abstractmethod
@@ -218,6 +218,11 @@ class Store(ABC):
     @abstractmethod
     def parallel_seconds(job: Job) -> float:
         """Estimate, to a factor of a few, one core's time on the work that workers can divide."""
+
+    @staticmethod
+    def reserve_bytes(job: Job) -> int:
+        """Return the part of the layout that is seldom claimed, and checked for only then."""
+        return 0
 
     @staticmethod
     def most_workers(job: Job) -> int:

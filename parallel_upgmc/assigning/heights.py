@@ -27,12 +27,16 @@ _PAIRS_IN_A_CALL, _FEW_ROWS = 500, 32
 class Search(NamedTuple):
     """``heights`` takes the numbers of some new rows, and has a column for each cluster.
 
-    A height that is not its row's lowest may be given as infinite.
+    It is also told which of those are not wanted. A height that is not its row's lowest among the
+    others may be given as infinite.
     """
 
-    length: int  # the new rows
-    width: int  # the distances that each of them needs
-    heights: Callable[[Integers], Floats]
+    width: int  # the distances that each row needs
+    heights: Callable[[Integers, Array], Floats]
+
+
+def _of_all(width: int, heights: Callable[[Integers], Floats]) -> Search:
+    return Search(width, lambda rows, _: heights(rows))
 
 
 def from_rows(both: Joined, groups: Groups, method: str) -> Search:
@@ -40,9 +44,9 @@ def from_rows(both: Joined, groups: Groups, method: str) -> Search:
     old, count = both.old, both.new.shape[0]
     is_mean_of_squares = method == "average" and geometry.is_geometric(old)
     if METHODS[method].on_squares or (is_mean_of_squares and METRICS[old.metric].degree == 2):
-        return Search(count, len(groups.labels), _by_centres(both, groups, method))
+        return _of_all(len(groups.labels), _by_centres(both, groups, method))
     if count <= _FEW_ROWS and geometry.is_geometric(old):
-        return Search(count, len(groups.rows), _in_passing(both, groups, method))
+        return _of_all(len(groups.rows), _in_passing(both, groups, method))
     data = both.stacked()
     measure = measurer(data, pairs := count * len(groups.rows))
 
@@ -50,13 +54,13 @@ def from_rows(both: Joined, groups: Groups, method: str) -> Search:
         return _reduced(measure(groups.n + rows, some.rows), some, method)
 
     if is_plain(data, pairs) or not geometry.is_geometric(data):
-        return Search(count, len(groups.rows), exact)
+        return _of_all(len(groups.rows), exact)
     bounds = _lower_bounds(data, groups, method)
-    return Search(
-        count,
-        len(groups.labels),
-        lambda rows: _lowest(rows, bounds(groups.n + rows), exact, groups),
-    )
+
+    def lowest(rows: Integers, is_unwanted: Array) -> Floats:
+        return _lowest(rows, np.where(is_unwanted, np.inf, bounds(groups.n + rows)), exact, groups)
+
+    return Search(len(groups.labels), lowest)
 
 
 def _in_passing(both: Joined, groups: Groups, method: str) -> Callable[[Integers], Floats]:
@@ -123,7 +127,7 @@ def from_distances(new: Any, old: Input, groups: Groups, method: str) -> Search:
             return _reduced(block, groups, method)
         return _from_centres(np.maximum(groups.means(block**2) - spreads, 0), groups, method)
 
-    return Search(len(distances), len(groups.rows), heights)
+    return _of_all(len(groups.rows), heights)
 
 
 def _spreads(old: Input, groups: Groups) -> Floats:

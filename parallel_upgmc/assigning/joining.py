@@ -11,9 +11,9 @@ from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.parameters import check_mapping
 from parallel_upgmc.inputs.table.frames import Rows, is_frame, later_rows
+from parallel_upgmc.inputs.validation import stacked
 from parallel_upgmc.system.audience import ROW_NAME, row_name
 from parallel_upgmc.system.doubts import confirm
-from parallel_upgmc.system.imports import load
 
 
 class Joined(NamedTuple):
@@ -25,11 +25,7 @@ class Joined(NamedTuple):
 
     def stacked(self, old_rows: Any = slice(None)) -> Input:
         """Return some old rows, and then the new ones."""
-        parts = [self.old.values[old_rows], self.new]
-        if any(hasattr(part, "tocsr") for part in parts):
-            sparse = load("scipy.sparse")
-            return self.as_input(sparse.vstack([*map(sparse.csr_array, parts)], format="csr"), "X")
-        return self.as_input(np.concatenate(parts), "X")
+        return self.as_input(stacked(self.old.values[old_rows], self.new), "X")
 
 
 def joined(X: Any, old: Input, new: Any, metric: Any, metric_params: Any) -> Joined:
@@ -70,6 +66,8 @@ def _learnt(old: Any, metric: str | None) -> dict[str, Any]:
     """Return the parameters that a metric takes from its rows."""
     if metric == "gower":
         return {"ranges": old.parameters["ranges"]}
+    if metric == "mixed":
+        return {"scales": old.scales}
     if metric not in ("seuclidean", "mahalanobis") or old.parameters:
         return {}
     old.transform(lambda make: make())  # which raises if the metric is undefined for these rows

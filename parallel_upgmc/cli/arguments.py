@@ -23,7 +23,10 @@ _EXAMPLES = {
         "cluster cities.csv -k 3,5 --standardize --save run.npz --table clusters.csv",
     ],
     "cut": ["cut tree.npy -k 8 --data cities.csv", "cut run.npz --min-cluster-size 3"],
-    "assign": ["assign run.npz towns.csv"],
+    "assign": [
+        "assign run.npz towns.csv --details",
+        "assign run.npz towns.csv --grow --save new.npz",
+    ],
     "describe": ["describe tree.npy", "describe tree.npy --data cities.csv --standardize"],
     "plot": ["plot tree.npy tree.png -k 8"],
     "verify": ["verify cities.csv tree.npy --standardize", "verify run.npz"],
@@ -52,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
         for add in groups:
             add(sub)
-        sub.set_defaults(confirm=[], approximate=False)
+        sub.set_defaults(confirm=[], approximate=False, stopped_at=None, stability=None)
         return sub
 
     groups = _cut, _outputs, _run, add_reading, _paper
@@ -86,9 +89,12 @@ def build_parser() -> argparse.ArgumentParser:
     command("scaling", "time 1, 2, 4, ... processes on this machine", _scaling, add_reading)
     command("compile", "compile everything now, so that no later run has to wait")
     for sub in (cut, plot):
-        sub.set_defaults(linkage=None, save=None)
+        sub.set_defaults(linkage=None, jobs=None)
+    cut.add_argument("--save", metavar="OUT", help="save a run again, with this cut")
+    cut.add_argument("--jobs", type=int, metavar="N", help="processes, for --stability")
+    plot.set_defaults(save=None)
     plot.set_defaults(labels=None, representatives=None, order=None, newick=None)
-    plot.set_defaults(table=None, profiles=None, half_heights=None)
+    plot.set_defaults(table=None, profiles=None, outline=None, half_heights=None)
     return parser
 
 
@@ -114,6 +120,10 @@ def _assigning(parser: argparse.ArgumentParser) -> None:
     add("--max-height", type=float, metavar="H", help="label -1 above it (default: the cut's)")
     add("--labels", metavar="OUT", help="each row's name and cluster (default: stdout)")
     add("--table", metavar="OUT", help="the new rows' table, with their clusters added")
+    add("--details", action="store_true", help="add how well each row fits, and its runner-up")
+    add("--grow", action="store_true", help="give groups that are new numbers of their own")
+    add("--save", metavar="OUT", help="with --grow: a run of all rows, as .npz")
+    add("--profiles", metavar="OUT", help="with --grow: those of the new clusters")
     add("--jobs", type=int, metavar="N", help="threads (default: one for each core)")
     parser.set_defaults(**dict.fromkeys(CUT_OPTIONS))
 
@@ -135,6 +145,22 @@ def _several(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return parse_all
 
 
+def _sizes(text: str) -> int | list[int]:
+    sizes = _several(positive)(text)
+    return sizes if len(sizes) > 1 else sizes[0]
+
+
+def _two(separator: str, example: str) -> Callable[[str], tuple[float, float]]:
+    def parse(text: str) -> tuple[float, float]:
+        try:
+            one, other = map(float, text.lower().split(separator))
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"must be like {example}, not {text!r}") from None
+        return one, other
+
+    return parse
+
+
 def _cut(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the cut")
     either = group.add_mutually_exclusive_group().add_argument
@@ -143,8 +169,8 @@ def _cut(parser: argparse.ArgumentParser) -> None:
     either("--height", type=heights, metavar="H,...", help="keep subtrees with no merge above H")
     group.add_argument(
         "--min-cluster-size",
-        type=positive,
-        metavar="N",
+        type=_sizes,
+        metavar="N,...",
         help="label smaller clusters -1; alone, choose clusters at any height",
     )
     group.add_argument("--previous", metavar="FILE", help="keep the numbers of a run or labels")
@@ -159,7 +185,16 @@ def _outputs(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--labels", metavar="OUT", help="each row's name and cluster (default: stdout)")
     add("--table", metavar="OUT", help="the input table, with the clusters added")
-    add("--profiles", metavar="OUT", help="each cluster's size, centre, silhouette and means")
+    add("--profiles", metavar="OUT", help="each cluster's size, examples, and what sets it apart")
+    add("--outline", metavar="OUT", help="the same as Markdown, with the levels nested")
+    add(
+        "--stability",
+        type=positive,
+        nargs="?",
+        const=20,
+        metavar="N",
+        help="test each cluster on N trees of part of the rows (default: 20)",
+    )
     add("--representatives", metavar="OUT", help="each cluster's most central row")
     add("--order", metavar="OUT", help="the rows' names and numbers in leaf order")
     add("--newick", metavar="OUT", help="the tree in Newick format")
@@ -179,6 +214,12 @@ def _pictures(add: Callable[..., Any]) -> None:
     add("--annotate", metavar="LIST", help="columns of the data, as strips beside its rows")
     add("--row-annotations", metavar="FILE", help="the same, from a table of the rows' names")
     add("--column-annotations", metavar="FILE", help="strips above its columns, by their names")
+    add("--limits", type=_two(",", "0,5"), metavar="LOW,HIGH", help="the ends of its colours")
+    add("--colours", metavar="NAME", help="its colour map, as matplotlib names it")
+    add("--no-gaps", action="store_true", help="leave no gaps between its clusters")
+    add("--title", metavar="TEXT", help="of the pictures, the page and the outline")
+    add("--size", type=_two("x", "7x9"), metavar="WxH", help="of the pictures, in inches")
+    add("--dpi", type=positive, metavar="N", help="their resolution (default: 130)")
     add("--html", metavar="OUT", help="a page on which to browse, search and cut the tree")
     add("--scatter", metavar="OUT", help="the points, coloured by cluster")
 
@@ -250,8 +291,9 @@ def _run(parser: argparse.ArgumentParser) -> None:
 
 
 def _candidates(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"takes a number, not {text!r}. Put the FILE before it")
+    if not text.isdecimal() or int(text) < 128:
+        problem = f"takes a number of at least 128, not {text!r}"
+        raise argparse.ArgumentTypeError(problem + ". Put FILE before it" * (not text.isdecimal()))
     return int(text)
 
 

@@ -57,12 +57,12 @@ def cluster(options: Namespace) -> None:
     tell(summary.of_inversions(matrix, request.max_height), options)
     if options.approximate and not job.candidates:
         tell(["the tree is exact, since that was as quick"], options)
-    options.approximate = job.candidates
+    options.approximate, options.stopped_at = job.candidates, request.max_height
     if delivery:
         delivery.deliver(matrix, dataset, data)
     if job.candidates and not options.quiet:
         found = load("parallel_upgmc.sampling").accuracy(
-            data, matrix, options.method, weights=dataset.weights
+            data, matrix, options.method, weights=dataset.weights, max_height=request.max_height
         )
         tell([f"approximate, with {job.candidates:,} candidates: {found}"], options)
 

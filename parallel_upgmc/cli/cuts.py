@@ -14,8 +14,14 @@ def cuts_of(options: Namespace) -> dict[str, dict[str, Any]]:
     shared = {name: getattr(options, name) for name in CUT_OPTIONS}
     cuts = [{**shared, "n_clusters": k} for k in options.n_clusters or ()]
     cuts += [{**shared, "height": height} for height in options.height or ()]
-    if not cuts and options.min_cluster_size:
-        cuts = [shared]
+    sizes = options.min_cluster_size
+    if cuts and isinstance(sizes, list):
+        raise ValueError("with -k or --height, give only one --min-cluster-size.")
+    if not cuts and sizes:
+        cuts = [
+            {**shared, "min_cluster_size": n}
+            for n in (sizes if isinstance(sizes, list) else [sizes])
+        ]
     return {ONLY: cuts[0]} if len(cuts) == 1 else {title_of(cut): cut for cut in cuts}
 
 
@@ -23,4 +29,16 @@ def title_of(cut: dict[str, Any]) -> str:
     """Return the title that a cut has among several."""
     if cut["n_clusters"]:
         return f"k_{cut['n_clusters']}"
-    return ONLY if cut["height"] is None else f"height_{cut['height']}".removesuffix(".0")
+    if cut["height"] is None:
+        return f"size_{cut['min_cluster_size']}"
+    return f"height_{cut['height']}".removesuffix(".0")
+
+
+def in_words(cut: dict[str, Any]) -> str:
+    """Say what a cut does."""
+    size = cut["min_cluster_size"]
+    least = f" of at least {size:,} rows" if size else ""
+    if cut["n_clusters"]:
+        return f"into {cut['n_clusters']:,} clusters{least}"
+    where = "by excess of mass" if cut["height"] is None else f"at the height {cut['height']:g}"
+    return f"{where}, into clusters{least}" if least else where

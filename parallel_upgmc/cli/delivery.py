@@ -1,5 +1,6 @@
 """The outputs that a command was asked for: checked first, written last."""
 
+import dataclasses
 import os
 from argparse import Namespace
 from collections.abc import Iterator
@@ -8,6 +9,8 @@ from parallel_upgmc.cli import pictures, saved, summary, tables
 from parallel_upgmc.cli.cuts import cuts_of
 from parallel_upgmc.cli.lasting import Previous
 from parallel_upgmc.cli.messages import tell
+from parallel_upgmc.cli.outline import outline
+from parallel_upgmc.cli.result import Result
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM
@@ -16,13 +19,14 @@ from parallel_upgmc.io.outputs import check_outputs, writing
 from parallel_upgmc.io.runs import Run, write_run
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.imports import load
-from parallel_upgmc.tree.cutting import check_cut, cut
+from parallel_upgmc.tree.cutting import check_cut
+from parallel_upgmc.tree.levels import coarse_to_fine, nested
 
 _OF_WHOLE_TREE = ("linkage", "save", "order", "newick", "plot", "heatmap", "html")
-_OF_CLUSTERS = ("labels", "representatives", "table", "profiles")
+_OF_CLUSTERS = ("labels", "representatives", "table", "profiles", "outline")
 _KINDS = (*_OF_WHOLE_TREE, *_OF_CLUSTERS, "scatter")
 #: The options whose results depend on the distances being those that were clustered.
-USING_DISTANCES = ("representatives", "profiles", "optimal_ordering")
+USING_DISTANCES = ("representatives", "profiles", "outline", "stability", "optimal_ordering")
 _NOT_TEXT = (".npy", ".npz", ".xlsx", ".parquet", ".gz")
 
 
@@ -45,10 +49,12 @@ class Delivery:
         if prints_labels and STANDARD_STREAM not in paths.values():
             paths.setdefault("labels", STANDARD_STREAM)
         self._paths = paths or {"linkage": STANDARD_STREAM}
+        if options.command == "cut" and not run and (options.save or options.stability):
+            raise ValueError("--save and --stability need a saved run, which knows its method.")
         others = options.previous, options.row_annotations, options.column_annotations
         check_outputs([*self._paths.values()], [*inputs, *filter(None, others)])
         for kind, path in paths.items():
-            _check_format(kind, path)
+            check_format(kind, path)
         self._previous = options.previous and Previous(options.previous, self._cuts)
         self._pictures = pictures.Pictures(options, next(iter(self._cuts.values()), {}))
         self._failures: list[str] = []
@@ -57,6 +63,11 @@ class Delivery:
         """Refuse a cut or an output that the data will not allow."""
         for arguments in self._cuts.values():
             check_cut(n, **arguments)
+            stop = self._options.stopped_at
+            if stop is not None and (arguments["height"] or stop) > stop:
+                raise ValueError(
+                    f"this tree stops at the height {stop:g}. Cluster again to go higher."
+                )
         if "html" in self._paths:
             load("parallel_upgmc.explorer").check_size(n)
         if self._previous:
@@ -74,31 +85,38 @@ class Delivery:
         paths, options = self._paths, self._options
         if options.optimal_ordering:
             matrix = load("parallel_upgmc.tree.ordering").optimal_leaf_ordering(matrix, data)
-        result = tables.Result(matrix, {}, dataset, data, options)
+        result = Result(matrix, {}, dataset, data, options)
         self._attempt("linkage", result)
         try:
             lines = [*self._cut(matrix, result.labels)]
         except ValueError as error:
             raise ValueError(f"{error}{self._save_uncut(result)}") from None
-        self._attempt("save", result)
+        self._attempt("save", result)  # now too, in case the resampling is interrupted
+        if self._kept:
+            result.stability.update(self._kept.stability)
+        if options.stability:
+            result.measure_stability()
+            self._attempt("save", result)
+        for title, scores in result.stability.items():
+            lines += summary.titled([summary.of_stability(scores)], title)
         # Standard output comes last, because a reader that closes the pipe early ends the command.
-        kinds = "newick", *tables.KINDS, *pictures.KINDS
+        kinds = "newick", "outline", *tables.KINDS, *pictures.KINDS
         for kind in sorted(kinds, key=lambda kind: paths.get(kind) == STANDARD_STREAM):
             self._attempt(kind, result)
         tell(lines, options)
         if self._failures:
             raise RuntimeError(" ".join(self._failures))
 
-    def _save_uncut(self, result: tables.Result) -> str:
+    def _save_uncut(self, result: Result) -> str:
         """A cut that the tree does not allow must cost neither this run, nor an earlier one."""
         if not (path := self._paths.get("save")):
             return ""
         while os.path.exists(path):
             path = f"{path[: -len('.npz')]}-uncut.npz"
-        self._write("save", path, result._replace(labels={}))
+        self._write("save", path, dataclasses.replace(result, labels={}))
         return f" The tree is saved as {path}, which cut can take."
 
-    def _attempt(self, kind: str, result: tables.Result) -> None:
+    def _attempt(self, kind: str, result: Result) -> None:
         try:
             if path := self._paths.get(kind):
                 self._write(kind, path, result)
@@ -109,7 +127,7 @@ class Delivery:
             verb = "draw" if kind in pictures.KINDS else "write"
             self._failures.append(f"cannot {verb} {path}: {cause.rstrip('.')}.")
 
-    def _write(self, kind: str, path: str, result: tables.Result) -> None:
+    def _write(self, kind: str, path: str, result: Result) -> None:
         if kind in tables.KINDS:
             return tables.write(kind, path, result)
         if kind in pictures.KINDS:
@@ -123,13 +141,21 @@ class Delivery:
                     result.matrix, result.names, half_heights=halves
                 )
                 file.write(text.encode() + b"\n")
+            elif kind == "outline":
+                file.write(outline(result).encode(errors="replace"))
             else:
                 write_run(file, self._run_of(result))
 
     def _cut(self, matrix: Floats, labels: dict[str, Integers]) -> Iterator[str]:
         """Fill in the labels of each cut, and yield what there is to tell of them."""
+        titles = coarse_to_fine(self._cuts)
+        made = (
+            self._kept.labels
+            if self._kept
+            else dict(zip(titles, nested(matrix, [self._cuts[t] for t in titles]), strict=True))
+        )
         for title, arguments in self._cuts.items():
-            found = self._kept.labels[title] if self._kept else cut(matrix, **arguments)
+            found = made[title]
             asked = Namespace(**{**vars(self._options), **arguments})
             lines = [*summary.of_clusters(matrix, found, asked)]
             if self._previous:
@@ -138,17 +164,21 @@ class Delivery:
             labels[title] = found
             yield from summary.titled(lines, title)
 
-    def _run_of(self, result: tables.Result) -> Run:
-        assert result.dataset
+    def _run_of(self, result: Result) -> Run:
         earlier = self._previous or self._kept
         first_new = earlier.first_new if earlier else {}
-        return saved.run_of(result.matrix, result.dataset, self._options, result.labels, first_new)
+        return saved.run_of(result, first_new)
 
 
 def _check_combination(
     options: Namespace, paths: dict[str, str], is_cut: bool, has_data: bool
 ) -> None:
-    needs_cut = paths.keys() & _OF_CLUSTERS or options.previous or options.command == "cut"
+    needs_cut = (
+        paths.keys() & _OF_CLUSTERS
+        or options.previous
+        or options.stability
+        or options.command == "cut"
+    )
     if options.large_only and not (options.n_clusters and options.min_cluster_size):
         raise ValueError("--large-only needs -k and --min-cluster-size.")
     if needs_cut and not is_cut:
@@ -165,6 +195,10 @@ def _check_combination(
         raise ValueError("--optimal-ordering changes no cluster. Add --order, or a picture.")
     if options.half_heights is not None and "newick" not in paths:
         raise ValueError("--half-heights applies to --newick.")
+    if options.size and not all(1 <= side <= 100 for side in options.size):
+        raise ValueError("--size is in inches, each from 1 to 100.")
+    if options.limits and not options.limits[0] < options.limits[1]:
+        raise ValueError("--limits must have the lower one first.")
     if options.max_leaves == 1:
         raise ValueError("--max-leaves must be at least 2.")
 
@@ -173,7 +207,8 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _check_format(kind: str, path: str) -> None:
+def check_format(kind: str, path: str) -> None:
+    """Refuse a name that promises another format than the output has."""
     suffix = pictures.suffix_of(path)
     if kind in pictures.IMAGES:
         pictures.check_picture(path)
@@ -183,5 +218,10 @@ def _check_format(kind: str, path: str) -> None:
     elif kind in tables.KINDS:
         tables.check_name(kind, path)
     elif suffix in _NOT_TEXT and (kind, suffix) != ("linkage", ".npy"):
-        forms = {"linkage": ".npy or CSV", "newick": "plain text", "html": "HTML"}
+        forms = {
+            "linkage": ".npy or CSV",
+            "newick": "plain text",
+            "html": "HTML",
+            "outline": "Markdown",
+        }
         raise ValueError(f"--{kind} writes {forms[kind]}, so {path} would be misnamed.")

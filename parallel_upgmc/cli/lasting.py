@@ -62,6 +62,9 @@ class Previous:
         """Return a cut with lasting numbers, and a line on what has changed."""
         lasting = renumber(labels, self._labels[title], first_new=self.first_new[title])
         found = "; ".join(_described(changes(lasting, self._labels[title])))
+        kept = (lasting == self._labels[title])[self._labels[title] >= 0]
+        if not kept.all():
+            found += "; " * bool(found) + f"{kept.sum():,} of {len(kept):,} rows keep their number"
         return lasting, f"since {self._path}: {found or 'no cluster has changed'}"
 
 

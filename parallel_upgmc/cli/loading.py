@@ -18,11 +18,12 @@ READING = [
     for field in dataclasses.fields(ReadOptions)
     if field.name not in ("signed", "is_frame", "headings")
 ]
+_SHOWING_TABLE = ("table", "profiles", "outline", "annotate")
 
 
 def load_data(options: Namespace, earlier: Schema | None = None) -> Dataset:
     """Read ``options.data``. Its table is kept only if an output shows it."""
-    keeps_table = any(getattr(options, name, None) for name in ("table", "profiles", "annotate"))
+    keeps_table = any(getattr(options, name, None) for name in _SHOWING_TABLE)
     with confirm(*options.confirm):
         return load_dataset(options.data, read_options(options), earlier, keeps_table)
 

@@ -1,8 +1,5 @@
 """The pictures that a command draws."""
 
-import os
-import shlex
-import subprocess
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.cli.messages import PROGRAM
-from parallel_upgmc.cli.tables import Result, carried
+from parallel_upgmc.cli.result import Result, carried
 from parallel_upgmc.definitions.metrics import ON_GLOBE, own_name
-from parallel_upgmc.inputs.mixed import Mixed
+from parallel_upgmc.inputs.mixed import Encoded, Mixed
 from parallel_upgmc.inputs.names import differences, places_of
 from parallel_upgmc.inputs.table import arrow
 from parallel_upgmc.inputs.table.arrow import pa
 from parallel_upgmc.inputs.table.choosing import chosen_columns
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.delimited.writing import unguarded
-from parallel_upgmc.io.formats import STANDARD_STREAM, errors_naming
+from parallel_upgmc.io.formats import errors_naming
 from parallel_upgmc.io.lookups import read_lookup
 from parallel_upgmc.io.outputs import writing
 from parallel_upgmc.system import extras
@@ -36,6 +32,9 @@ KINDS = (*IMAGES, "html")
 APPLY_TO = {
     **dict.fromkeys(("annotate", "row_annotations"), ("heatmap", "html")),
     **dict.fromkeys(("column_annotations", "z_score", "cluster_columns"), ("heatmap",)),
+    **dict.fromkeys(("limits", "colours", "no_gaps"), ("heatmap",)),
+    **dict.fromkeys(("size", "dpi"), IMAGES),
+    "title": (*KINDS, "outline"),
 }
 
 
@@ -52,33 +51,25 @@ class Pictures:
         names = dataset.shown_names or range(n)
         rows |= _annotations(options.row_annotations, names, options)
         columns = _annotations(options.column_annotations, dataset.features or names, options)
+        if options.colours and options.colours not in load("matplotlib").colormaps:
+            raise ValueError(
+                f"--colours: matplotlib has no map {options.colours!r}. Try magma, or PuOr_r."
+            )
         self._strips = {"annotations": rows, "column_annotations": columns}
 
     def write(self, kind: str, path: str, result: Result) -> None:
         """Write one of ``KINDS``."""
         if kind == "html":
-            self._write_page(path, result)
+            load("parallel_upgmc.cli.page").write_page(
+                path, result, self._strips.get("annotations")
+            )
             return
-        with picture(path, style.TALL if kind == "heatmap" else None) as axes:
-            self._draw(kind, axes, result)
-
-    def _write_page(self, path: str, result: Result) -> None:
         options = self._options
-        tree = getattr(options, "tree", None) or options.save or options.linkage
-        is_saved = tree and tree != STANDARD_STREAM
-        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-        page = load("parallel_upgmc.explorer").explore(
-            result.matrix,
-            result.data,
-            names=result.dataset and result.dataset.shown_names,
-            row_numbers=result.dataset and result.dataset.rows,
-            labels=result.first_cut,
-            annotations=self._strips.get("annotations"),
-            approximate=bool(options.approximate),
-            title=Path(options.data or tree).name,
-            command=join([PROGRAM, "cut", tree]) if is_saved else None,
-        )
-        page.save(path)
+        size = options.size or (style.TALL if kind == "heatmap" else None)
+        with picture(path, size, options.dpi) as axes:
+            self._draw(kind, axes, result)
+            if options.title:
+                axes.figure.suptitle(options.title, **style.as_text(options.title))
 
     def _draw(self, kind: str, axes: Any, result: Result) -> None:
         options, dataset = self._options, result.dataset
@@ -90,12 +81,14 @@ class Pictures:
         assert dataset
         shared["columns"] = dataset.features or None
         points = dataset.values
-        if isinstance(result.data, Mixed):
-            points = result.data.as_shares()
+        if isinstance(result.data, Mixed | Encoded) and kind == "scatter":
+            points = result.data.transformed
+            points, shared["columns"] = np.where(np.isinf(points), 0, points), None
         if kind == "heatmap":
-            shared |= {**self._strips, "z_score": options.z_score}
+            shared |= {**self._strips, "z_score": options.z_score, "gaps": not options.no_gaps}
+            shared |= {"limits": options.limits, "cmap": options.colours}
             shared["column_linkage"] = _column_tree(points) if options.cluster_columns else None
-            plotting.plot_heatmap(points, result.matrix, **self._cut, **shared)
+            plotting.plot_heatmap(dataset.as_input(), result.matrix, **self._cut, **shared)
             return
         if own_name(options.metric) in ON_GLOBE:
             shared["columns"] = "latitude", "longitude"
@@ -142,15 +135,15 @@ def _cells(cells: Any) -> list[Any]:
 
 
 @contextmanager
-def picture(path: str, size: tuple[int, int] | None = None) -> Iterator[Any]:
+def picture(path: str, size: Any = None, dpi: int | None = None) -> Iterator[Any]:
     """Yield axes to draw on, and save them. No window is opened."""
     figure = _new_figure(size)
     yield figure.subplots()
     with writing(path) as file:
-        figure.savefig(file, format=suffix_of(path)[1:] or "png", dpi=130)
+        figure.savefig(file, format=suffix_of(path)[1:] or "png", dpi=dpi or 130)
 
 
-def _new_figure(size: tuple[int, int] | None = None) -> Any:
+def _new_figure(size: Any = None) -> Any:
     figures = extras.require("matplotlib.figure", "plot", "Plotting")
     return figures.Figure(figsize=size or style.WIDE, layout="constrained")
 

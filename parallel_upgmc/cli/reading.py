@@ -51,7 +51,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--exclude", metavar="LIST", help="columns to leave out, listed in the same way")
     add("--id-column", metavar="COLUMN", help="the column with the rows' names; for pairs, two")
     add("--weights", metavar="COLUMN", help="the column with the rows' masses")
+    add("--text", metavar="COLUMN", help="the column from which keywords come")
     add("--pivot", metavar="LIST", help="a long table's columns of rows, of columns and of values")
+    add("--most-variable", type=positive, metavar="N", help="keep only the N rows that vary most")
     for flag, summary in {
         "--transpose": "cluster the columns instead of the rows",
         "--standardize": "scale each column to mean 0 and deviation 1",

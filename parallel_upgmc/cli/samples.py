@@ -1,7 +1,8 @@
 """The small files that the manual's examples use."""
 
 import io
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,19 @@ _CITIES = {
 _KILOMETRES_A_DEGREE = 111, 73  # of latitude, and of longitude in the middle of Europe
 _DETOUR = 1.25
 _TOWNS = "city,lat,lon,people\nLyon,45.8,4.8,0.5\nRiga,56.9,24.1,0.6\nReykjavik,64.1,-21.9,0.1\n"
+_NEWCOMERS = """name,age,spending,plan,channel
+customer61,27,33,basic,app
+customer62,250,95,plus,web
+customer63,63,240,premium,phone
+"""
+# Topics, of which the first two and the next two are alike.
+_TOPICS = [
+    "parcel late courier delayed",
+    "parcel damaged box broken",
+    "invoice wrong amount charged",
+    "invoice missing copy receipt",
+    "password reset login locked",
+]
 # Made-up distances of the genomes that are close.
 _PAIRS = """query reference distance
 A1 A2 0.011
@@ -54,6 +68,9 @@ def write_samples() -> list[str]:
         "towns.csv": _TOWNS.encode(),
         "genes.csv": _genes(),
         "customers.csv": _customers(),
+        "newcomers.csv": _NEWCOMERS.encode(),
+        "notes.jsonl": _notes(range(4), 40),
+        "more-notes.jsonl": _notes([0, 2, 4], 15),
         "pairs.tsv": _PAIRS.replace(" ", "\t").encode(),
     }
     check_outputs([*files], [])
@@ -102,6 +119,20 @@ def _customers() -> bytes:
         rows.append([known_age, round(spending * random.uniform(0.7, 1.3)), plan, channel])
     names = (f"customer{k + 1}" for k in range(60))
     return _csv(["name", "age", "spending", "plan", "channel"], rows, names)
+
+
+def _notes(topics: Sequence[int], count: int) -> bytes:
+    """Return made-up messages, with embeddings that count their words."""
+    random, lines = np.random.default_rng(count), []
+    vocabulary = sorted({*" ".join(_TOPICS).split()})
+    for number, topic in enumerate(np.tile(topics, count)):
+        first, *others = _TOPICS[topic].split()
+        words = [first, *random.permutation(others)[:2]]
+        text = "About my {}: {}, and {}. Order {}.".format(*words, 100 * count + number)
+        meaning = np.isin(vocabulary, [first, *others]) + np.isin(vocabulary, words) / 4
+        vector = (meaning + 0.15 * random.normal(size=len(vocabulary))).round(3).tolist()
+        lines.append(json.dumps({"text": text, "embedding": vector}) + "\n")
+    return "".join(lines).encode()
 
 
 def _voices() -> bytes:

@@ -9,15 +9,16 @@ from parallel_upgmc.cli.cuts import CUT_OPTIONS
 from parallel_upgmc.cli.loading import READING, input_of, load_data
 from parallel_upgmc.cli.messages import tell
 from parallel_upgmc.cli.reading import OF_ONE_FILE
+from parallel_upgmc.cli.result import Result
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import errors_naming
 from parallel_upgmc.io.linkages import read_linkage
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Floats
 from parallel_upgmc.system.doubts import lenient
 
-_KEPT = ("method", "approximate", *READING)
+_KEPT = ("method", "approximate", "stopped_at", *READING)
 
 
 class Saved(NamedTuple):
@@ -44,7 +45,8 @@ def open_run(path: str, options: Namespace) -> runs.Run | None:
         if name not in OF_ONE_FILE or getattr(options, name) == OF_ONE_FILE[name]:
             setattr(options, name, run.options[name])
     if options.approximate:
-        tell([f"the tree is approximate, with {options.approximate:,} candidates"], options)
+        note = f"the tree is approximate, with {options.approximate:,} candidates"
+        tell([note + ", so expect it to fail" * (options.command == "verify")], options)
     options.confirm = [*options.confirm, *run.options.get("confirm", ())]
     return run
 
@@ -87,16 +89,10 @@ def clustered(
     return dataset, data
 
 
-def run_of(
-    matrix: Floats,
-    dataset: Dataset,
-    options: Namespace,
-    labels: dict[str, Integers],
-    first_new: dict[str, int],
-) -> runs.Run:
+def run_of(result: Result, first_new: dict[str, int]) -> runs.Run:
     """Return what ``--save`` writes."""
-    kept = {
-        name: getattr(options, name) for name in (*_KEPT, "confirm", *CUT_OPTIONS * bool(labels))
-    }
+    assert result.dataset
+    labels, names = result.labels, (*_KEPT, "confirm", *CUT_OPTIONS * bool(result.labels))
+    kept = {name: getattr(result.options, name, None) for name in names}
     unused = {k: max(first_new.get(k, 0), int(cut.max()) + 1) for k, cut in labels.items()}
-    return runs.Run(matrix, dataset, kept, labels, unused)
+    return runs.Run(result.matrix, result.dataset, kept, labels, unused, result.stability)

@@ -18,6 +18,8 @@ from parallel_upgmc.tree.shape import inversions, merge_count, node_sizes, remai
 
 _LISTED = 12
 _NEARLY_ALL = 0.9
+#: A cluster whose stability is lower is not to be trusted.
+STABLE = 0.6
 
 
 def of_data(dataset: Dataset, n: int) -> Iterator[str]:
@@ -69,6 +71,17 @@ def of_clusters(matrix: Floats, labels: Integers, options: Namespace) -> Iterato
         )
 
 
+def of_stability(scores: Floats) -> str:
+    """Return a line on how many clusters hold."""
+    count, listing = (
+        int((scores >= STABLE).sum()),
+        ", ".join(f"{score:.2f}" for score in scores[:_LISTED]),
+    )
+    found = listing if len(scores) <= _LISTED else f"median {np.nanmedian(scores):.2f}"
+    holding = f"{count:,} of {counted(len(scores), 'cluster')} reach {STABLE}"
+    return f"stability {found or 'unknown'}: {holding}"
+
+
 def _remedies(matrix: Floats, count: int, options: Namespace) -> Iterator[str]:
     """Yield options that may give this many large clusters. Many trees have no such cut."""
     least = max(2, (len(matrix) + 1) // (10 * count), 2 * (options.min_cluster_size or 0))
@@ -82,7 +95,7 @@ def _remedies(matrix: Floats, count: int, options: Namespace) -> Iterator[str]:
 def _ward_can_run(matrix: Floats, options: Namespace) -> bool:
     """It takes Euclidean points, or a distance for every pair, none of them negative."""
     if not (options.distances or options.squared):
-        return own_name(options.metric or "euclidean") == "euclidean"
+        return own_name(options.metric or "euclidean") in ("euclidean", "mixed")
     if METHODS[getattr(options, "method", "single")].on_squares:
         return True
     is_complete = options.missing_distance is not None and options.missing_distance < np.inf

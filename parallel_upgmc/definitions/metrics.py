@@ -140,6 +140,8 @@ METRICS = {
         ceiling=2.0,
         undefined_if="They share fewer than two columns, or one is constant in those",
     ),
+    # Workers see it as "euclidean", since ``inputs.mixed.Encoded`` gives them coordinates.
+    "mixed": Metric((f.fused_squares,), f.root, allows_gaps=True, separates=False),
     "gower": Metric(
         (f.weighted_gaps, f.known_weights),
         f.ratio,

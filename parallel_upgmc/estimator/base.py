@@ -9,7 +9,7 @@ from sklearn.utils.validation import validate_data
 from parallel_upgmc.definitions.metrics import METRICS, own_name
 from parallel_upgmc.inputs.sparse_structure import check_structure
 from parallel_upgmc.inputs.table.frames import is_frame, needs_codes
-from parallel_upgmc.inputs.table.options import TEXT_METRICS
+from parallel_upgmc.inputs.table.options import TEXT_METRICS, TYPED_METRICS
 from parallel_upgmc.inputs.validation import holds_vectors, real_array
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.tree.cutting import check_cut, cut
@@ -49,7 +49,7 @@ class Hierarchical(ClusterMixin, BaseEstimator):
         name = own_name(self.metric)
         if name not in TEXT_METRICS or hasattr(X, "toarray") or np.ndim(X) != 2:
             return False
-        return needs_codes(X) or (name == "gower" and not isinstance(X, np.ndarray))
+        return needs_codes(X) or (name in TYPED_METRICS and not isinstance(X, np.ndarray))
 
     def _check_cut(self, n: int) -> None:
         if (self.n_clusters is None) == (self.distance_threshold is None):

@@ -4,13 +4,13 @@ A row without a value has the code -1.
 """
 
 import collections
-import itertools
 import numbers
 from typing import Any
 
 import numpy as np
 
 from parallel_upgmc.plotting.style import COLOURS
+from parallel_upgmc.profiling.columns import shown
 from parallel_upgmc.tree.checking import check_labels
 
 Column = dict[str, Any]
@@ -45,10 +45,21 @@ def _are_measurements(cells: list[Any]) -> bool:
 
 
 def _ranges(measurements: Any) -> Column:
-    """Return a column of ranges that hold about equally many rows."""
+    """Return a column of ranges with about equally many rows. A common value has its own."""
     is_known = ~np.isnan(measurements)
-    edges = np.quantile(measurements[is_known], np.linspace(0, 1, _RANGES + 1), method="nearest")
-    edges = np.append(np.unique(edges[:-1]), edges[-1])
-    codes = np.where(is_known, edges[1:-1].searchsorted(measurements, "right"), -1)
-    values = [f"{low:.4g} to {high:.4g}" for low, high in itertools.pairwise(edges)]
-    return {"values": values, "codes": codes.tolist()}
+    values, places, counts = np.unique(measurements[is_known], False, True, True)
+    for _ in range(2 * _RANGES):  # until no value counts for more than a range
+        counts = np.minimum(counts, counts.sum() / _RANGES)
+    ranges = np.unique(
+        (counts.cumsum() - counts / 2) * _RANGES // counts.sum(), return_inverse=True
+    )[1]
+    firsts = np.flatnonzero(np.diff(ranges, prepend=-1))
+    ends = np.column_stack([values[firsts], values[np.append(firsts[1:], 0) - 1]]).tolist()
+    distinct = {end for pair in ends for end in pair}
+    digits = next(
+        k for k in range(3, 18) if len({shown(end, k) for end in distinct}) == len(distinct)
+    )
+    codes = np.full(len(measurements), -1)
+    codes[is_known] = ranges[places]
+    texts = [" to ".join(dict.fromkeys(shown(end, digits) for end in pair)) for pair in ends]
+    return {"values": texts, "codes": codes.tolist()}

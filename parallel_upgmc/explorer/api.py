@@ -6,15 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_upgmc.explorer.annotations import encode_annotation, encode_labels
+from parallel_upgmc.explorer.branches import TERMS, branch_names
 from parallel_upgmc.explorer.central import central_rows
 from parallel_upgmc.explorer.page import Page, assemble
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.names import aligned, annotation_cells
+from parallel_upgmc.inputs.table.frames import is_frame
+from parallel_upgmc.inputs.table.roles import GLANCE, reads_as_sentences
 from parallel_upgmc.plotting.style import COLOURS
+from parallel_upgmc.profiling import Facts, columns_of
+from parallel_upgmc.profiling.groups import clusters_of
 from parallel_upgmc.tree.checking import check_labels, check_linkage, check_names
 
 #: The browser holds the whole tree, and passes over all of it for each cut.
 MOST_ROWS = 2_000_000
+_MOST_NAMED = 20_000  # given clusters
 
 
 def explore(
@@ -27,8 +33,12 @@ def explore(
     metric: Any = "euclidean",
     metric_params: dict[str, Any] | None = None,
     missing_distance: float | None = None,
-    approximate: bool = False,
+    texts: Any = None,
+    columns: Any = None,
+    stability: ArrayLike | None = None,
+    max_height: float | None = None,
     title: str = "Cluster tree",
+    about: str = "",
     command: str | None = None,
     row_numbers: ArrayLike | None = None,
 ) -> Page:
@@ -41,18 +51,24 @@ def explore(
     Z : array_like
         A linkage matrix, of up to two million rows.
     X, metric, metric_params, missing_distance : optional
-        What was clustered, as for ``linkage``. It serves to find each branch's central rows, and
-        is not put in the page.
+        What was clustered, as for ``linkage``. It serves to find each branch's central rows and
+        traits, and is not put in the page.
     names : sequence, optional
         The rows' names. By default, the index of a DataFrame ``X``, or else their numbers.
     labels : array_like, optional
         Each row's cluster, or -1 for none. The page opens with these instead of a cut of its own.
     annotations : mapping or DataFrame, optional
         Columns with a value for each row, to list beside the names and to colour by.
-    approximate : bool
-        Have the page say that the tree is approximate.
-    title : str
-        The page's heading.
+    texts : sequence, optional
+        A text for each row, whose keywords name the branches. By default, names that are sentences.
+    columns : mapping, optional
+        Arrays whose traits name them if there are no texts. By default, those of a table ``X``.
+    stability : array_like, optional
+        That of each cluster of ``labels``.
+    max_height : float, optional
+        Where the tree was stopped. The page then refuses a higher cut.
+    title, about : str
+        The page's heading, and a line on what was clustered and how.
     command : str, optional
         A command line that cuts this tree, such as ``"parallel-upgmc cut tree.npy"``. The page
         shows it with the options of the current cut. Without it, the page shows a call of ``cut``.
@@ -73,15 +89,27 @@ def explore(
     own_names = data.names if data else None
     names = own_names if names is None else names if isinstance(names, str) else [*names]
     keys = names if own_names is None else own_names
-    columns = annotation_cells(annotations, keys, n, "annotations")
+    cells = annotation_cells(annotations, keys, n, "annotations")
+    names = None if names is None else check_names(names, n)
+    if texts is None and names and reads_as_sentences(names[:GLANCE]):
+        texts = names
+    if columns is None:
+        columns = columns_of(X, data) if data and is_frame(X) else {}
+    facts = Facts(
+        {title: np.asarray(own) for title, own in columns.items()}, aligned(texts, keys, "texts"), n
+    )
     contents = {
         "title": str(title),
-        "isApproximate": bool(approximate),
+        "about": str(about),
+        "maxHeight": None if max_height is None else float(max_height),
         "command": None if command is None else str(command),
         "colours": COLOURS,
-        "names": None if names is None else check_names(names, n),
-        "labels": None if labels is None else encode_labels(aligned(labels, keys, "labels"), n),
-        "annotations": [encode_annotation(title, cells) for title, cells in columns.items()],
+        "names": names,
+        "branchNames": branch_names(matrix, children, facts) if facts else {},
+        "labels": None
+        if labels is None
+        else _given(aligned(labels, keys, "labels"), facts, stability, n),
+        "annotations": [encode_annotation(title, own) for title, own in cells.items()],
     }
     arrays = {"children": children.astype("<i4"), "heights": matrix[:, 2].astype("<f8")}
     if row_numbers is not None:
@@ -89,6 +117,20 @@ def explore(
     if data:
         arrays["centres"] = np.asarray(central_rows(matrix, children, data), "<i4")
     return Page(assemble(contents, arrays), n)
+
+
+def _given(labels: Any, facts: Facts, stability: Any, n: int) -> dict[str, Any]:
+    """Return given clusters as a column, with their names and their stability."""
+    present, groups = clusters_of(check_labels(labels, n))
+    column = encode_labels(labels, n)
+    if facts and len(present) == len(column["values"]) <= _MOST_NAMED:
+        column["terms"] = facts.names(groups, TERMS)
+    if stability is not None:
+        scores = np.asarray(stability, np.float64)
+        if scores.shape != (len(column["values"]),):
+            raise ValueError("stability must have one value for each cluster of labels.")
+        column["stability"] = [f"{score:.2f}" for score in scores]
+    return column
 
 
 def check_size(n: int) -> None:

@@ -24,7 +24,10 @@ MOST_TEXT_BYTES = 200_000_000
 # Higher levels take twice as long, and save a few per cent.
 _COMPRESSION = 4
 # Each follows those that it imports. Joined into one script, they need no imports.
-_MODULES = "dom data tree mass cuts colouring layout csv dendrogram picture lists controls main"
+_MODULES = (
+    "search dom data tree mass cuts colouring layout names address csv dendrogram picture lists "
+    "controls main"
+)
 _IMPORT = re.compile(r"^import [^;]*;\n", re.MULTILINE)
 
 

@@ -12,7 +12,7 @@ from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.bits import Bits, is_binary
 from parallel_upgmc.inputs.computed import Computed
 from parallel_upgmc.inputs.distances import Distances
-from parallel_upgmc.inputs.mixed import Mixed
+from parallel_upgmc.inputs.mixed import Encoded, Mixed
 from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.inputs.pairs import PairList, Pairs
 from parallel_upgmc.inputs.points import Points
@@ -21,6 +21,7 @@ from parallel_upgmc.inputs.sparse import SPARSE_METRICS, SparseRows
 from parallel_upgmc.inputs.sparse_structure import check_structure
 from parallel_upgmc.inputs.squares import condense, diagonal_error, doubt_points
 from parallel_upgmc.inputs.table.frames import index_of, is_frame, rows_of
+from parallel_upgmc.inputs.table.options import TYPED_METRICS
 from parallel_upgmc.inputs.table.schema import Schema
 from parallel_upgmc.inputs.validation import real_array
 from parallel_upgmc.system import memory
@@ -78,8 +79,9 @@ def _recognized(
         raise ValueError(f"metric must be a name or a function of two rows, not {metric!r}.")
     if values.shape[0] == values.shape[1] and not (schema and schema.has_levels):
         doubt_points(values)
-    if name == "gower":
-        data = Mixed(values, schema or Schema.of_array(values.shape[1]), given)
+    if name in TYPED_METRICS:
+        kind = Mixed if name == "gower" else Encoded
+        data = kind(values, schema or Schema.of_array(values.shape[1]), given)
     else:
         titles = schema.titles if schema and given else None
         given = {key: aligned(value, titles, key) for key, value in given.items()}

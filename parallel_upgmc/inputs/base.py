@@ -34,6 +34,8 @@ class Input(ABC):
     d = 0
     #: A name in ``METRICS``, or what the caller gave for SciPy; None if the input is distances.
     metric: Any = None
+    #: Whether NaN is a gap in a row, and no error.
+    allows_gaps = False
     #: What errors call it.
     argument = "y"
     #: The names of its rows and the description of its columns, if it has them.

@@ -43,6 +43,7 @@ class Points(Input):
         self.values, self.metric, self.parameters = values, metric, parameters or {}
         self.n, self.d = values.shape
         self._facts = METRICS[metric]
+        self.allows_gaps = self._facts.allows_gaps
         self._is_narrow = values.itemsize <= 2 or values.dtype == np.float32
         is_unit = metric in ("cosine", "correlation") and not self.parameters
         self.is_mapped = is_unit and self._is_narrow and values.size > _WORTH_A_MAP
@@ -74,7 +75,7 @@ class Points(Input):
         return f"{self.argument}[{row}, {column}] (row {row}, column {column})"
 
     def _without_gaps(self, block: Array) -> Array:
-        return np.where(np.isnan(block), 0, block) if self._facts.allows_gaps else block
+        return np.where(np.isnan(block), 0, block) if self.allows_gaps else block
 
     def prepare(self, job: Job, magnitudes: Magnitudes) -> tuple[Job, Input]:
         prepared = copy.copy(self)

@@ -13,6 +13,7 @@ from parallel_upgmc.inputs.sparse_structure import check_structure
 from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import Array, Floats
 from parallel_upgmc.system.audience import advise, row_name
+from parallel_upgmc.system.imports import load
 
 #: For each search of an approximate job: by default, and at least.
 CANDIDATES, FEWEST_CANDIDATES = 4096, 128
@@ -40,7 +41,8 @@ def check_metric(metric: Any, method: str) -> None:
         others = ", ".join(name for name, other in METHODS.items() if not other.on_squares)
         raise ValueError(
             f'With the method "{method}", {advise("metric", "--metric")} must be "euclidean", not '
-            f"{metric!r}: centres exist only there. For cosine, scale the rows to unit length"
+            f'{metric!r}: centres exist only there. For a table with categories, take "mixed". '
+            "For cosine, scale the rows to unit length"
             f"{advise('', ' with --normalize --metric euclidean')}; or use one of {others}."
         )
 
@@ -132,6 +134,14 @@ def dense(matrix: Any, name: str) -> Array:
     advice = "Reduce its columns first, for instance with a truncated SVD."
     memory.require(needed, f"{name} is sparse, and its dense form of {size}", advice)
     return matrix.toarray()
+
+
+def stacked(*parts: Any) -> Any:
+    """Return some rows one part after another. They are sparse if any part is."""
+    if not any(hasattr(part, "tocsr") for part in parts):
+        return np.concatenate(parts)
+    sparse = load("scipy.sparse")
+    return sparse.vstack([*map(sparse.csr_array, parts)], format="csr")
 
 
 def holds_vectors(value: Any) -> bool:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from parallel_upgmc.inputs.table.arrow import as_text, pa
 from parallel_upgmc.inputs.table.frames import Rows
 from parallel_upgmc.inputs.table.schema import Column, Schema
 from parallel_upgmc.inputs.table.source import Source
+from parallel_upgmc.inputs.validation import stacked
 from parallel_upgmc.system.arrays import Array, Integers
 
 
@@ -26,6 +28,7 @@ class Dataset:
     #: The whole table and its columns, if its rows are the points.
     source: Source | None = None
     columns: Sequence[Column] = ()
+    texts: Any = None  # each point's running text, as an Arrow array
 
     @property
     def features(self) -> list[str]:
@@ -51,9 +54,27 @@ class Dataset:
         """Return the values as ``linkage`` takes them."""
         return Rows(self.values, self.schema) if self.schema else self.values
 
+    def followed_by(self, new: "Dataset") -> "Dataset":
+        """Return these points and then later ones, whose schema has any new categories."""
+        counts = [part.values.shape[0] for part in (self, new)]
+        both = Dataset(stacked(self.values, new.values), new.schema or self.schema)
+        if self.names or new.names:
+            theirs = new.names or map(str, range(counts[0], sum(counts)))
+            both.names = [*(self.names or map(str, self.shown_names or range(counts[0]))), *theirs]
+        if self.weights is not None:
+            both.weights = np.append(self.weights, np.ones(counts[1]))
+        if self.unscaled is not None:
+            both.unscaled = stacked(self.unscaled, new.unscaled)
+        if self.texts is not None:
+            texts = pa.nulls(counts[1]) if new.texts is None else new.texts
+            cells = [*as_text(self.texts).to_pylist(), *as_text(texts).to_pylist()]
+            both.texts = pa.array(cells, "large_string")
+        return both
+
     def keep(self, points: Integers) -> None:
         """Leave out all other points."""
         self.values = self.values[points]
         self.names = self.names and np.array(self.names, object)[points].tolist()
         self.weights = None if self.weights is None else self.weights[points]
+        self.texts = None if self.texts is None else self.texts.take(points)
         self.rows = points if self.rows is None else self.rows[points]

@@ -83,6 +83,8 @@ def _encoded(
         dataset.notes.append(f"left out {len(source) - len(rows):,} of {len(source):,} rows")
     if source.names is not None:
         dataset.names = part.text(source.names).to_pylist()
+    if schema.text is not None and (places is None or schema.text in places):
+        dataset.texts = part.table.column(places[schema.text] if places else schema.text)
     if schema.weights is not None and places is None:
         dataset.weights = _weights(part, schema.weights, options)
     return dataset
@@ -136,7 +138,7 @@ def _on_columns(
     )
     may_take_more = options.metric and not (options.distances or options.transpose)
     if may_take_more and (roles.FLAGS in left_out.values() or any(repeats)):
-        notes.append(f"to cluster the categories too, pass {roles.gower_advice(options)}")
+        notes.append(f"to cluster the categories too, pass {roles.mixed_advice(options)}")
     for kind in sorted({*schema.types} - {NUMBER, VECTOR, BOOLEAN}):
         columns = [k for k in schema.features if schema.columns[k].type == kind]
         notes.append(f"of the type {kind}: {titles(columns)}")

@@ -13,7 +13,15 @@ from parallel_upgmc.io.formats import errors_naming, read_file
 from parallel_upgmc.io.formats.arrays import Matrix
 from parallel_upgmc.io.points import points_of
 
-_POINT_OPTIONS = ("standardize", "normalize", "drop_missing", "transpose", "pivot", "exclude_rows")
+_POINT_OPTIONS = (
+    "standardize",
+    "normalize",
+    "drop_missing",
+    "transpose",
+    "pivot",
+    "exclude_rows",
+    "most_variable",
+)
 
 
 def load_dataset(
@@ -62,6 +70,8 @@ def _check_options(options: ReadOptions) -> None:
         raise ValueError(f"--missing-distance must be a distance, not {options.missing_distance}.")
     if options.transpose and options.weights:
         raise ValueError("--weights names a column, so it cannot go with --transpose.")
+    if options.text and (options.transpose or options.distances):
+        raise ValueError("--text names a column, so it needs a table with a row for each point.")
     if options.similarities and options.squared:
         raise ValueError("--squared applies to distances, not to --similarities.")
     if options.decimal and options.decimal == options.thousands:

@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_upgmc.inputs.table.encoding import with_gaps
 from parallel_upgmc.inputs.table.frames import needs_codes
-from parallel_upgmc.inputs.table.options import CODE_METRICS, ReadOptions
+from parallel_upgmc.inputs.table.options import CODE_METRICS, TYPED_METRICS, ReadOptions
 from parallel_upgmc.inputs.table.places import with_latitude_first
 from parallel_upgmc.inputs.table.schema import CODE, NUMBER, Column, Schema
 from parallel_upgmc.inputs.table.source import Source, of_array
@@ -16,11 +16,11 @@ from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats.arrays import Content, Matrix
 from parallel_upgmc.io.formats.geojson import PLACE
 from parallel_upgmc.io.pivoting import pivoted
-from parallel_upgmc.io.scaling import scale
+from parallel_upgmc.io.scaling import keep_most_variable, scale
 
 # The options that need a table, and those that need every cell of a sparse matrix.
-_TABLE_OPTIONS = ("columns", "exclude", "exclude_rows", "id_column", "weights", "pivot")
-_DENSE_OPTIONS = (*_TABLE_OPTIONS, "missing", "standardize", "normalize")
+_TABLE_OPTIONS = ("columns", "exclude", "exclude_rows", "id_column", "weights", "text", "pivot")
+_DENSE_OPTIONS = (*_TABLE_OPTIONS, "missing", "most_variable", "standardize", "normalize")
 
 
 def points_of(content: Content, options: ReadOptions, earlier: Schema | None = None) -> Dataset:
@@ -52,6 +52,8 @@ def points_of(content: Content, options: ReadOptions, earlier: Schema | None = N
     if dataset.source and dataset.source.in_degrees and {*dataset.features} == {*PLACE}:
         _from_degrees(dataset, options)
     gaps.fill_or_drop(dataset, options, least=1 if earlier else 2)
+    if options.most_variable:
+        keep_most_variable(dataset, options.most_variable)
     scale(dataset, options)
     return dataset
 
@@ -83,7 +85,7 @@ def _needs_table(values: np.ndarray, options: ReadOptions, earlier: Schema | Non
         return bool(options.exclude_rows)
     has_codes = options.own_metric in CODE_METRICS and needs_codes(values)
     has_options = any(getattr(options, name) for name in _TABLE_OPTIONS)
-    return has_options or has_codes or options.own_metric == "gower"
+    return has_options or has_codes or options.own_metric in TYPED_METRICS
 
 
 def _transposed(dataset: Dataset, earlier: Schema | None) -> Dataset:

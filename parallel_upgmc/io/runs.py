@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,7 +10,10 @@ import numpy as np
 
 from parallel_upgmc.inputs.pairs import PairList, Pairs
 from parallel_upgmc.inputs.sparse_structure import check_structure
+from parallel_upgmc.inputs.table import arrow
+from parallel_upgmc.inputs.table.arrow import pa
 from parallel_upgmc.inputs.table.frames import as_frame
+from parallel_upgmc.inputs.table.options import TYPED_METRICS
 from parallel_upgmc.inputs.table.schema import Schema
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import errors_naming
@@ -37,12 +40,14 @@ class Run:
     labels: dict[str, Integers]
     #: By cut: the lowest number that no cluster has had, in this run or an earlier one.
     first_new: dict[str, int]
+    #: By cut, if it was measured: that of each cluster, in the order of the labels.
+    stability: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def rows(self) -> Any:
         """What was clustered, after any scaling. With categories or dates, it is an Arrow table."""
         values, schema = self.dataset.values, self.dataset.schema
-        has_types = schema and (schema.has_levels or self.options.get("metric") == "gower")
+        has_types = schema and (schema.has_levels or self.options.get("metric") in TYPED_METRICS)
         return as_frame(values, schema) if schema and has_types else values
 
     @property
@@ -73,6 +78,10 @@ def write_run(file: BinaryIO, run: Run) -> None:
     optional = {"weights": dataset.weights, "unscaled": dataset.unscaled, "places": dataset.rows}
     arrays |= {name: array for name, array in optional.items() if array is not None}
     arrays |= {f"labels_{k}": labels for k, labels in enumerate(run.labels.values())}
+    arrays |= {f"stability_{[*run.labels].index(cut)}": own for cut, own in run.stability.items()}
+    if dataset.texts is not None and dataset.schema and dataset.schema.text != dataset.schema.names:
+        texts = json.dumps(arrow.as_text(dataset.texts).to_pylist())
+        arrays["texts"] = np.frombuffer(texts.encode(), "u1")
     header = {"version": VERSION, "form": form, "first_new": run.first_new, "names": dataset.names}
     header |= {"schema": dataset.schema and dataset.schema.to_json(), "options": run.options}
     arrays |= {"linkage": run.linkage, _HEADER: np.frombuffer(json.dumps(header).encode(), "u1")}
@@ -97,7 +106,7 @@ def load_run(path: str | Path) -> Run:
     """Read a run that ``parallel-upgmc cluster --save`` wrote.
 
     It has the attributes ``linkage``, ``rows``, ``names``, ``columns``, ``weights``, ``unscaled``,
-    ``options``, ``labels`` and ``first_new``.
+    ``options``, ``labels``, ``first_new`` and ``stability``.
     """
     with open(path, "rb") as file, errors_naming(str(path)):
         if not is_run(str(path)):
@@ -129,14 +138,26 @@ def _run_of(header: dict[str, Any], arrays: dict[str, Array]) -> Run:
     n, names, first_new = len(matrix) + 1, header["names"], dict(header["first_new"])
     labels = {cut: check_labels(arrays[f"labels_{k}"], n) for k, cut in enumerate(first_new)}
     weights, unscaled, places = map(arrays.get, ("weights", "unscaled", "places"))
-    if any(part is not None and len(part) != n for part in (names, weights, unscaled, places)):
+    texts = json.loads(arrays["texts"].tobytes()) if "texts" in arrays else None
+    if any(
+        len(part) != n for part in (names, weights, unscaled, places, texts) if part is not None
+    ):
         raise ValueError("its parts have different lengths")
     values = _from_arrays(header["form"], arrays, n)
     schema = header["schema"] and Schema.from_json(header["schema"])
     if schema and values.shape != (n, len(schema.encoded)):
         raise ValueError("its rows do not fit its schema")
     dataset = Dataset(values, schema, names, weights, rows=places, unscaled=unscaled)
-    return Run(matrix, dataset, dict(header["options"]), labels, first_new)
+    if schema and schema.text is not None and (texts or names):
+        dataset.texts = pa.array(texts or names, "large_string")
+    scores = {cut: arrays.get(f"stability_{k}") for k, cut in enumerate(first_new)}
+    stability = {cut: own for cut, own in scores.items() if own is not None}
+    if any(
+        own.shape != np.unique(labels[cut][labels[cut] >= 0]).shape
+        for cut, own in stability.items()
+    ):
+        raise ValueError("its stability does not fit its labels")
+    return Run(matrix, dataset, dict(header["options"]), labels, first_new, stability)
 
 
 def _as_arrays(rows: Any) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""The options ``--standardize`` and ``--normalize``."""
+"""The options ``--most-variable``, ``--standardize`` and ``--normalize``."""
 
 import numpy as np
 
@@ -6,6 +6,17 @@ from parallel_upgmc.inputs.table.options import ReadOptions
 from parallel_upgmc.inputs.table.schema import Schema
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.system.arrays import Array, Floats, slices
+
+
+def keep_most_variable(dataset: Dataset, count: int) -> None:
+    """Leave out all but so many rows, by the variance of their known values."""
+    assert dataset.schema
+    if dataset.schema.has_levels:
+        raise ValueError("--most-variable cannot judge categories or dates. Leave it out.")
+    if count < len(dataset.values):
+        variances = np.ma.masked_invalid(dataset.values).var(axis=1, dtype=np.float64).filled(0)
+        dataset.notes.append(f"kept the {count:,} of {len(variances):,} rows that vary most")
+        dataset.keep(np.sort(np.argsort(-variances, kind="stable")[:count]))
 
 
 def scale(dataset: Dataset, options: ReadOptions) -> None:

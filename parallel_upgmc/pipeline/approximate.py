@@ -11,7 +11,7 @@ from parallel_upgmc.compiler.kernels import compiled, kernel
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.job import POINTS, SPARSE, Job
 from parallel_upgmc.definitions.methods import is_spanning
-from parallel_upgmc.definitions.metrics import METRICS
+from parallel_upgmc.definitions.metrics import METRICS, ON_GLOBE
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.audience import advise
@@ -30,6 +30,7 @@ def with_candidates(
         )
     else:
         problem = obstacle(job, max_height)
+        problem += ". Or leave it out, for the exact tree" * bool(problem)
     if problem:
         raise ValueError(f"{advise('approximate', '--approximate')} {problem}.")
     probed = job._replace(algorithm=own, candidates=candidates, may_give_up=False)
@@ -39,19 +40,20 @@ def with_candidates(
 
 def obstacle(job: Job, max_height: float) -> str:
     """Say why a job cannot be approximate, and what to use instead; nothing if it can."""
-    exact = "Or leave it out, for the exact tree"
     if job.kind == SPARSE:
-        return f"needs dense rows. Reduce their columns first, as with a truncated SVD. {exact}"
+        return "needs dense rows. Reduce their columns first, as with a truncated SVD"
     if job.kind != POINTS or not job.is_geometric:
-        names = ", ".join(name for name, metric in METRICS.items() if metric.is_geometric)
-        return f"needs points, in one of the metrics {names}. {exact}"
+        names = [name for name in METRICS if METRICS[name].is_geometric and name not in ON_GLOBE]
+        return f"needs points, in one of the metrics {', '.join(names)}"
     is_stopped = max_height < math.inf and job.method in ("complete", "average")
     if ALGORITHMS["rows"].runs(job) or is_stopped:
         return ""
     whole = "use Ward's method, or average linkage in cosine, correlation or sqeuclidean"
     if job.method == "weighted":
         return f"cannot run weighted linkage in {job.metric}. Instead, {whole}"
-    stop = advise("a max_height", "a --height")
+    stop = advise(
+        "a max_height, or an estimator's distance_threshold without a full tree", "a --height"
+    )
     return f"runs {job.method} linkage in {job.metric} only with {stop}. For a whole tree, {whole}"
 
 

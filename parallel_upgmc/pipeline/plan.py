@@ -94,7 +94,8 @@ def needed_bytes(task: Task, job: Job, ranks_here: list[int] | None = None) -> i
         return max(needed_bytes(task, spanning_job(job)), needed_bytes(task, piece))
     store, copies = store_class(job.algorithm), task.data.copy_bytes()
     if ranks_here is None:
-        return layout_bytes(store.layout(job)) + job.workers * store.private_bytes(job) + copies
+        common = layout_bytes(store.layout(job)) - store.reserve_bytes(job)
+        return common + job.workers * store.private_bytes(job) + copies
     common = sum(layout_bytes(store.layout(job, rank)) for rank in ranks_here)
     return common + len(ranks_here) * (store.private_bytes(job) + copies)
 

@@ -20,7 +20,9 @@ def check_progress(progress: Any) -> None:
 
 
 @contextlib.contextmanager
-def reporting(progress: bool | Callback, total: int) -> Iterator[Callable[[int, float], None]]:
+def reporting(
+    progress: bool | Callback, total: int, title: str = "Clustering"
+) -> Iterator[Callable[[int, float], None]]:
     """Yield a function to tell the number of merges done, and their share of all the work."""
     if not progress:
         yield lambda done, share: None
@@ -31,7 +33,7 @@ def reporting(progress: bool | Callback, total: int) -> Iterator[Callable[[int, 
     # The bar follows the work, much of which can come before the first merge.
     layout = "{l_bar}{bar}| {unit} [{elapsed}<{remaining}]"
     with load("tqdm").tqdm(
-        total=1, desc="Clustering", unit=f"0/{total}", bar_format=layout, smoothing=0, miniters=0
+        total=1, desc=title, unit=f"0/{total}", bar_format=layout, smoothing=0, miniters=0
     ) as bar:
 
         def show(done: int, share: float) -> None:

@@ -42,9 +42,8 @@ def small_linkage(task: Task) -> Floats | None:
     method, metric = job.linkage, METRICS[job.metric]
     if job.kind not in (POINTS, DISTANCES) or metric.panel_sum is None or task.max_height < np.inf:
         return None
-    if (method.code == WARD and task.mass_unit is not None) or getattr(
-        task.data, "parameters", None
-    ):
+    is_as_given = not getattr(task.data, "parameters", None) and not task.data.allows_gaps
+    if (method.code == WARD and task.mass_unit is not None) or not is_as_given:
         return None
     if metric.transform:
         if not np.isfinite(values).all():

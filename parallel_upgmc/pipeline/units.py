@@ -60,6 +60,8 @@ def all_units() -> list[str]:
     """Return every unit that there is."""
     units = [*STORE_UNITS, RARE]
     for name, metric in METRICS.items():
+        if name == "mixed":
+            continue
         if metric.on_bits or name == "hamming":
             units.append(_metric_unit(name, BITS))
         if name in SPARSE_METRICS:

@@ -1,5 +1,6 @@
 """The lines of a dendrogram, for a tree of any size and depth."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -46,6 +47,14 @@ class Branches:
         #: The points from left to right.
         self.order = np.argsort(self.starts[:n])
         self._changes = np.cumsum(np.diff(self.labels[self.order], prepend=0) != 0)
+
+    @functools.cached_property
+    def _shades(self) -> dict[int, int]:
+        return style.shades_apart(self.labels[self.order])
+
+    def colour(self, label: int) -> str:
+        """Return a cluster's colour, which is not that of its neighbours among the leaves."""
+        return style.colour(self._shades.get(label, label))
 
     def _cut_height(self, cutting: dict[str, Any]) -> float | None:
         """Return a height that parts the kept merges from the undone ones, if there is one."""
@@ -130,7 +139,10 @@ class Branches:
         upright = np.column_stack([places[stems], places[stems], heights[stems], tops])
         level = np.column_stack([places[view.pairs], heights[view.nodes], heights[view.nodes]])
         ends = np.vstack([upright, level])
-        shades = style.shades(self.clusters_of(np.append(stems, view.nodes)))
+        labels, places_of = np.unique_inverse(self.clusters_of(np.append(stems, view.nodes)))
+        shades = np.array([self._shades.get(label, label) for label in labels.tolist()], np.int64)[
+            places_of
+        ]
         pixel = np.repeat([places.max() or 1.0, view.ceiling - view.floor], 2) / _PIXELS
         for shade in np.unique(shades).tolist():
             drawn = ends[shades == shade]

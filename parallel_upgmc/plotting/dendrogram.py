@@ -73,8 +73,8 @@ def plot_dendrogram(
     font["fontsize"] = min(8, max(2, 600 / len(ticks)))
     clusters = tree.clusters_of(view.tips)
     if tree.is_cut:
-        _number_clusters(ax, clusters, font["fontsize"])
-    style.add_legend(ax, tree.labels[: n * tree.is_cut], marks)
+        _number_clusters(ax, tree, clusters, font["fontsize"])
+    style.add_legend(ax, tree.labels[: n * tree.is_cut], marks, tree.colour)
     ax.set_xticks(range(len(ticks)), ticks, rotation=90, **font)
     ax.set(xlim=(-1, len(ticks)), ylim=(view.floor, view.ceiling), ylabel="height")
     ax.set_xlabel(_caption(tree, view))
@@ -82,7 +82,7 @@ def plot_dendrogram(
     return ax
 
 
-def _number_clusters(ax: Any, clusters: Integers, size: float) -> None:
+def _number_clusters(ax: Any, tree: Branches, clusters: Integers, size: float) -> None:
     """Write each cluster's label at the foot of its tips."""
     for label, start, stop in style.runs(clusters):
         look = {
@@ -91,7 +91,9 @@ def _number_clusters(ax: Any, clusters: Integers, size: float) -> None:
             "rotation": 90 * (len(str(label)) > stop - start),
         }
         place = (start + stop - 1) / 2, 0.012
-        style.write_label(ax, place, label, transform=ax.get_xaxis_transform(), **look)
+        style.write_label(
+            ax, place, label, tree.colour(label), transform=ax.get_xaxis_transform(), **look
+        )
 
 
 def _caption(tree: Branches, view: View) -> str:

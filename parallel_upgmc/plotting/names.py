@@ -12,7 +12,8 @@ from parallel_upgmc.system.audience import warn
 from parallel_upgmc.system.doubts import confirm
 from parallel_upgmc.system.imports import load
 
-_LONGEST = 32
+#: The most characters of a name in a picture.
+LONGEST = 32
 
 
 def legible(*groups: Sequence[str]) -> tuple[list[list[str]], dict[str, Any]]:
@@ -42,15 +43,15 @@ def own_names(X: Any, names: Any, columns: Any) -> tuple[Any, Any, Any]:
 
 def _shortened(names: list[str]) -> list[str]:
     """Cut the long names down to the parts in which they differ."""
-    long = sorted({name for name in names if len(name) > _LONGEST})
+    long = sorted({name for name in names if len(name) > LONGEST})
     common = long[0][: _shared(long[0], long[-1])] if len(long) > 1 else ""
     breaks = [0, *(found.end() for found in re.finditer(r"[\W_]", common))]
-    excess = max(map(len, long), default=0) - _LONGEST
+    excess = max(map(len, long), default=0) - LONGEST
     start = next((k for k in breaks if k > excess), breaks[-1])
     short, alike = {}, defaultdict(list)
     for name in long:
         rest = "…" * (start > 1) + name[start * (start > 1) :]
-        alike[rest if len(rest) <= _LONGEST else f"{rest[:16]}…{rest[-15:]}"].append(name)
+        alike[rest if len(rest) <= LONGEST else f"{rest[:16]}…{rest[-15:]}"].append(name)
     for text, group in alike.items():
         for name in group:
             others = [other for other in group if other != name]

@@ -58,7 +58,7 @@ def plot_scatter(
     look = {"ls": "", "marker": "o", "mew": 0, "rasterized": n > 5000}
     size = float(np.clip(150 / n**0.5, 1, 6))
     # One line for each colour is far quicker to draw than a colour for each point.
-    shades = style.shades(drawn)
+    shades = np.where(drawn < 0, -1, drawn % len(style.COLOURS))
     for shade in np.unique(shades).tolist():
         name = "none" if shade < 0 else str(shade)
         ax.plot(*plane[shades == shade].T, color=style.colour(shade), ms=size, label=name, **look)
@@ -70,7 +70,9 @@ def plot_scatter(
     ax.margins(0.1 if shown else 0.05)
     room = _Room(ax, plane[: n * (n <= _MOST_NAMES)])
     for label, median in () if labels is None else _medians(plane, drawn):
-        style.write_label(ax, median, label, transform=room.near(median, str(label)))
+        style.write_label(
+            ax, median, label, style.colour(label), transform=room.near(median, str(label))
+        )
     for name, point in zip(shown, plane, strict=False):
         ax.text(*point, name, transform=room.near(point, name), ha="center", va="center", **font)
     return ax

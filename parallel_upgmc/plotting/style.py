@@ -1,11 +1,13 @@
 """What all the pictures share: their axes, the clusters' colours, and the legend."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from parallel_upgmc.plotting.names import legible
 from parallel_upgmc.system import extras
 from parallel_upgmc.system.arrays import Integers
 from parallel_upgmc.system.imports import load
@@ -32,9 +34,25 @@ def colour(label: int) -> str:
     return NO_CLUSTER if label < 0 else COLOURS[label % len(COLOURS)]
 
 
-def shades(labels: Integers) -> Integers:
-    """Return the lowest label that has the colour of each."""
-    return np.where(labels < 0, -1, labels % len(COLOURS))
+def shades_apart(in_order: Integers) -> dict[int, int]:
+    """Return other colours' numbers for the clusters that would match a neighbour in an order."""
+    labels = in_order[in_order >= 0]
+    labels = labels[np.diff(labels, prepend=-1) != 0].tolist()
+    neighbours = defaultdict(set)
+    for one, other in itertools.pairwise(labels):
+        neighbours[one].add(other)
+        neighbours[other].add(one)
+    shades: dict[int, int] = {}
+    for label in sorted(neighbours):
+        taken = {shades.get(other) for other in neighbours[label]}
+        turns = ((label + turn) % len(COLOURS) for turn in range(len(COLOURS)))
+        shades[label] = next((shade for shade in turns if shade not in taken), label % len(COLOURS))
+    return shades
+
+
+def as_text(text: str) -> dict[str, Any]:
+    """Return the properties with which a user's title is drawn as it is."""
+    return legible([text])[1] | {"fontsize": 12}
 
 
 def runs(labels: Integers) -> Iterator[tuple[int, int, int]]:
@@ -45,13 +63,15 @@ def runs(labels: Integers) -> Iterator[tuple[int, int, int]]:
             yield int(labels[start]), start, stop
 
 
-def write_label(ax: Any, place: Any, label: int, **look: Any) -> None:
+def write_label(ax: Any, place: Any, label: int, edge: str, **look: Any) -> None:
     """Write a cluster's label on the picture, because its colour may not be its own."""
-    box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour(label), "lw": 0.8}
+    box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": edge, "lw": 0.8}
     ax.text(*place, str(label), bbox=box, **{"ha": "center", "va": "center", "fontsize": 7, **look})
 
 
-def add_legend(ax: Any, labels: Integers, others: Iterable[Any] = ()) -> None:
+def add_legend(
+    ax: Any, labels: Integers, others: Iterable[Any] = (), colour: Callable[[int], str] = colour
+) -> None:
     """List the largest clusters by their labels, as ``cut`` gives them, with their sizes."""
     present, sizes = np.unique(labels, return_counts=True)
     listed = np.argsort(-sizes, kind="stable")[:_MOST_LISTED]

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.methods import AVERAGE, CENTROID, METHODS, from_centres
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.sampling import walk
 from parallel_upgmc.sampling.walk import HIT, PART, Lanes, Parts, Walk
 from parallel_upgmc.system.arrays import Array, Floats, Integers, slices
 from parallel_upgmc.tree import geometry
-from parallel_upgmc.tree.shape import node_sizes
+from parallel_upgmc.tree.shape import merge_count, node_sizes
 from parallel_upgmc.verification.filtering import tile
 from parallel_upgmc.verification.leaves import Leaves
 from parallel_upgmc.verification.rivals import Lifetimes
@@ -21,6 +23,14 @@ _ROUNDING = 1e-13
 _FARTHEST = 2.0**200
 # Whose formula of centres bounds a method that has none: the mean square, or the centres' distance.
 _BOUNDED_BY = {"complete": AVERAGE, "average": CENTROID, "single": CENTROID}
+
+
+class Found(NamedTuple):
+    """By merge, its true value and the least at either cluster. By cluster, if it could merge."""
+
+    own: Floats
+    nearest: Floats
+    could_merge: Array
 
 
 class TreeSearch:
@@ -35,6 +45,8 @@ class TreeSearch:
         self._children = np.where(is_swapped, children[:, ::-1], children)
         self._leaves, self._lives = Leaves(matrix, self._children), Lifetimes(children)
         self._turns = np.argsort((self._leaves.starts + sizes) * len(sizes) + sizes)
+        self._has_centres = method != "single" and ALGORITHMS["rows"].runs(data.job(method))
+        self._code = METHODS[method].code if self._has_centres else _BOUNDED_BY[method]
         self._masses, self._points = masses, geometry.Coordinates(data)
         self._middle = self._points.middle()
         reaches = np.abs(self._points[:: data.n // 200 + 1] - self._middle).max(axis=1)
@@ -42,33 +54,44 @@ class TreeSearch:
         #: From the metric's own rows to these points.
         self.scale = self._points.scale * self._unit
 
-    def by_centres(self, steps: Integers) -> tuple[Floats, Floats]:
-        """Return some merges' values, and the least between either cluster and any other."""
-        code = METHODS[self._method].code
-        parts = self._parts_of(self._children[steps].ravel(), code)
-        squared = geometry.squares(parts.centres[::2] - parts.centres[1::2])
+    def run(self, steps: Integers, clusters: Integers, own: Floats, stop: float) -> Found:
+        """Search from some merges, of these values, and from some clusters left at a stop."""
+        merged, is_single = len(self._masses) + steps, self._method == "single"
+        # In single linkage, an edge is right if it is the smaller cluster's shortest.
+        sides = self._children[steps, 1:] if is_single else self._children[steps]
+        nodes, width = np.append(sides, clusters), sides.shape[1]
+        limits = np.append(own.repeat(width), np.full(len(clusters), stop))
+        if is_single:
+            points, owners = self._leaves.members(nodes)
+            lanes = self._parts_of(points), None, nodes[owners], limits[owners]
+            np.minimum.at(nearest := limits.copy(), owners, self._search(*lanes))
+        else:
+            parts = self._parts_of(nodes)
+            if self._has_centres:  # a height may have been raised
+                own = self._of_pairs(parts, len(steps))
+                limits[: sides.size] = own.repeat(2)
+            last = np.full(len(clusters), merge_count(self.matrix))
+            when, excluded = np.append(steps.repeat(2), last), np.append(merged.repeat(2), clusters)
+            measure = (
+                None if self._has_centres else lambda k, other: self._between(int(nodes[k]), other)
+            )
+            nearest = self._search(parts, when, excluded, limits, measure)
+        of_merges = nearest[: sides.size].reshape(-1, width).min(axis=1)
+        return Found(own, of_merges, nearest[sides.size :] < stop)
+
+    def value_of(self, step: int) -> float:
+        """Return a merge's true value."""
+        if self._has_centres:
+            return float(self._of_pairs(self._parts_of(self._children[step]), 1)[0])
+        return self._between(*self._children[step])
+
+    def _of_pairs(self, parts: Parts, count: int) -> Floats:
+        squared = geometry.squares(
+            parts.centres[: 2 * count : 2] - parts.centres[1 : 2 * count : 2]
+        )
         facts = parts.facts.view(np.recarray)
-        pairs = zip(squared, facts[::2], facts[1::2], strict=True)
-        own = np.array([from_centres(code, *pair) for pair in pairs], np.float64)
-        merged = len(self._masses) + steps
-        nearest = self._search(parts, steps.repeat(2), merged.repeat(2), own.repeat(2), code)
-        return own, nearest.reshape(-1, 2).min(axis=1)
-
-    def by_members(self, steps: Integers, own: Floats) -> Floats:
-        """Return that least value, if below a merge's own, where centres give only a bound."""
-        nodes, code = self._children[steps].ravel(), _BOUNDED_BY[self._method]
-        lanes = self._parts_of(nodes, code), steps.repeat(2), len(self._masses) + steps.repeat(2)
-        nearest = self._search(*lanes, own.repeat(2), code, lambda k, o: self._between(nodes[k], o))
-        return nearest.reshape(-1, 2).min(axis=1)
-
-    def by_points(self, steps: Integers, own: Floats) -> Floats:
-        """Return the same for single linkage, where the smaller cluster's nearest point decides."""
-        smaller = self._children[steps, 1]
-        points, merges = self._leaves.members(smaller)
-        lanes = self._parts_of(points, CENTROID), None, smaller[merges]
-        nearest = own.copy()
-        np.minimum.at(nearest, merges, self._search(*lanes, own[merges], CENTROID))
-        return nearest
+        pairs = zip(squared, facts[::2], facts[1::2], strict=False)
+        return np.array([from_centres(self._code, *pair) for pair in pairs], np.float64)
 
     def _rows(self, points: Integers) -> Floats:
         rows = self._points[points]
@@ -76,13 +99,13 @@ class TreeSearch:
         rows *= self._unit
         return rows.clip(-_FARTHEST, _FARTHEST, out=rows)
 
-    def _parts_of(self, nodes: Integers, code: int) -> Parts:
+    def _parts_of(self, nodes: Integers) -> Parts:
         """Return some nodes' centres. A walk through a large one serves all that it holds."""
         wanted, places = np.unique(nodes, return_inverse=True)
         kept, sizes = _new_parts(len(wanted), self._points.d), self._leaves.sizes[wanted]
         slots = np.full(len(self._turns), -1)
         slots[wanted] = np.arange(len(wanted))
-        state = self._new_walk(code, _no_lanes(self._points.d, len(slots)), slots, kept)
+        state = self._new_walk(_no_lanes(self._points.d, len(slots)), slots, kept)
         lasts = np.flatnonzero(slots[self._turns] >= 0)
         for last in lasts[::-1].tolist():
             if not kept.facts["mass"][slot := slots[self._turns[last]]]:
@@ -96,7 +119,6 @@ class TreeSearch:
         steps: Integers | None,
         excluded: Integers,
         limits: Floats,
-        code: int,
         measure: Callable[[int, int], float] | None = None,
     ) -> Floats:
         """Lower each lane's limit to its nearest: alive at its step, or without steps any point."""
@@ -113,7 +135,7 @@ class TreeSearch:
         lanes = Lanes(
             parts, lengths, lowered.copy(), starts, starts + leaves.sizes[excluded], spans
         )
-        state = self._new_walk(code, lanes, np.full(count, -1), parts)
+        state = self._new_walk(lanes, np.full(count, -1), parts)
         for hits in self._run(state, 0, count, slice(0, len(self._masses))):
             for lane, node, value in hits.tolist():
                 if value < lanes.limits[lane]:
@@ -121,9 +143,9 @@ class TreeSearch:
                     lanes.limits[lane] = min(lanes.limits[lane], found)
         return np.where(lanes.limits < lowered, lanes.limits, limits)
 
-    def _new_walk(self, code: int, lanes: Lanes, slots: Integers, kept: Parts) -> Walk:
+    def _new_walk(self, lanes: Lanes, slots: Integers, kept: Parts) -> Walk:
         depth, count = len(self._masses).bit_length() + 2, len(lanes.limits)
-        tree = self._turns, self._leaves.starts, self._masses, code
+        tree = self._turns, self._leaves.starts, self._masses, self._code
         stack = _new_parts(depth, self._points.d), np.empty((depth, count)), np.zeros(1, np.int64)
         return Walk(*tree, *stack, lanes, np.empty(8 * count + 1, HIT), slots, kept)
 
@@ -141,13 +163,13 @@ class TreeSearch:
         """Return the value of two nodes from all their members."""
         ones, others = (self._leaves.order[self._leaves.stretch(node)] for node in (one, other))
         points, columns = self._rows(np.append(ones, others)), len(ones) + np.arange(len(others))
-        masses, total, greatest = self._masses, 0.0, 0.0
+        masses, total, least, greatest = self._masses, 0.0, math.inf, 0.0
         for start, stop in slices(0, len(ones), len(others)):
             squared = tile(points, np.arange(start, stop), columns)
             total += float(masses[ones[start:stop]] @ np.sqrt(squared) @ masses[others])
-            greatest = max(greatest, squared.max())
+            least, greatest = min(least, squared.min()), max(greatest, squared.max())
         mean = total / masses[ones].sum() / masses[others].sum()
-        return float(greatest if self._method == "complete" else mean**2)
+        return float({"single": least, "complete": greatest}.get(self._method, mean**2))
 
 
 def _new_parts(count: int, d: int) -> Parts:

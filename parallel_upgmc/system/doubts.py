@@ -23,6 +23,7 @@ DOUBTS = {
     "unweighted": "to go without them",
     "partial": "to leave those blank",
     "new": "if every row is new",
+    "again": "to add them once more",
     "fit": "to use it all the same",
 }
 _confirmed: contextvars.ContextVar[Any] = contextvars.ContextVar("confirmed", default=frozenset())

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs.validation import check_integer
 from parallel_upgmc.system.arrays import Floats, Integers
-from parallel_upgmc.tree.checking import check_linkage
+from parallel_upgmc.tree.checking import check_labels, check_linkage
 from parallel_upgmc.tree.mass import merges_by_mass
 from parallel_upgmc.tree.shape import (
     merge_count,
@@ -26,6 +26,7 @@ def cut(
     height: float | None = None,
     min_cluster_size: int | None = None,
     large_only: bool = False,
+    within: ArrayLike | None = None,
 ) -> Integers:
     """Return each point's cluster, numbered from 0 in order of first appearance.
 
@@ -44,6 +45,9 @@ def cut(
     large_only : bool
         Count only clusters of ``min_cluster_size`` toward ``n_clusters``: undo merges from the top
         until there are that many. This helps where outliers join a tree last, one by one.
+    within : array_like, optional
+        With ``min_cluster_size`` alone: the labels of a coarser cut. Each of its clusters is then
+        divided, if it has parts of that size.
 
     Examples
     --------
@@ -54,7 +58,14 @@ def cut(
     array([-1,  0,  0, -1])
     """
     matrix, children = check_linkage(Z)
-    kept = kept_merges(matrix, children, n_clusters, height, min_cluster_size, large_only)
+    if within is None:
+        kept = kept_merges(matrix, children, n_clusters, height, min_cluster_size, large_only)
+    elif n_clusters is None and height is None:
+        check_cut(len(matrix) + 1, None, None, min_cluster_size, large_only)
+        coarser = check_labels(within, len(matrix) + 1, "within")
+        kept = merges_by_mass(matrix, children, min_cluster_size or 2, coarser)
+    else:
+        raise ValueError("within goes with min_cluster_size alone. The other cuts nest anyway.")
     return labels_after(children, kept, min_cluster_size or 1)
 
 

@@ -13,6 +13,8 @@ from parallel_upgmc.system.arrays import Floats, Integers, slices
 
 # A squared distance below this share of both squared lengths has lost its digits in a product.
 _CANCELLATION = 1e-10
+# Up to so many sums of a block's rows are quicker as one product.
+_FEW_STRETCHES = 32
 
 
 def is_geometric(data: Input) -> bool:
@@ -72,9 +74,11 @@ def centres_of(
     shifts, gaps = np.zeros(firsts.shape), np.empty(len(rows))
     for part, block in points.blocks(rows):
         block -= firsts[owners[part]]
-        block *= shares[part, None]
         present, starts = np.unique(owners[part], return_index=True)
-        shifts[present] += np.add.reduceat(block, starts)
+        if len(present) <= _FEW_STRETCHES:
+            shifts[present] += ((owners[part] == present[:, None]) * shares[part]) @ block
+        else:
+            shifts[present] += np.add.reduceat(block * shares[part, None], starts)
     for part, block in points.blocks(rows):
         block -= firsts[owners[part]]
         block -= shifts[owners[part]]

@@ -15,7 +15,9 @@ from parallel_upgmc.tree import shape
 _TIE = 1 - 1e-9
 
 
-def merges_by_mass(matrix: Floats, children: Integers, least_size: int) -> Integers:
+def merges_by_mass(
+    matrix: Floats, children: Integers, least_size: int, coarser: Integers | None = None
+) -> Integers:
     """Return the steps inside the candidates that outweigh the best choice below them."""
     n, sizes, parents = len(matrix) + 1, shape.node_sizes(matrix), shape.node_parents(children)
     heights = _heights(matrix, children)
@@ -29,8 +31,20 @@ def merges_by_mass(matrix: Floats, children: Integers, least_size: int) -> Integ
     nodes = np.flatnonzero(is_large)
     rises = densities[nodes] - densities[parents[nodes]]
     masses = np.bincount(owners[nodes], sizes[nodes] * rises, len(sizes)).astype(np.float64)
+    if coarser is not None:
+        _keep_within(masses, coarser, shape.leftmost_places(matrix, children), sizes)
     is_chosen = _outweighs_below(np.flatnonzero(is_start), owners[parents], masses)
     return np.flatnonzero(is_chosen[shape.nearest_above(is_chosen, parents)][n:])
+
+
+def _keep_within(masses: Floats, labels: Integers, starts: Integers, sizes: Integers) -> None:
+    """Rule out the nodes that mix some clusters. A whole cluster loses to any parts that it has."""
+    in_order = np.empty(len(labels), np.int64)
+    in_order[starts[: len(labels)]] = np.maximum(labels, -1)
+    changes, own = np.cumsum(np.diff(in_order, prepend=0) != 0), in_order[starts]
+    present, counts = np.unique(in_order, return_counts=True)
+    masses[(own >= 0) & (sizes == counts[present.searchsorted(own)])] = 0
+    masses[changes[starts] != changes[starts + sizes - 1]] = -np.inf
 
 
 def _heights(matrix: Floats, children: Integers) -> Floats:

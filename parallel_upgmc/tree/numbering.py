@@ -11,12 +11,15 @@ from parallel_upgmc.inputs.validation import check_integer
 from parallel_upgmc.system.arrays import Integers
 from parallel_upgmc.tree.checking import check_labels
 
+# Of a cluster that splits: the least share that a part must have.
+_LEAST_PART = 0.2
+
 
 class Changes(NamedTuple):
     """What became of the earlier clusters."""
 
-    merged: dict[int, list[int]]  # by cluster: the earlier ones whose rows it has
-    split: dict[int, list[int]]  # by earlier cluster: those that have its rows
+    merged: dict[int, list[int]]  # by cluster: the earlier ones that are mostly in it
+    split: dict[int, list[int]]  # by earlier cluster: those that mostly come from it
     grew: list[int]
     appeared: list[int]
 
@@ -63,11 +66,18 @@ def renumber(labels: ArrayLike, previous: ArrayLike, *, first_new: int | None = 
 
 
 def changes(labels: Integers, previous: Integers) -> Changes:
-    """Compare renumbered labels with the earlier ones."""
-    olds, news, _ = _overlaps(previous, labels)
+    """Compare renumbered labels with the earlier ones. A few rows that stray are no change."""
+    olds, news, counts = _overlaps(previous, labels)
+    of_old = counts / np.bincount(previous[previous >= 0])[olds]
+    of_new = counts / np.bincount(labels[(labels >= 0) & (previous >= 0)])[news]
+    is_inside, is_part = of_old > 1 / 2, (of_new > 1 / 2) & (of_old >= _LEAST_PART)
+    merged, split = (
+        _several(news[is_inside], olds[is_inside]),
+        _several(olds[is_part], news[is_part]),
+    )
     with_new_rows = np.unique(labels[(labels >= 0) & (previous < 0)])
     grew, appeared = np.intersect1d(with_new_rows, news), np.setdiff1d(with_new_rows, news)
-    return Changes(_several(news, olds), _several(olds, news), grew.tolist(), appeared.tolist())
+    return Changes(merged, split, grew.tolist(), appeared.tolist())
 
 
 def _overlaps(previous: Integers, labels: Integers) -> tuple[Any, Any, Any]:

@@ -17,14 +17,18 @@ def _do_without(what):
 # Playwright keeps an event loop running, which must end before other modules' tests begin.
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+    firefox = os.environ.get("FIREFOX")
+    if not (chromium := firefox or shutil.which("chromium") or shutil.which("chromium-browser")):
         _do_without("chromium on the PATH")
     try:
         from playwright.sync_api import sync_playwright
     except ImportError:
         _do_without("the package playwright")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=_FLAGS)
+        if firefox:
+            yield playwright.firefox.launch(channel="moz-firefox", executable_path=firefox)
+        else:
+            yield playwright.chromium.launch(executable_path=chromium, args=_FLAGS)
 
 
 @pytest.fixture

@@ -22,6 +22,11 @@ def chain(heights):
     return np.column_stack([steps + 1, np.where(steps, n + steps - 1, 0), heights, steps + 2])
 
 
+def enter(tab, field, text):
+    tab.fill(field, text)
+    tab.press(field, "Enter")
+
+
 def downloaded(tab, button):
     with tab.expect_download() as download:
         tab.dispatch_event(button, "click")

@@ -16,6 +16,7 @@ from tests.explorer.support import (
     downloaded,
     downloaded_labels,
     downloaded_rows,
+    enter,
     listed,
     random_tree,
 )
@@ -73,14 +74,16 @@ def test_the_keyboard_opens_and_finds(show):
         assert sum(branch_sizes(tab)) == rows
     assert tab.locator(".branch:nth-child(2):focus").count() == 1
     tab.keyboard.type("/m 123\n")
-    assert "Item 123" in tab.inner_text(".branch.chosen:focus")
+    assert "Item 123" in tab.inner_text(".branch.chosen")
 
 
 def test_a_search_lists_marks_and_jumps(show):
     tab = show(Z, names=NAMES)
     tab.fill("#search", "ITEM 04")
-    assert listed(tab, 1) == NAMES[40:50]
-    assert sum(int(text.split()[0]) for text in tab.locator("mark").all_inner_texts()) == 10
+    assert listed(tab, 1) == [name for name in NAMES if "04" in name]
+    assert (
+        sum(int(text.split()[0]) for text in tab.locator(".branch > mark").all_inner_texts()) == 16
+    )
     tab.click("#list .name:has-text('047')")
     assert "Item 047" in tab.inner_text(".branch.chosen")
     tab.fill("#search", ".*")
@@ -89,7 +92,7 @@ def test_a_search_lists_marks_and_jumps(show):
 
 def test_rows_are_listed_copied_and_downloaded_with_annotations(show):
     tab = show(Z, names=NAMES, annotations={"parity": ["even", None] * 300})
-    tab.fill("#cut-k", "3")
+    enter(tab, "#cut-k", "3")
     tab.click("#list .name")
     tab.click("#tab-rows")
     labels = cut(Z, 3)
@@ -113,7 +116,7 @@ def test_colouring_by_an_annotation_shows_mixtures(show):
     assert tab.locator("#legend > *").all_inner_texts() == ["a (75%)", "b (25%)"]
     assert tab.locator(".mixture").first.locator("span").count() == 2
     tab.select_option("#colouring", "x")
-    assert tab.locator("#legend > *").first.inner_text() == "0 to 100 (17%)"
+    assert tab.locator("#legend > *").first.inner_text() == "0 to 99 (17%)"
 
 
 @pytest.mark.parametrize("height", [1.0, np.inf])
@@ -132,7 +135,7 @@ def test_the_smallest_trees(show, n):
     assert branch_sizes(tab) == [1] * n
     tab.click(".branch")
     assert len(listed(tab, 1)) == n
-    tab.fill("#cut-size", "2")
+    enter(tab, "#cut-size", "2")
     assert downloaded_labels(tab) == [-1] * n
 
 
@@ -140,7 +143,7 @@ def test_names_are_only_text(show):
     tree, markup = random_tree(np.arange(len(AWKWARD) - 1)), AWKWARD[0]
     tab = show(tree, names=AWKWARD, annotations={"=A1": AWKWARD}, title=markup, command=markup)
     tab.select_option("#colouring", "=A1")
-    tab.fill("#cut-k", "3")
+    enter(tab, "#cut-k", "3")
     tab.click("#tab-rows")
     assert set(AWKWARD[:9]) <= set(listed(tab, 1))
     assert (tab.title(), tab.inner_text("#command")) == (markup, f"{markup} -k 3")
@@ -175,7 +178,7 @@ def test_two_pages_in_a_notebook_keep_apart(tab, tmp_path):
     for frame in (first, second):
         frame.wait_for_selector(".branch")
     first.press(".branch", "Enter")
-    first.fill("#cut-k", "3")
+    enter(first, "#cut-k", "3")
     assert sum(branch_sizes(first)) < 600
     assert (sum(branch_sizes(second)), second.input_value("#cut-k")) == (90, "8")
     with tab.expect_download() as download:

@@ -1,17 +1,23 @@
 """The page that the command writes."""
 
-import re
 import shlex
 from pathlib import Path
 
+import pytest
 
-def test_the_command_on_the_page_runs(command, tab):
+from tests.explorer.support import downloaded, enter
+
+
+@pytest.mark.parametrize("kept", [("--save", "my run.npz"), ("--linkage", "tree.npy"), ()])
+def test_the_command_on_the_page_gives_its_download(command, tab, kept):
     command("demo", "--samples")
-    options = "--save", "my run.npz", "--html", "p.html", "--annotate", "people"
-    assert command("cluster", "cities.csv", "--standardize", *options)[0] == 0
+    reading = "--standardize", "--drop-missing", "--method", "ward", "--missing=-9,x"
+    outputs = [*kept[:1], *(Path(name).resolve() for name in kept[1:]), "--html", "p.html"]
+    assert command("cluster", Path("customers.csv").resolve(), *reading, *outputs)[0] == 0
     tab.goto(Path("p.html").resolve().as_uri())
     tab.wait_for_selector(".branch")
-    tab.fill("#cut-size", "3")
-    shown = tab.get_by_text(re.compile("^parallel-upgmc cut .*--min-cluster-size 3")).inner_text()
-    assert tab.title().startswith("cities.csv")
-    assert command(*shlex.split(shown)[1:])[1].split()[1].startswith("Lisbon,")
+    enter(tab, "#cut-size", "3")
+    assert tab.title() == "customers.csv"
+    assert tab.inner_text("#summary") == "56 rows. Ward linkage of age, spending, standardized."
+    assert Path.cwd().name not in (shown := tab.inner_text("#command"))
+    assert command(*shlex.split(shown)[1:])[1].encode() == downloaded(tab, "#download-labels")

@@ -7,7 +7,7 @@ import pytest
 from scipy.cluster.hierarchy import linkage
 
 from parallel_upgmc import cut
-from tests.explorer.support import chain, downloaded_labels, listed, random_tree
+from tests.explorer.support import chain, downloaded_labels, enter, listed, random_tree
 from tests.support import gaussian
 
 _RANDOM = np.random.default_rng(0)
@@ -34,7 +34,7 @@ _LABELS_OF_CUTS = """async (cuts) => {
   for (const [kind, value] of cuts) {
     const field = document.getElementById(`cut-${kind}`);
     field.value = value;
-    field.dispatchEvent(new Event("input"));
+    field.dispatchEvent(new Event("change"));
     document.getElementById("download-labels").click();
   }
   return Promise.all(files.map((file) => file.text()));
@@ -76,7 +76,7 @@ def test_the_shown_call_reproduces_a_dragged_cut(show):
 def test_the_shown_command_reproduces_a_cut(show, command, field, value):
     np.save("tree.npy", Z := TREES["negative"])
     tab = show(Z, command="parallel-upgmc cut tree.npy")
-    tab.fill(f"#cut-{field}", value)
+    enter(tab, f"#cut-{field}", value)
     status, output, _ = command(*shlex.split(tab.inner_text("#command"))[1:])
     assert status == 0
     assert [int(line.split(",")[1]) for line in output.split()[1:]] == downloaded_labels(tab)
@@ -84,17 +84,17 @@ def test_the_shown_command_reproduces_a_cut(show, command, field, value):
 
 def test_an_impossible_cut_is_refused_and_the_last_one_stays(show):
     tab = show(Z := TREES["stopped"])
-    tab.fill("#cut-k", "60")
-    tab.fill("#cut-k", "2")
+    enter(tab, "#cut-k", "60")
+    enter(tab, "#cut-k", "2")
     assert "stops early" in tab.inner_text("#outcome")
-    tab.fill("#cut-size", "1")
+    enter(tab, "#cut-size", "1")
     assert "2 or more" in tab.inner_text("#outcome")
     assert downloaded_labels(tab) == cut(Z, 60).tolist()
 
 
 def test_clusters_can_be_sorted_and_opened(show):
     tab = show(Z := TREES["ward"])
-    tab.fill("#cut-k", "5")
+    enter(tab, "#cut-k", "5")
     sizes = np.bincount(cut(Z, 5)).tolist()
     assert listed(tab, 2) == [str(size) for size in sorted(sizes, reverse=True)]
     tab.click("th button:has-text('cluster')")
@@ -108,6 +108,6 @@ def test_given_labels_need_not_follow_the_tree(show):
     tab = show(TREES["ward"], labels=labels)
     assert tab.inner_text("#outcome") == "2 given clusters, and 50 rows in none."
     assert listed(tab, 1) == ["3", "70"]
-    tab.fill("#cut-k", "4")
+    enter(tab, "#cut-k", "4")
     tab.click("#given")
     assert downloaded_labels(tab) == labels

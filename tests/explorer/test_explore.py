@@ -53,7 +53,7 @@ def test_the_central_row_of_a_large_branch_is_near_its_mean():
 
 def test_a_data_frame_gives_its_names():
     frame = pd.DataFrame(X, index=[f"r{row}" for row in range(30)])
-    assert explore(Z, frame).html == explore(Z, X, names=frame.index).html
+    assert explore(Z, frame, columns={}).html == explore(Z, X, names=frame.index).html
 
 
 def test_missing_annotations_have_no_value():

@@ -3,7 +3,8 @@
 These methods have no centres, so a cluster is kept as its members (``clusters``). The distance of
 two is computed from those (``evaluator``) only when a lower bound on it comes within reach. Bounds
 are kept on short ``lists``, which come from searches (``indexes``) or from the pairs given. The
-workers merge in ``rounds``, until the clusters that remain fit a small ``table``.
+workers merge in ``rounds``, until the clusters that remain fit a small ``table`` of distances.
+Complete linkage by codes stays in rounds to its end, and searches a table of ``parts`` instead.
 """
 
 from typing import Any

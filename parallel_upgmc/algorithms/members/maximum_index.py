@@ -68,7 +68,7 @@ class MaximumIndex(CodeIndex):
         if self.has_parts:
             parts = worker.evaluator.parts
             live_ancestors = worker.state.points["cluster"][parts.members[parts.starts[:-1]]]
-            self._owners = live.searchsorted(live_ancestors).astype(np.int32)
+            self._clusters_by_part = live.searchsorted(live_ancestors).astype(np.int32)
             self._nodes = worker.state.clusters["node"][live]
 
     def _repays_parts(self, live: int, is_loose: bool) -> bool:
@@ -89,8 +89,15 @@ class MaximumIndex(CodeIndex):
     def search_by_codes(self, live: Integers, clusters: Integers, found: Shortlists) -> None:
         worker, poller = self.worker, self.worker.poller
         if self.has_parts:
-            rooms = np.empty((2, len(self._owners)), np.uint16)
-            arguments = worker.evaluator, clusters, self._owners, self._nodes, found, rooms
+            rooms = np.empty((2, len(self._clusters_by_part)), np.uint16)
+            arguments = (
+                worker.evaluator,
+                clusters,
+                self._clusters_by_part,
+                self._nodes,
+                found,
+                rooms,
+            )
             poller.run(search_parts, *arguments)
         else:
             rows, codes = new_grouping(worker.state, clusters), self.filter.whole

@@ -42,7 +42,7 @@ class Pool:
         self.lists, self.team, self.used = lists, team, 0
 
     def publish(self, clusters: Integers, new: ClusterLists) -> None:
-        """Give this worker's clusters their new lists."""
+        """Give this worker's clusters their new lists. Once the gaps are closed, they must fit."""
         lists, team, total = self.lists, self.team, int(new.lengths.sum())
         lists.lengths[clusters] = 0
         totals = team.gather(np.array([total], np.float64))[:, 0].astype(np.int64)

@@ -4,7 +4,7 @@
 2. Clusters whose radius is within its *reach*, a rounding margin above it, are searched for again.
 3. Each worker evaluates the edges within reach that start in its slot.
 4. The edges that remain fall into components. Each worker merges within some, greedily.
-5. The new clusters inherit their parts' lists.
+5. The new clusters inherit their parents' lists.
 """
 
 import itertools
@@ -84,9 +84,9 @@ class Rounds:
         self.horizon, self._reach = horizon, self._reach_of(horizon)
         with self.worker.needing_distances_up_to(self._reach):
             near = self._evaluate(_some(edges, self._bounds(edges) <= self._reach))
-            parts, nodes = self._merge(near, most)
+            parents, nodes = self._merge(near, most)
         if horizon < self.limit:
-            self._inherit(parts, nodes)
+            self._inherit(parents, nodes)
         count, self.live = len(self.live), self.worker.surviving(self.live)
         self.has_too_many_ties = is_stuck and (count == len(self.live) or self._prefers_table())
         if len(self.live) < count:
@@ -166,11 +166,11 @@ class Rounds:
     def _exhausted(self, ahead: float, horizon: float) -> Integers:
         """Return the clusters whose lists may lack an edge, and with those any that soon may."""
         exhausted = self.live[self._is_short(self.live, min(ahead, self.limit))]
+        # An edge is listed at its smaller end, so the biggest cluster needs no list. Finding out
+        # which that is pays only if its search would be long.
         if (size := self.worker.sizes(exhausted).max(initial=0)) > self.worker.job.n // 1024:
             large = self.live[self.worker.sizes(self.live) >= size]
-            exhausted = exhausted[
-                exhausted != by_bigness(self.worker.state, large)[0]
-            ]  # it has no edges
+            exhausted = exhausted[exhausted != by_bigness(self.worker.state, large)[0]]
         return exhausted if self._is_short(exhausted, horizon).any() else exhausted[:0]
 
     def _is_short(self, clusters: Integers, horizon: float) -> Array:

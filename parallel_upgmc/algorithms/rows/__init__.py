@@ -7,7 +7,8 @@ Each worker is the ``owner`` of the clusters in its slot, and keeps their ``list
   guesses a batch, and the workers certify it.
 - Single linkage is a spanning tree (``boruvka``).
 
-An approximate job does the same on a ``ProbedIndex`` first, until few clusters are left.
+An approximate job does the same on a ``ProbedIndex`` first, until few clusters are left. There a
+pair need not be clear, and no guess is checked.
 """
 
 import numpy as np
@@ -35,9 +36,10 @@ from parallel_upgmc.algorithms.search.centres.probed import ProbedIndex
 from parallel_upgmc.algorithms.search.centres.queries import QUERY
 from parallel_upgmc.algorithms.search.filter.encoding import Filter
 from parallel_upgmc.algorithms.search.self_join import SelfJoin
-from parallel_upgmc.algorithms.search.tuning import most_rows
+from parallel_upgmc.algorithms.search.tuning import BYTES_FOR_CENTRES, most_rows
 from parallel_upgmc.algorithms.store import Job, Layout, Merges, Observer, WholeStore, after, joined
 from parallel_upgmc.definitions.methods import is_spanning
+from parallel_upgmc.system.arrays import layout_bytes
 
 
 class RowStore(WholeStore):
@@ -127,6 +129,15 @@ class RowStore(WholeStore):
         queue, table_for_ties = 100 * job.n, 8 * job.n**2 * (job.n <= 2 * job.d)
         batch = most_rows(job) * (30 * job.d + 8 * tuning.POOL_PER_POINT)
         return (queue + table_for_ties) // job.workers + 80 * job.n + batch
+
+    @staticmethod
+    def reserve_bytes(job: Job) -> int:
+        if not job.candidates or job.d < BYTES_FOR_CENTRES:
+            return 0
+        layout = RowStore.layout(job)
+        in_floats = layout_bytes({name: layout[name] for name in ("codes", "panels")})
+        in_bytes = 5 * job.n * (job.d + 128) // 2
+        return max(0, in_floats - in_bytes) + layout_bytes({"": layout["short_codes"]})
 
     @staticmethod
     def parallel_seconds(job: Job) -> float:

@@ -100,7 +100,10 @@ def _settle(
 
 
 class Coordinator:
-    """Holds the queue. Its choices cannot change the tree."""
+    """Holds the queue. Its choices cannot change an exact tree.
+
+    An approximate one does depend on them, so there they must not depend on the number of workers.
+    """
 
     def __init__(self, owner: Owner) -> None:
         self._owner, live = owner, owner.index.live()

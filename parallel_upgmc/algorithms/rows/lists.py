@@ -40,6 +40,7 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 #: A node's list. It *covers* the clusters that were alive at ``step``: each of them is on it, or
 #: at least ``radius`` away.
+#: With a probed index, that holds only for the columns that its search has read.
 #: Invariant: of any two live nodes, one covers the other, or has a search pending that will.
 LIST = np.dtype(
     [

@@ -29,7 +29,7 @@ class Owner:
         self.tuning, self._observe = tuning.tuning_for(job, index.box_axes > 0), observe
         #: No merge above it is wanted.
         self.limit = min(job.limit, sys.float_info.max)
-        self._batch = tuning.probes(job)
+        self._batch = tuning.trials(job)
         self._listed = 0.0  # the share of the work on the first lists that is done
 
     def own(self, nodes: Integers) -> Integers:
@@ -92,11 +92,11 @@ class Owner:
 
     def _repays_join(self, nodes: Integers) -> bool:
         """Search for a few nodes first. With loose bounds, a list misses its nearest."""
-        index, probes = self.index, nodes[:: len(nodes) // self._batch + 1]
-        if not len(probes):
+        index, trials = self.index, nodes[:: len(nodes) // self._batch + 1]
+        if not len(trials):
             return False
-        self.search(self.own(probes), np.inf)
-        checks = index.costs.foresee(len(nodes) / len(probes))
+        self.search(self.own(trials), np.inf)
+        checks = index.costs.foresee(len(nodes) / len(trials))
         index.update(index.done)
         is_coarse = index.filter.in_bytes and index.costs.may_take_floats
         is_loose = is_coarse and checks > 2 * self.tuning.first_neighbours

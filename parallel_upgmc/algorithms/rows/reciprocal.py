@@ -73,7 +73,7 @@ class ReciprocalRounds:
         self._offsets = 1 + int(owner.centroids.clusters["offset"][owner.index.live()].max())
 
     def run(self) -> tuple[int, int, int]:
-        """Make a round. Count the keys below the horizon, the exact ones there, and the merges."""
+        """Make a round. Count the nodes expected to be due, those that were, and the merges."""
         owner, nearest = self._owner, self._owner.lists.nearest
         keys = nearest["distance"][self._live]
         horizon, count = self._horizon(self._live[keys <= owner.limit])
@@ -92,7 +92,7 @@ class ReciprocalRounds:
     def finish(self) -> None:
         """Make the lists true without any appeal to reducibility."""
         if (done := self._owner.index.done) > self._owner.job.merged:
-            self._in_pieces(_rewrite_lists, self._live, done, self._shortened())
+            self._in_pieces(_rewrite_lists, self._live, done, done, self._shortened())
 
     def _horizon(self, nodes: Integers) -> tuple[float, int]:
         """Return the key up to which some nodes are due, and about how many those are in all."""
@@ -147,7 +147,8 @@ class ReciprocalRounds:
         for start, stop in local.share(len(firsts), 16 * owner.job.d):
             _merge_pairs(self._state(), firsts[start:stop], rows[start:stop], done + start)
         owner.centroids.longest[0] = local.gather(owner.centroids.longest).max()
-        self._in_pieces(_rewrite_lists, own_born := owner.own(born), done, self._shortened())
+        own_born, steps = owner.own(born), (done, done + len(firsts), self._shortened())
+        self._in_pieces(_rewrite_lists, own_born, *steps)
         index.filter.shorten(born)
         index.update(done + len(firsts))
         is_alive = owner.centroids.clusters["death"][self._live] == ALIVE
@@ -220,7 +221,7 @@ def _nearest_within_radius(state: State, node: int, done: int) -> None:
     for k in range(count):
         entries[lists.places[k]] = lists.scratch[k]
     own = lists.nearest[node]
-    # A search may have found a partner that ties at the radius hide here.
+    # Keep a live partner that the list cannot confirm: it ties at the radius, or was offered.
     had_one = own.partner != NOBODY and centroids.clusters[own.partner].death == ALIVE
     if best.partner != NOBODY or not had_one:
         own.distance, own.partner = best.distance, best.partner
@@ -231,7 +232,7 @@ def _nearest_within_radius(state: State, node: int, done: int) -> None:
 def _ancestor_entry(
     state: State, node: int, dead: int, entries: Floats, taken: Floats, done: int
 ) -> float:
-    """Return an entry for the live cluster that holds a dead one; infinity if there is one."""
+    """Return an entry for the live cluster that holds a dead one; infinity if that is listed."""
     centroids, ancestor, codes = state.centroids, dead, state.codes
     while centroids.clusters[ancestor].death != ALIVE:
         ancestor = climb(centroids, ancestor, done)
@@ -263,7 +264,7 @@ def _merge_pairs(state: State, firsts: Integers, rows: Integers, start: int) -> 
 
 
 @entry
-def _rewrite_lists(state: State, nodes: Integers, listed: int, done: int) -> None:
+def _rewrite_lists(state: State, nodes: Integers, listed: int, done: int, shortened: int) -> None:
     """List the live clusters that hold each node's entries.
 
     A node born from step ``listed`` on has none yet, and takes its parents'.
@@ -276,7 +277,7 @@ def _rewrite_lists(state: State, nodes: Integers, listed: int, done: int) -> Non
             first, second, radius = int64(step.first), int64(step.second), _inherited(state, step)
         else:
             radius = _sure_radius(state, node)
-        count = live_ancestors(lists, centroids, first, second, node, done, lists.scratch)
+        count = live_ancestors(lists, centroids, first, second, node, shortened, lists.scratch)
         add_bounds(state.codes, centroids, node, lists.scratch[:count])
         own, room = lists.of[node], lists.of[first]
         own.start, own.length, own.absorptions, own.step = room.start, room.length, 0, done

@@ -15,8 +15,8 @@ FEWEST_TO_JOIN = 1500
 DUE_SHARE = 0.3
 #: The keys from which that share is judged.
 SAMPLED_KEYS = 512
-#: A round of them must merge so many pairs, and one for so many clusters that are due. After so
-#: many rounds in a row that do not, the merges go on in order.
+#: A round of them must merge so many pairs, and one for so many clusters whose nearest is due.
+#: After so many rounds in a row that do not, the merges go on in order.
 FEWEST_PAIRS, DUE_PER_PAIR, IDLE_ROUNDS = 40, 40, 2
 #: The steps that are expected to stand in the first batch of guesses, and the fewest in any. After
 #: a success, the next is expected to be longer by this factor.
@@ -60,11 +60,12 @@ class Tuning(NamedTuple):
 def tuning_for(job: Job, has_boxes: bool) -> Tuning:
     """Longer lists cost time in every merge, and spare searches, which cost products."""
     # The more workers share a product, the less a wrong guess costs beside a round.
+    # But an approximate tree must not depend on them.
     hub_searches = _PROBED_HUBS if job.candidates else round(16 * job.workers**0.5)
     for_hubs = {"per_absorption": 16, "hints": 512, "hub_searches": hub_searches}
     if has_boxes:
         return Tuning(12, 16, 12, 8, gap=64, renewal_share=0.85, **for_hubs)
-    if job.candidates:
+    if job.candidates:  # first lists must be within ``FIRST_WANTED``, or batches would trim them
         return Tuning(24, 32, 24, 8, gap=768, renewal_share=0.88, **for_hubs)
     cells = job.n * job.d
     first = 32 if cells > 5_000_000 else 24 if cells > 500_000 else 16
@@ -76,7 +77,7 @@ def overlaps(job: Job, workers: int) -> bool:
     return workers >= _FEWEST_TO_OVERLAP and not job.candidates
 
 
-def probes(job: Job) -> int:
+def trials(job: Job) -> int:
     """Return the searches that show, before all others, whether the codes are fine enough."""
     return min(max(job.n // 96, 24), 192, most_rows(job))
 

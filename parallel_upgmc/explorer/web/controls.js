@@ -1,38 +1,53 @@
 // The fields, buttons and keys that are always there.
 
+import { CUT_KINDS } from "./address.js";
 import { copy, download, tableText } from "./csv.js";
 import { commandFor } from "./cuts.js";
 import { axisOf, shareUnderPointer } from "./dendrogram.js";
 import { byId, counted, element, formatCount, shortened } from "./dom.js";
-import { columnsOf, listedRows, TABS } from "./lists.js";
+import { rowsOf } from "./layout.js";
+import { columnsOf, TABS } from "./lists.js";
 
-const CUT_FIELDS = ["k", "height", "size"];
 // A dragged height is rounded to this many digits, for a short command.
 const DRAGGED_DIGITS = 5;
+// A pointer that has moved less far sideways, in pixels, is clicking or scrolling.
+const LEAST_DRAG = 8;
+// The arrows of the height's field take at least so many steps over the tree.
+const HEIGHT_STEPS = 30;
 
 export function drawHeading({ tree, data }) {
   document.title = data.title;
   byId("title").textContent = data.title;
   const stopped = tree.remaining > 1 ? `, stopped at ${counted(tree.remaining, "cluster")}` : "";
-  const kind = data.isApproximate ? " in an approximate tree" : "";
-  byId("summary").textContent =
-    `${counted(tree.n, "row")}${kind}${stopped}. Click a branch to open it. Drag across the tree to cut it.`;
-  const examples = tree.centres ? "central rows" : "some of them";
-  byId("caption").textContent = data.names ? examples : `${examples}, by number`;
+  byId("summary").textContent = `${counted(tree.n, "row")}${stopped}. ${data.about}`;
   const titles = ["cluster", ...data.annotations.map((column) => column.title)];
   byId("colouring").append(...titles.map((title) => element("option", {}, shortened(title))));
+  const step = 10 ** Math.floor(Math.log10((tree.peak[tree.root] - tree.floor) / HEIGHT_STEPS));
+  byId("cut-height").step = step > 0 && step < Infinity ? step.toPrecision(1) : "any";
+}
+
+export function drawControls(state) {
+  const { data, annotation, query, matches, chosen } = state;
+  byId("colouring").selectedIndex = 1 + data.annotations.indexOf(annotation);
+  if (byId("search").value !== query) byId("search").value = query;
+  const place = chosen === null ? -1 : matches.indexOf(chosen);
+  const count = counted(matches.length, "match", "matches");
+  byId("found").textContent =
+    query.trim() && (place < 0 ? count : `${formatCount(place + 1)} of ${count}`);
+  drawCut(state);
 }
 
 /** After a refusal, all else still shows the last cut that was possible. */
-export function drawCut({ data, cut, clusters, refusal }) {
-  for (const kind of refusal ? [] : CUT_FIELDS) {
+function drawCut({ data, cut, clusters, refusal }) {
+  for (const kind of refusal ? [] : CUT_KINDS) {
     const field = byId(`cut-${kind}`);
     if (kind !== cut.kind) field.value = "";
     else if (field.valueAsNumber !== cut.value) field.value = cut.value;
   }
   const noun = cut.kind === "given" ? "given cluster" : "cluster";
   const outside = clusters.outside ? `, and ${counted(clusters.outside, "row")} in none` : "";
-  byId("outcome").textContent = refusal || `${counted(clusters.count, noun)}${outside}.`;
+  const outcome = `${counted(clusters.count, noun)}${outside}.`;
+  byId("outcome").textContent = refusal ? `${refusal} Still ${outcome}` : outcome;
   byId("outcome").classList.toggle("refused", Boolean(refusal));
   byId("command").textContent = commandFor(cut, data.command);
   byId("given").hidden = !data.labels || cut.kind === "given";
@@ -42,16 +57,17 @@ export function connectControls(state, actions) {
   byId("up").onclick = actions.up;
   byId("search").oninput = (event) => actions.search(event.target.value);
   byId("colouring").onchange = (event) =>
-    actions.colourBy(state.data.annotations[event.target.selectedIndex - 1]);
+    actions.colourBy(state.data.annotations[event.target.selectedIndex - 1] ?? null);
   for (const tab of TABS) byId(`tab-${tab}`).onclick = () => actions.showTab(tab);
   connectCut(state, actions);
   connectExports(state);
-  connectKeys(state, actions);
+  connectKeys(actions);
 }
 
 function connectCut(state, actions) {
-  for (const kind of CUT_FIELDS) {
-    byId(`cut-${kind}`).oninput = ({ target }) => {
+  // Not while typing: on the way to 500 there are 5 and 50.
+  for (const kind of CUT_KINDS) {
+    byId(`cut-${kind}`).onchange = ({ target }) => {
       if (target.value) actions.cut({ kind, value: target.valueAsNumber });
     };
   }
@@ -60,33 +76,52 @@ function connectCut(state, actions) {
     const { heightAt } = axisOf(state.tree, state.trail.at(-1));
     const height = heightAt(share);
     const isInside = share > 0 && share < 1; // the ends stay exact, so that they can be reached
-    actions.cut({
+    return {
       kind: "height",
       value: isInside ? Number(height.toPrecision(DRAGGED_DIGITS)) : height,
-    });
+    };
   };
-  byId("slider").oninput = ({ target }) => cutAt(target.value / target.max);
-  const svg = byId("dendrogram");
+  byId("slider").oninput = ({ target }) => actions.preview(cutAt(target.value / target.max));
+  byId("slider").onchange = () => actions.cut(state.cut);
+  connectDragging(byId("dendrogram"), state, actions, cutAt);
+}
+
+/** A sideways drag cuts. A click opens the branch at its level. */
+function connectDragging(svg, state, actions, cutAt) {
+  let start = null;
+  let isDragging = false;
   svg.onpointerdown = (event) => {
-    if (event.button !== 0) return;
-    svg.setPointerCapture(event.pointerId);
-    // A finger may be about to scroll.
-    if (event.pointerType !== "touch") cutAt(shareUnderPointer(event));
+    start = event;
+    isDragging = false;
+    if (event.button === 0) svg.setPointerCapture(event.pointerId);
   };
   svg.onpointermove = (event) => {
-    if (svg.hasPointerCapture(event.pointerId)) cutAt(shareUnderPointer(event));
+    if (!svg.hasPointerCapture(event.pointerId)) return;
+    const across = Math.abs(event.clientX - start.clientX);
+    isDragging ||= across > Math.max(LEAST_DRAG, 2 * Math.abs(event.clientY - start.clientY));
+    if (isDragging) actions.preview(cutAt(shareUnderPointer(event)));
+  };
+  svg.onlostpointercapture = () => isDragging && actions.cut(state.cut);
+  svg.onclick = (event) => {
+    if (isDragging || event.detail > 1 || Math.abs(event.clientY - start.clientY) > LEAST_DRAG)
+      return;
+    const { top, height } = svg.getBoundingClientRect();
+    const lines = byId("branches").children;
+    lines[Math.floor(((event.clientY - top) / height) * lines.length)]?.click();
   };
 }
 
 function connectExports(state) {
+  const branchRows = () => rowsOf(state.tree, state.trail.at(-1));
+  const save = (name, rows) => download(name, tableText(columnsOf(state), rows, ","));
   byId("download-labels").onclick = () => {
     const nameAndCluster = columnsOf(state).slice(0, 2);
     download("labels.csv", tableText(nameAndCluster, state.tree.order.keys(), ","));
   };
-  byId("download-rows").onclick = () =>
-    download("rows.csv", tableText(columnsOf(state), listedRows(state), ","));
+  byId("download-rows").onclick = () => save(`branch-${state.trail.at(-1).top}.csv`, branchRows());
+  byId("download-matches").onclick = () => save("matches.csv", state.matches);
   byId("copy-rows").onclick = async () => {
-    const rows = listedRows(state);
+    const rows = branchRows();
     const isCopied = await copy(tableText(columnsOf(state), rows, "\t"));
     byId("copied").textContent = isCopied
       ? `Copied ${formatCount(rows.length)}.`
@@ -94,21 +129,25 @@ function connectExports(state) {
   };
 }
 
-function connectKeys(state, actions) {
+function connectKeys(actions) {
   const onKeys = (target, handlers) =>
     target.addEventListener("keydown", (event) => {
       if (!Object.hasOwn(handlers, event.key) || event.isComposing) return;
       if (event.altKey || event.ctrlKey || event.metaKey) return;
       if (event.key === "/" && event.target.matches("input")) return;
       event.preventDefault();
-      handlers[event.key](event.target);
+      handlers[event.key](event);
     });
   onKeys(document, { "/": () => byId("search").select() });
-  onKeys(byId("search"), { Enter: () => state.matches.length && actions.jump(state.matches[0]) });
+  onKeys(byId("search"), {
+    Enter: ({ shiftKey }) => actions.step(shiftKey ? -1 : 1),
+    ArrowDown: () => actions.step(1),
+    ArrowUp: () => actions.step(-1),
+  });
   onKeys(byId("branches"), {
-    ArrowDown: (line) => line.nextElementSibling?.focus(),
-    ArrowUp: (line) => line.previousElementSibling?.focus(),
-    ArrowRight: (line) => line.click(),
+    ArrowDown: ({ target }) => target.nextElementSibling?.focus(),
+    ArrowUp: ({ target }) => target.previousElementSibling?.focus(),
+    ArrowRight: ({ target }) => target.click(),
     ArrowLeft: actions.up,
   });
 }

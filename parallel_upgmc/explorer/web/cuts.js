@@ -6,8 +6,11 @@ import { formatCount } from "./dom.js";
 import { keptByMass } from "./mass.js";
 
 /** Return why `cut` would refuse this, or "". */
-export function refusalOf(tree, { kind, value }) {
-  if (kind === "height") return Number.isFinite(value) ? "" : "The height must be a number.";
+export function refusalOf({ tree, data }, { kind, value }) {
+  if (kind === "height") {
+    if (value > (data.maxHeight ?? Infinity)) return `The tree stops at ${data.maxHeight}.`;
+    return Number.isFinite(value) ? "" : "The height must be a number.";
+  }
   if (kind === "size") {
     return Number.isSafeInteger(value) && value >= 2
       ? ""

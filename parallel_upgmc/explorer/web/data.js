@@ -40,29 +40,6 @@ export async function unpack() {
     unpackNumbers("numbers", Int32Array),
   ]);
   const numberOf = (row) => String(numbers ? numbers[row] : row);
-  const nameOf = (row) => (contents.names ? contents.names[row] : String(row));
+  const nameOf = (row) => (contents.names ? contents.names[row] : numberOf(row));
   return { ...contents, children, heights, centres, nameOf, numberOf };
-}
-
-const folded = (text) => text.toLowerCase().normalize();
-
-/** Return a function that gives the rows whose name holds some text, in either case. */
-export function newSearch(data, n) {
-  let names;
-  const prepare = () => {
-    names ??= data.names?.map(folded) ?? Array.from({ length: n }, (_, row) => String(row));
-  };
-  if (data.names) globalThis.requestIdleCallback?.(prepare); // so that the first letter is quick
-  return (query) => {
-    if (!query) return [];
-    prepare();
-    const wanted = folded(query);
-    const whole = [];
-    const partial = [];
-    for (let row = 0; row < n; row++) {
-      if (!names[row].includes(wanted)) continue;
-      (names[row].length === wanted.length ? whole : partial).push(row);
-    }
-    return whole.concat(partial);
-  };
 }

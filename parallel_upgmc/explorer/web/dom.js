@@ -1,5 +1,7 @@
 // Making elements. Strings become text nodes, and nothing in the page is ever parsed as markup.
 
+import { piecesOf } from "./search.js";
+
 const COUNTS = new Intl.NumberFormat("en");
 // No line shows more, and laying out a whole book would stall the page.
 const LONGEST_SHOWN = 400;
@@ -22,8 +24,19 @@ export function button(className, onclick, ...children) {
   return element("button", { type: "button", className, onclick }, ...children);
 }
 
+/** The second click of a double click would land on whatever the first has drawn there. */
+export const once = (action) => (event) => event.detail < 2 && action();
+
 /** A user's text, isolated so that its direction of writing does not reorder its neighbours. */
-export const isolated = (text) => element("bdi", {}, shortened(text));
+export function isolated(text, markedWords = []) {
+  if (!markedWords.length) return element("bdi", {}, shortened(text));
+  const pieces = piecesOf(shortened(text), markedWords);
+  return element(
+    "bdi",
+    {},
+    ...pieces.map((p) => (p.isMatch ? element("mark", {}, p.text) : p.text)),
+  );
+}
 
 export function swatch(colour) {
   return element("span", { className: "swatch", style: `background: ${colour}` });

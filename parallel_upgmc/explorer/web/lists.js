@@ -1,18 +1,23 @@
 // The three lists: the clusters of the cut, the rows of the opened part, and the matches.
 
 import { describeShare, newMixer } from "./colouring.js";
-import { button, byId, element, formatCount, isolated, shortened, swatch } from "./dom.js";
+import { button, byId, element, formatCount, isolated, once, shortened, swatch } from "./dom.js";
 import { rowsOf } from "./layout.js";
+import { nameOfCluster } from "./names.js";
+import { wordsOf } from "./search.js";
 import { centreOf, nodeOver } from "./tree.js";
 
 export const TABS = ["clusters", "rows", "matches"];
 export const PAGE_LENGTH = 25;
+const ON_STABILITY =
+  "From 0 to 1: how well it comes back in trees of part of the rows. Trust it from 0.6 on.";
 
 /** Return what is known of a row, as columns: its name and cluster, and then the rest. */
 export function columnsOf({ data, clusters }) {
   const annotations = data.annotations.map(({ title, values, codes }) => ({
     title,
     textOf: (row) => values[codes[row]] ?? "",
+    isSearched: true,
   }));
   return [
     { title: "name", textOf: data.nameOf },
@@ -22,8 +27,12 @@ export function columnsOf({ data, clusters }) {
   ];
 }
 
-export const listedRows = (state) =>
-  state.tab === "matches" ? state.matches : rowsOf(state.tree, state.trail.at(-1));
+/** Return the rows to list. A chosen one that is further down comes first. */
+function listedRows({ tab, matches, tree, trail, shown, chosen }) {
+  const all = tab === "matches" ? matches : rowsOf(tree, trail.at(-1));
+  const rows = Array.from(all.slice(0, shown));
+  return chosen !== null && all.indexOf(chosen) >= shown ? [chosen, ...rows] : rows;
+}
 
 export function drawList(state, actions) {
   const { tab, clusters, trail, matches, shown } = state;
@@ -34,6 +43,8 @@ export function drawList(state, actions) {
     byId(`tab-${name}`).ariaPressed = name === tab;
   }
   byId("row-actions").hidden = tab === "clusters" || !lengths[tab];
+  byId("download-rows").textContent = `Download this branch (${formatCount(lengths.rows)})`;
+  byId("download-matches").hidden = tab !== "matches";
   byId("copied").textContent = "";
   if (!lengths[tab]) {
     byId("list").replaceChildren(element("p", { className: "muted" }, whyEmpty(state)));
@@ -44,26 +55,45 @@ export function drawList(state, actions) {
     const text = `Show more (${formatCount(lengths[tab] - shown)} left)`;
     byId("list").append(button("", actions.showMore, text));
   }
+  reveal(byId("list").querySelector(".chosen"));
+}
+
+/** Scroll the list alone, and not a notebook around it. */
+function reveal(line) {
+  const list = byId("list");
+  if (!line) return;
+  const { top, bottom } = line.getBoundingClientRect();
+  const room = list.getBoundingClientRect();
+  if (top < room.top + line.offsetHeight || bottom > room.bottom)
+    list.scrollTop += top - room.top - (room.height - line.offsetHeight) / 2;
 }
 
 function whyEmpty({ tab, query }) {
   if (tab === "clusters") return "No row is in a cluster.";
-  return query ? "No name holds that text." : "Type part of a name in the search box.";
+  return query
+    ? "No name or annotation holds all those words."
+    : "Type some words in the search box.";
 }
 
 const tableRow = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
 
-function nameButton(name, onclick) {
-  return Object.assign(button("link name", onclick, isolated(name || "(no name)")), {
-    title: shortened(name),
-  });
+function nameButton(name, onclick, markedWords = []) {
+  const text = isolated(name || "(no name)", markedWords);
+  return Object.assign(button("link name", once(onclick), text), { title: shortened(name) });
 }
 
 function rowTable(state, actions) {
   const [name, ...others] = columnsOf(state);
-  const lines = Array.from(listedRows(state).slice(0, state.shown), (row) => {
-    const cells = others.map((column) => isolated(column.textOf(row)));
-    const line = tableRow("td", [nameButton(name.textOf(row), () => actions.jump(row)), ...cells]);
+  const words = state.tab === "matches" ? wordsOf(state.query) : [];
+  const lines = listedRows(state).map((row) => {
+    const cells = others.map(({ textOf, isSearched }) => {
+      const text = textOf(row);
+      return Object.assign(isolated(text, isSearched ? words : []), { title: shortened(text) });
+    });
+    const line = tableRow("td", [
+      nameButton(name.textOf(row), () => actions.jump(row), words),
+      ...cells,
+    ]);
     line.classList.toggle("chosen", row === state.chosen);
     return line;
   });
@@ -83,6 +113,7 @@ function sortedClusters({ count, sizes }, { key, isDescending }, shown) {
 function clusterTable(state, actions) {
   const { tree, data, clusters, colouring, annotation, sorting } = state;
   const mix = newMixer(colouring);
+  const stability = state.cut.kind === "given" && data.labels.stability;
   const lines = sortedClusters(clusters, sorting, state.shown).map((code) => {
     const [first, last] = [clusters.firsts[code], clusters.lasts[code]];
     // Given labels need not follow the tree, so this branch may hold other rows too.
@@ -90,8 +121,10 @@ function clusterTable(state, actions) {
     const isMember = (row) => clusters.codes[row] === code;
     const example = [centreOf(tree, node), tree.order[first]].find(isMember);
     const label = element("span", {}, clusters.labelOf(code));
-    const name = nameButton(data.nameOf(example), () => actions.jump(node));
+    const own = clusters.sizes[code] > 1 && nameOfCluster(state, code, node);
+    const name = nameButton(own || data.nameOf(example), () => actions.jump(node));
     const cells = [label, formatCount(clusters.sizes[code]), name];
+    if (stability) cells.push(stability[code]);
     if (annotation) {
       const [commonest] = mix(tree.order.subarray(first, last + 1).filter(isMember), 1);
       cells.push(isolated(describeShare(colouring, commonest)));
@@ -104,7 +137,8 @@ function clusterTable(state, actions) {
     const arrow = sorting.isDescending ? " ↓" : " ↑";
     return button("link", () => actions.sort(key), key + (key === sorting.key ? arrow : ""));
   };
-  const titles = [sorter("cluster"), sorter("size"), "example"];
+  const titles = [sorter("cluster"), sorter("size"), "name"];
+  if (stability) titles.push(element("span", { title: ON_STABILITY }, "stability"));
   if (annotation) titles.push(isolated(annotation.title));
   return element("table", {}, tableRow("th", titles), ...lines);
 }

@@ -1,105 +1,132 @@
 // The page has one state. Each action changes it, and then all that is visible is drawn from it.
 
+import { addressOf, currentAddress, remember, viewOf } from "./address.js";
 import { colouringByAnnotation, colouringByCluster } from "./colouring.js";
-import { connectControls, drawCut, drawHeading } from "./controls.js";
+import { connectControls, drawControls, drawHeading } from "./controls.js";
 import { clustersOf, heightOfCut, refusalOf } from "./cuts.js";
-import { newSearch, unpack } from "./data.js";
+import { unpack } from "./data.js";
 import { byId } from "./dom.js";
 import { holds, layOut, partOf, trailTo } from "./layout.js";
 import { drawList, PAGE_LENGTH } from "./lists.js";
 import { drawPicture } from "./picture.js";
+import { newSearch } from "./search.js";
 import { buildTree } from "./tree.js";
 
 const FIRST_K = 8;
 
-function cutState(tree, data, cut) {
-  return {
-    cut,
-    clusters: clustersOf(tree, cut, data.labels),
-    cutHeight: heightOfCut(tree, cut),
-    refusal: "",
-  };
+function firstCutOf({ tree, data }) {
+  const k = Math.max(tree.remaining, Math.min(FIRST_K, Math.ceil(Math.sqrt(tree.n))));
+  return data.labels ? { kind: "given" } : { kind: "k", value: k };
 }
 
-function firstState(data) {
+function newState(data) {
   const tree = buildTree(data);
-  const k = Math.max(tree.remaining, Math.min(FIRST_K, Math.ceil(Math.sqrt(tree.n))));
   return {
     data,
     tree,
-    ...cutState(tree, data, data.labels ? { kind: "given" } : { kind: "k", value: k }),
-    trail: [partOf(tree, tree.root)], // the opened parts, from the whole tree to the visible one
+    search: newSearch(data, tree.n),
+    trail: [], // the opened parts, from the whole tree to the visible one
     chosen: null, // the row that was last jumped to
+    cut: {},
     annotation: null, // what to colour by, if not the clusters
     query: "",
     matches: [],
+    refusal: "",
     tab: "clusters",
     shown: PAGE_LENGTH,
     sorting: { key: "size", isDescending: true },
   };
 }
 
-function drawAll(state, actions) {
-  const { annotation, clusters, data } = state;
-  state.colouring = annotation
-    ? colouringByAnnotation(annotation, data.colours)
-    : colouringByCluster(clusters, data.colours);
-  drawPicture(state, actions);
-  drawCut(state);
-  drawList(state, actions);
+/** Change the state, and all that follows from the changes. */
+function apply(state, changes) {
+  const { tree, data, cut, query } = state;
+  Object.assign(state, { shown: PAGE_LENGTH, refusal: "" }, changes);
+  if (state.cut.kind !== cut.kind || state.cut.value !== cut.value) {
+    state.clusters = clustersOf(tree, state.cut, data.labels);
+    state.cutHeight = heightOfCut(tree, state.cut);
+  }
+  if (state.query !== query) {
+    state.matches = state.search(state.query);
+    state.tab = state.query.trim() ? "matches" : "clusters";
+  }
+  state.colouring = state.annotation
+    ? colouringByAnnotation(state.annotation, data.colours)
+    : colouringByCluster(state.clusters, data.colours);
 }
 
 function newActions(state) {
-  const { tree, data } = state;
-  const search = newSearch(data, tree.n);
-  const update = (changes) => {
-    Object.assign(state, { shown: PAGE_LENGTH }, changes);
+  const { tree } = state;
+  let gesture = null; // the changes of one, such as the letters of a query, are one step back
+  const draw = (changes) => {
+    apply(state, changes);
     if (!changes.shown) byId("list").scrollTop = 0;
-    drawAll(state, actions);
+    drawPicture(state, actions);
+    drawControls(state);
+    drawList(state, actions);
   };
-  /** Drawing replaces the branches, so the focus goes to the one that holds some part. */
-  const show = ({ trail, chosen }, focused) => {
-    update({ trail, chosen, ...(state.tab === "rows" ? {} : { shown: state.shown }) });
-    const index = layOut(tree, trail.at(-1)).tips.findIndex((tip) => holds(tip, focused));
-    byId("branches").children[Math.max(0, index)].focus();
+  const update = (changes, partOfGesture = null) => {
+    draw(changes);
+    remember(addressOf(state), !partOfGesture || partOfGesture !== gesture);
+    gesture = partOfGesture;
   };
-  const visit = (trail, chosen, focused) => {
-    const [from, to] = [state.trail.at(-1), trail.at(-1)];
-    const isNew = from.start !== to.start || from.stop !== to.stop;
-    history[isNew ? "pushState" : "replaceState"](
-      { trail, chosen, load: performance.timeOrigin },
-      "",
+  const branchThatHolds = (part) => {
+    const index = layOut(tree, state.trail.at(-1)).tips.findIndex((tip) => holds(tip, part));
+    return byId("branches").children[Math.max(0, index)];
+  };
+  const visit = (trail, chosen, partOfGesture = null) =>
+    update(
+      { trail, chosen, ...(state.tab === "rows" ? {} : { shown: state.shown }) },
+      partOfGesture,
     );
-    show({ trail, chosen }, focused);
+  /** Drawing replaces the branches, so the focus goes to the one that holds some part. */
+  const visitAndFocus = (trail, chosen, part) => {
+    visit(trail, chosen);
+    branchThatHolds(part).focus();
   };
   const focusInList = (selector, index) => byId("list").querySelectorAll(selector)[index].focus();
   const actions = {
     open(part) {
-      if (part.size > 1) return visit([...state.trail, part], null, part);
+      if (part.size > 1) return visitAndFocus([...state.trail, part], null, part);
       state.tab = "rows";
-      visit(state.trail, part.top, part);
+      visitAndFocus(state.trail, part.top, part);
     },
-    climb: (depth) => visit(state.trail.slice(0, depth + 1), null, state.trail.at(-1)),
+    climb: (depth) => visitAndFocus(state.trail.slice(0, depth + 1), null, state.trail.at(-1)),
     up: () => state.trail.length > 1 && actions.climb(state.trail.length - 2),
-    jump: (node) => visit(trailTo(tree, node), node < tree.n ? node : null, partOf(tree, node)),
-    restore: (saved) =>
-      show(saved ?? { trail: state.trail.slice(0, 1), chosen: null }, state.trail.at(-1)),
-    cut(cut) {
-      const refusal = cut.kind === "given" ? "" : refusalOf(tree, cut);
-      update(refusal ? { refusal } : { ...cutState(tree, data, cut), tab: "clusters" });
+    jump: (node) =>
+      visitAndFocus(trailTo(tree, node), node < tree.n ? node : null, partOf(tree, node)),
+    /** Go to the next match or the one before. The focus stays in the search box. */
+    step(direction) {
+      const { matches, chosen } = state;
+      if (!matches.length) return;
+      const place = matches.indexOf(chosen);
+      const row = matches.at(
+        place < 0 ? Math.min(direction, 0) : (place + direction) % matches.length,
+      );
+      visit(trailTo(tree, row), row, "step");
+      branchThatHolds(partOf(tree, row)).scrollIntoView({ block: "nearest" });
     },
-    search: (query) =>
-      update({ query, matches: search(query), tab: query ? "matches" : "clusters" }),
+    restore() {
+      gesture = null;
+      draw(viewOf(currentAddress(), state, firstCutOf(state)));
+    },
+    cut(cut) {
+      const refusal = cut.kind === "given" ? "" : refusalOf(state, cut);
+      update(refusal ? { refusal } : { cut, tab: "clusters" });
+    },
+    /** Show a cut while it is being dragged. Only the last one goes into the history. */
+    preview: (cut) => draw(refusalOf(state, cut) ? {} : { cut, tab: "clusters" }),
+    search: (query) => update({ query, chosen: null }, "search"),
     colourBy: (annotation) => update({ annotation }),
-    showTab: (tab) => update({ tab }),
+    showTab: (tab) => draw({ tab }),
     showMore() {
       const { shown } = state;
-      update({ shown: 2 * shown });
+      draw({ shown: 2 * shown });
       focusInList(".name", shown);
     },
     sort(key) {
       const isDescending = key === state.sorting.key ? !state.sorting.isDescending : key === "size";
-      update({ sorting: { key, isDescending } });
+      draw({ sorting: { key, isDescending } });
       focusInList("th button", key === "size" ? 1 : 0);
     },
   };
@@ -107,15 +134,12 @@ function newActions(state) {
 }
 
 async function startPage() {
-  const state = firstState(await unpack());
+  const state = newState(await unpack());
   const actions = newActions(state);
   drawHeading(state);
   connectControls(state, actions);
-  // The history outlives a reload, after which the file may hold another tree.
-  addEventListener("popstate", ({ state: saved }) =>
-    actions.restore(saved?.load === performance.timeOrigin ? saved : null),
-  );
-  drawAll(state, actions);
+  addEventListener("popstate", actions.restore);
+  actions.restore();
   byId("loading").hidden = true;
   byId("app").hidden = false;
 }

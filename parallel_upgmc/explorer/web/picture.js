@@ -10,10 +10,13 @@ import {
   formatCount,
   formatHeight,
   isolated,
+  once,
   shortened,
   swatch,
 } from "./dom.js";
 import { examplesOf, layOut, rowsOf } from "./layout.js";
+import { nameOfPart } from "./names.js";
+import { wordsOf } from "./search.js";
 
 const MOST_EXAMPLES = 8;
 const MOST_SHARES = 12;
@@ -36,11 +39,26 @@ export function drawPicture(state, actions) {
     branchLine(state, actions, tip, mixtures[index], matches[index]),
   );
   byId("branches").replaceChildren(...lines);
-  const legend = state.annotation ? mix(rowsOf(tree, opened), MOST_SHARES) : [];
-  byId("legend").replaceChildren(
-    ...inOrder(colouring, legend).map((entry) => legendEntry(colouring, entry)),
-  );
-  drawTrail(trail, actions);
+  drawLegend(state, mix, rowsOf(tree, opened));
+  drawTrail(state, actions);
+}
+
+/** List as many values as there are colours, and count the others. */
+function drawLegend({ annotation, colouring, data }, mix, rows) {
+  const listed = annotation ? mix(rows, data.colours.length) : [];
+  const entries = inOrder(colouring, listed).map((entry) => legendEntry(colouring, entry));
+  if (listed.length === data.colours.length) {
+    const more = new Set(rows.map((row) => colouring.codes[row])).size - listed.length;
+    if (more)
+      entries.push(
+        element(
+          "span",
+          { className: "muted" },
+          `and ${formatCount(more)} more, whose colours repeat`,
+        ),
+      );
+  }
+  byId("legend").replaceChildren(...entries);
 }
 
 function inOrder(colouring, mixture) {
@@ -52,9 +70,21 @@ function legendEntry(colouring, entry) {
   return element("span", { className: "clipped" }, swatch(colouring.colourOf(entry.code)), text);
 }
 
-function drawTrail(trail, actions) {
-  const step = (part, depth) =>
-    button("link", () => actions.climb(depth), depth ? counted(part.size, "row") : "Whole tree");
+function drawTrail(state, actions) {
+  const { trail } = state;
+  const step = (part, depth) => {
+    const name = depth ? nameOfPart(state, part, trail[depth - 1]) : "Whole tree";
+    const size = counted(part.size, "row");
+    const text = isolated(name || size);
+    return Object.assign(
+      button(
+        "link clipped",
+        once(() => actions.climb(depth)),
+        text,
+      ),
+      { title: `${name}\n${size}`.trim() },
+    );
+  };
   byId("trail").replaceChildren(...trail.map(step));
   byId("up").disabled = trail.length === 1;
 }
@@ -75,7 +105,12 @@ function branchLine(state, actions, tip, mixture, matches) {
     formatCount(tip.size),
     mixtureBar(colouring, mixture),
   );
-  const line = button("branch", () => actions.open(tip), amount, branchNames(state, tip, mixture));
+  const line = button(
+    "branch",
+    once(() => actions.open(tip)),
+    amount,
+    branchNames(state, tip, mixture),
+  );
   if (matches) line.append(element("mark", {}, counted(matches, "match", "matches")));
   line.classList.toggle("chosen", tip.size === 1 && tip.top === state.chosen);
   const height = tree.height[tip.top];
@@ -95,18 +130,23 @@ function mixtureBar(colouring, mixture) {
 }
 
 /** Move texts from a queue into a line, until it is full. */
-function takeLine(queue, length, className) {
+function takeLine(queue, length, className, markedWords = []) {
   const line = element("span", { className });
   while (queue.length && line.textContent.length < length) {
     if (line.hasChildNodes()) line.append(" · ");
-    line.append(isolated(queue.shift()));
+    line.append(isolated(queue.shift(), markedWords));
   }
   return line;
 }
 
-function branchNames({ tree, data, colouring, annotation }, tip, mixture) {
-  const texts = examplesOf(tree, tip, MOST_EXAMPLES).map(data.nameOf);
-  const first = takeLine(texts, FIRST_LINE, "clipped");
+function branchNames(state, tip, mixture) {
+  const { tree, data, colouring, annotation, trail, query } = state;
+  const texts = [...new Set(examplesOf(tree, tip, MOST_EXAMPLES).map(data.nameOf))];
+  const name = nameOfPart(state, tip, trail.at(-1));
+  const marked = tip.size === 1 ? wordsOf(query) : [];
+  const first = name
+    ? takeLine([name], 1, "clipped terms")
+    : takeLine(texts, FIRST_LINE, "clipped", marked);
   if (annotation) texts.unshift(describeShare(colouring, mixture[0]));
   if (tip.bottom !== null) texts.unshift("several small branches");
   const second = takeLine(texts, SECOND_LINE, "clipped muted");

@@ -11,7 +11,12 @@ from parallel_upgmc.inputs.table import roles, totals, types
 from parallel_upgmc.inputs.table.arrow import pa
 from parallel_upgmc.inputs.table.cells import ROW_HEADING
 from parallel_upgmc.inputs.table.encoding import as_codes, encode
-from parallel_upgmc.inputs.table.options import CODE_METRICS, TEXT_METRICS, ReadOptions
+from parallel_upgmc.inputs.table.options import (
+    CODE_METRICS,
+    TEXT_METRICS,
+    TYPED_METRICS,
+    ReadOptions,
+)
 from parallel_upgmc.inputs.table.places import with_latitude_first
 from parallel_upgmc.inputs.table.schema import BOOLEAN, CATEGORY, ORDERED, TEXT, Column, Schema
 from parallel_upgmc.inputs.table.source import Source, column_of, of_arrow, table_of
@@ -127,8 +132,8 @@ def _needs_cells(y: Any, metric: str | None) -> bool:
         is_table = hasattr(getattr(y, "dtype", None), "names") and y.dtype.names
         if metric not in TEXT_METRICS or hasattr(y, "tocsr") or np.ma.is_masked(y):
             return False
-        return bool(is_table) or (_is_matrix(y) and (metric == "gower" or needs_codes(y)))
-    if metric == "gower" or not hasattr(y, "dtypes") or not all(map(_is_number, {*y.dtypes})):
+        return bool(is_table) or (_is_matrix(y) and (metric in TYPED_METRICS or needs_codes(y)))
+    if metric in TYPED_METRICS or not hasattr(y, "dtypes") or not all(map(_is_number, {*y.dtypes})):
         return True
     if metric in CODE_METRICS and needs_codes(y):
         return True

@@ -11,7 +11,7 @@ import numpy as np
 from parallel_upgmc.inputs.table import arrow, cells
 from parallel_upgmc.inputs.table.arrow import pa, pc
 from parallel_upgmc.inputs.table.notation import OTHER_MARK, Notation, notation_of
-from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.options import TYPED_METRICS, ReadOptions
 from parallel_upgmc.inputs.table.source import Source
 from parallel_upgmc.system.arrays import Array
 from parallel_upgmc.system.audience import advise
@@ -193,7 +193,7 @@ def _problem(source: Source, row: int, column: int, options: ReadOptions) -> str
         f'--exclude-rows "{source.row_name(row)}" to leave out the row',
     ]
     types = f'{{"types": {{"{heading}": "category"}}}}'
-    if options.own_metric == "gower":
+    if options.own_metric in TYPED_METRICS:
         ways.insert(0, f"--metric-params '{types}' if these are categories")
-    in_python = f", or pass metric_params={types}" * (options.own_metric == "gower")
+    in_python = f", or pass metric_params={types}" * (options.own_metric in TYPED_METRICS)
     return f"is not a number. Fix it{advise(in_python, ', or pass ' + '; or '.join(ways))}."

@@ -8,8 +8,9 @@ from parallel_upgmc.definitions.metrics import own_name
 
 #: The metrics that ask only whether two cells are equal.
 CODE_METRICS = ("hamming", "nan_hamming")
-#: Those that take text.
-TEXT_METRICS = (*CODE_METRICS, "gower")
+#: Those that compare each column by its type, and all that take text.
+TYPED_METRICS = ("gower", "mixed")
+TEXT_METRICS = (*CODE_METRICS, *TYPED_METRICS)
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,10 @@ class ReadOptions:
     exclude_rows: str | None = None
     id_column: str | None = None
     weights: str | None = None
+    text: str | None = None
     pivot: str | None = None
     transpose: bool = False
+    most_variable: int | None = None
     standardize: bool = False
     normalize: bool = False
     missing: tuple[str, ...] = ()

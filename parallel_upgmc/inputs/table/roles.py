@@ -13,7 +13,12 @@ from parallel_upgmc.inputs.table.arrow import pc
 from parallel_upgmc.inputs.table.cells import ID_HEADING, ROW_HEADING
 from parallel_upgmc.inputs.table.choosing import chosen_columns, given_types
 from parallel_upgmc.inputs.table.encoding import as_codes
-from parallel_upgmc.inputs.table.options import CODE_METRICS, TEXT_METRICS, ReadOptions
+from parallel_upgmc.inputs.table.options import (
+    CODE_METRICS,
+    TEXT_METRICS,
+    TYPED_METRICS,
+    ReadOptions,
+)
 from parallel_upgmc.inputs.table.schema import Column, Schema
 from parallel_upgmc.inputs.table.source import Source
 from parallel_upgmc.system.audience import advise
@@ -22,13 +27,15 @@ from parallel_upgmc.system.audience import advise
 CATEGORIES, FLAGS = "text", "true or false"
 #: How R, pandas and readr head an index, and how the command heads its clusters.
 INDEX_HEADING = re.compile(r"|Unnamed: 0|\.\.\.1")
-CLUSTER_HEADING = re.compile(r"(cluster|(?P<cut>k_\d+|height_-?[\d.]+(e[-+]\d+)?))(_new)*")
+CLUSTER_HEADING = re.compile(r"(cluster|(?P<cut>(k|size)_\d+|height_-?[\d.]+(e[-+]\d+)?))(_new)*")
 _NAME_HEADING = re.compile(
     rf"{ROW_HEADING.pattern}|(?i:(.*[ _.-])?names?|sample|title)|.*[a-z]Name"
 )
 _REASONS = {s.TEXT: CATEGORIES, s.CATEGORY: CATEGORIES, s.ORDERED: CATEGORIES, s.DATE: "dates"}
 _MOST_CANDIDATES = 6  # for the names: each costs a pass over its column
 _MANY_NAMES = 4096
+#: The cells by which running text is known, and their least mean length.
+GLANCE, _FEWEST_WORDS = 200, 3.5
 _BEYOND_CHANCE = 8  # rows, whose categories would not all differ
 
 
@@ -45,10 +52,12 @@ def infer(source: Source, options: ReadOptions) -> tuple[Schema, dict[int, str]]
     names = next(iter(chosen_columns(source, options.id_column, "--id-column")), None)
     if names is None:
         names = find_names(source, columns, options, {*chosen, *excluded, *named, weights})
-    left_out = {}
+    told, left_out = chosen_columns(source, options.text, "--text"), {}
     for k in range(source.width):
         if k in excluded:
             reason: str | None = "--exclude"
+        elif k in told and k not in chosen:
+            reason = "--text"
         elif chosen:
             reason = None if k in chosen else "not in --columns"
         else:
@@ -63,18 +72,43 @@ def infer(source: Source, options: ReadOptions) -> tuple[Schema, dict[int, str]]
         raise ValueError(
             "no column of numbers is left to cluster."
             + advise("", " Check --columns and --delimiter.")
-            + advise(' For text, pass metric="gower".', f" For text, pass {gower_advice(options)}.")
+            + advise(
+                ' For text, pass metric="gower" or "mixed".',
+                f" For text, pass {mixed_advice(options)}.",
+            )
             * has_text
         )
-    schema = Schema((*columns,), (*features,), names, weights)
+    text = next(iter(told), None)
+    if text is None and not (options.is_frame or options.distances):
+        text = _running_text(source, columns, {*features, *excluded})
+    schema = Schema((*columns,), (*features,), names, weights, text=text)
     return with_feature_types(source, schema, options), left_out
 
 
-def gower_advice(options: ReadOptions) -> str:
+def _running_text(source: Source, columns: list[Column], taken: set[int]) -> int | None:
+    """Return the column whose first cells have the most words, if they read as sentences."""
+    texts = [k for k, column in enumerate(columns) if column.type == s.TEXT and k not in taken]
+    starts = {k: arrow.as_text(source.table.column(k)[:GLANCE]).to_pylist() for k in texts}
+    texts = [k for k in texts if reads_as_sentences(starts[k])]
+    return max(texts, key=lambda k: _mean_words(starts[k]), default=None)
+
+
+def reads_as_sentences(cells: list[Any]) -> bool:
+    """Tell whether some cells are running text, and not names or categories."""
+    return _mean_words(cells) >= _FEWEST_WORDS
+
+
+def _mean_words(cells: list[Any]) -> float:
+    """A cell that is repeated adds no words."""
+    filled = [*filter(None, cells)]
+    return sum(len(cell.split()) for cell in {*filled}) / max(len(filled), 1)
+
+
+def mixed_advice(options: ReadOptions) -> str:
     """Return the options that cluster categories too."""
     scalings = [f"--{name}" for name in ("standardize", "normalize") if getattr(options, name)]
     without = f" without {' or '.join(scalings)}" * bool(scalings)
-    return f"--metric gower{options.method_advice}{without}"
+    return f"--metric {'gower' if options.signed else 'mixed'}{without}"
 
 
 def _named_by_parameters(source: Source, parameters: Any) -> set[int]:
@@ -126,7 +160,7 @@ def _are_clusters(source: Source, k: int, heading: re.Match[str]) -> bool:
 def _only_names(source: Source, k: int, metric: str | None) -> bool:
     """Tell whether text that a metric could compare differs in every row, and not by chance."""
     is_headed = _NAME_HEADING.fullmatch(source.heading(k) or "")
-    is_likely = k == 0 or is_headed or (metric == "gower" and len(source) >= _BEYOND_CHANCE)
+    is_likely = k == 0 or is_headed or (metric in TYPED_METRICS and len(source) >= _BEYOND_CHANCE)
     return bool(is_likely) and source.width > 1 and source.count_distinct(k) == len(source)
 
 
@@ -202,7 +236,7 @@ def _best_names(source: Source, candidates: list[int], options: ReadOptions) -> 
 def with_feature_types(source: Source, schema: Schema, options: ReadOptions) -> Schema:
     """Give each feature the type in which the metric compares it, or raise if it cannot."""
     metric, columns = options.own_metric, [*schema.columns]
-    given = given_types(schema, options.metric_params) if metric == "gower" else {}
+    given = given_types(schema, options.metric_params) if metric in TYPED_METRICS else {}
     for k in schema.features:
         column = columns[k]
         if k in given:
@@ -211,11 +245,11 @@ def with_feature_types(source: Source, schema: Schema, options: ReadOptions) -> 
             columns[k] = column._replace(type=s.NUMBER)
         elif column.type == s.OTHER:
             raise ValueError(f"{source.title(k)} must hold numbers, text or lists of equal length.")
-        elif metric == "gower" and (column.type == s.TEXT or _are_codes(source, k, column)):
+        elif metric in TYPED_METRICS and (column.type == s.TEXT or _are_codes(source, k, column)):
             columns[k] = Column(column.heading, s.CATEGORY)
         elif metric not in TEXT_METRICS and column.type in _REASONS:
             if not arrow.is_number(arrow.plain(source.table.column(k)[:0]).type):
-                advice = advise('metric="gower"', gower_advice(options))
+                advice = advise('metric="gower" or "mixed"', mixed_advice(options))
                 what = _REASONS[column.type]
                 raise ValueError(f"{source.title(k)} holds {what}. To cluster it, pass {advice}.")
             columns[k] = column._replace(type=s.NUMBER, levels=())

@@ -44,6 +44,7 @@ class Schema:
     #: By encoded column, if the rows are standardized.
     means: tuple[float, ...] = ()
     deviations: tuple[float, ...] = ()
+    text: int | None = None  # the running text, from which keywords come
 
     @staticmethod
     def of_numbers(headings: Sequence[str]) -> "Schema":

@@ -53,7 +53,7 @@ class Centres:
         if self.above and wanted < len(self.panels):
             probed = self.above.probes(rows, wanted)
         else:
-            probed = np.tile(np.arange(len(self.panels), dtype=np.int32), (len(rows.parts), 1))
+            probed = np.tile(np.arange(len(self.panels), dtype=np.int32), (len(rows.components), 1))
         return probed, probes.score(rows, self.panels, probed)
 
     def nearest(self, rows: Rows) -> Integers:
@@ -68,21 +68,21 @@ class Cells:
 
     def __init__(self, centres: Centres, starts: Integers) -> None:
         self._centres, self._starts = centres, starts
-        # By panel: the part that has all its columns, or NOBODY.
-        self._parts = np.full(-(-starts[-1] // PANEL), NOBODY, np.int32)
+        # By panel: the component that has all its columns, or NOBODY.
+        self._components = np.full(-(-starts[-1] // PANEL), NOBODY, np.int32)
 
     def probes(self, rows: Rows, wanted: int) -> Array:
-        """Return so many panels for each row, without those that its own part fills."""
+        """Return so many panels for each row, without those that its own component fills."""
         probed, scores = self._centres.scores(rows, tuning.centre_panels(wanted))
-        return probes.choose(rows, probed, scores, self._starts, self._parts, wanted)
+        return probes.choose(rows, probed, scores, self._starts, self._components, wanted)
 
-    def divide(self, parts: Array) -> None:
-        """Take each column's part."""
-        panels = np.arange(0, len(parts), PANEL)
-        self._parts = _common_value(parts, panels)
+    def divide(self, components: Array) -> None:
+        """Take each column's component."""
+        panels = np.arange(0, len(components), PANEL)
+        self._components = _common_value(components, panels)
         if above := self._centres.above:
-            firsts = self._starts[:-1].clip(max=len(parts) - 1)
-            above.divide(_common_value(parts, firsts))
+            firsts = self._starts[:-1].clip(max=len(components) - 1)
+            above.divide(_common_value(components, firsts))
 
 
 def layout(n: int, d: int, plan: tuning.KMeans) -> Layout:

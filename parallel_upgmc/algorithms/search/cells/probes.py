@@ -29,7 +29,7 @@ class Rows(NamedTuple):
 
     codes: Singles
     in_bytes: bool
-    parts: Array  # by row: the part in which it wants no neighbour, or NOBODY
+    components: Array  # by row: the component in which it wants no neighbour, or NOBODY
 
 
 @by_reference
@@ -97,15 +97,16 @@ def _multiply(rows: Rows, panels: Singles, visits: Visits, tile: Singles, scores
 
 
 def choose(
-    rows: Rows, seen: Array, scores: Singles, starts: Integers, parts: Array, wanted: int
+    rows: Rows, seen: Array, scores: Singles, starts: Integers, components: Array, wanted: int
 ) -> Array:
     """Return the panels of the cells with the lowest scores. That uses the scores up.
 
-    ``seen`` are the panels of centres that were scored. ``starts`` and ``parts`` are the cells'.
+    ``seen`` are the panels of centres that were scored. ``starts`` and ``components`` are the
+    cells'.
     """
     probed = np.full((len(seen), wanted), NOBODY, np.int32)
-    room = np.full(len(parts), NOBODY), np.empty(seen.shape[1], np.float32)
-    _choose(rows, seen, scores, starts, parts, *room, probed)
+    room = np.full(len(components), NOBODY), np.empty(seen.shape[1], np.float32)
+    _choose(rows, seen, scores, starts, components, *room, probed)
     return probed
 
 
@@ -115,7 +116,7 @@ def _choose(
     seen: Array,
     scores: Singles,
     starts: Integers,
-    parts: Array,
+    components: Array,
     last_rows: Integers,
     lows: Singles,
     probed: Array,
@@ -127,7 +128,7 @@ def _choose(
         while count < probed.shape[1] and lows[slot] < np.inf:
             cell = int64(seen[row, slot]) * PANEL + _take(scores[row, slot], lows[slot])
             for panel in range(starts[cell] // PANEL, -(-starts[cell + 1] // PANEL)):
-                is_own = parts[panel] != NOBODY and parts[panel] == rows.parts[row]
+                is_own = components[panel] != NOBODY and components[panel] == rows.components[row]
                 if last_rows[panel] != row and not is_own and count < probed.shape[1]:
                     probed[row, count], last_rows[panel] = panel, row
                     count += 1

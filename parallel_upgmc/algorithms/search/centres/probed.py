@@ -2,7 +2,8 @@
 
 Among those it is exact, and the stores take its answer for the truth. So the tree depends on all
 that decides what a search reads, and none of that may depend on the number of workers: a row stays
-with one worker, the columns change by a fixed rule, and no guess is refuted.
+with one worker, the columns change by a fixed rule, and no guess is refuted. It does depend on the
+processor's codes.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,6 +23,7 @@ from parallel_upgmc.algorithms.store import Job, Team
 from parallel_upgmc.compiler.jit import entry, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.definitions.pair import NOBODY
+from parallel_upgmc.system import memory
 from parallel_upgmc.system.arrays import SLICE_WORK, Array, Integers, Singles
 
 
@@ -32,7 +34,8 @@ class ProbedIndex(CentreIndex):
 
     def __init__(self, job: Job, team: Team, centroids: Centroids, done: int) -> None:
         super().__init__(job, team, centroids, done)
-        # Whether a row takes local bounds would depend on the other rows of its worker.
+        # No saving reaches this price, so no row takes local bounds. Whether it did would depend on
+        # the other rows of its worker.
         self._room = self._room._replace(local_price=2 * PANEL)
 
     def gives_way(self) -> bool:
@@ -47,6 +50,9 @@ class ProbedIndex(CentreIndex):
         )
         super().build(order)
         if filter.in_bytes and self._repays_floats(order):
+            if self._team.leads:
+                needed, what = 6 * len(nodes) * self._job.d, "Telling these points apart in float32"
+                memory.require(needed, what, "Cluster fewer of them at a time.")
             filter.in_bytes = False
             self._encode(nodes)
             self.build(nodes)
@@ -88,10 +94,10 @@ class ProbedIndex(CentreIndex):
         searches, count = self._searches, int(self._searches.tally["rows"][0])
         if not count:
             return
-        nodes, parts = searches.rows["node"][:count], np.full(count, NOBODY, np.int32)
+        nodes, components = searches.rows["node"][:count], np.full(count, NOBODY, np.int32)
         if len(self._components):
-            parts = self._components[nodes]
-        rows = Rows(searches.codes[:count], self.filter.in_bytes, parts)
+            components = self._components[nodes]
+        rows = Rows(searches.codes[:count], self.filter.in_bytes, components)
         probed = self._cells.probes(rows, -(-self._job.candidates // PANEL))
         is_alive = self._centroids.clusters["death"][nodes] == ALIVE
         is_hub = is_alive & (searches.found.wanted[:count] >= tuning.HUB_WANTED)
