@@ -75,7 +75,7 @@ def test_profiles_say_what_sets_a_cluster_apart():
     table, labels = customers(), np.arange(90) % 3
     young = profiles(table, labels, metric="gower")[0]
     assert sorted(trait.brief() for trait in young.traits)[:2] == ["low age", "plan = basic"]
-    assert "plan = basic 100% (all: 33%)" in map(str, young.traits)
+    assert "plan = basic: 100% (all: 33%)" in map(str, young.traits)
     assert young.typical["shop"] is None
     assert (labels[young.examples] == 0).all()
 
@@ -111,7 +111,8 @@ def test_the_command_describes_every_level(command):
         ("k_3", "0", "stone, rock"),
     ]
     outline = Path("o.md").read_text("utf-8")
-    assert "\n## dog, hound\n\nCluster 1 of `k_2`: 30 rows (33%), stability 1.00.\n" in outline
+    assert "\n- dog, hound: 30 rows (33%), stability 1.00\n" in outline
+    assert "\n## dog, hound\n\nNumber 1 in `k_2`: 30 rows (33%), stability 1.00.\n" in outline
     assert "\n### ship, boat\n" in outline
     assert r"of \*a\* no" in outline
     assert command("cut", "r.npz", "--profiles", "-")[1] == table
@@ -170,6 +171,8 @@ def test_impossible_customers_stand_out(job, command):
     rows = rows_of(table)
     assert [(row["novel"], row["unusual"]) for row in rows[:2]] == [("age", "inf"), ("shop", "inf")]
     assert max(float(row["unusual"]) for row in rows[2:]) < 1.5
+    assert 'row "c1-0" in age' in command("assign", "r.npz", "new.csv", "--grow")[2]
+    assert command("assign", "r.npz", "new.csv", "--grow", "--exclude-rows", "c1-0")[0] == 0
 
 
 def test_the_levels_of_assign_agree():
@@ -211,6 +214,7 @@ def test_a_run_grows_again_and_again(command, cutting):
         for title, labels in before.labels.items():
             np.testing.assert_array_equal(after.labels[title][: len(labels)], labels)
     assert command("verify", "2.npz")[0] == 0
+    assert "(new)" in command("cut", "2.npz", "--outline", "-")[1]
     assert "already has rows" in command("assign", "2.npz", "2.parquet", "--grow")[2]
 
 

@@ -36,9 +36,9 @@ def test_the_time_follows_the_counted_work():
     def timing(n, power):
         return Timing(n, 1e-5 * n + 1e-9 * n**power, n**power)
 
-    pairs = Estimate("rows", 1, 0, timing(10_000, 2), timing(20_000, 2))
+    pairs = Estimate("rows", 1, 0, False, timing(10_000, 2), timing(20_000, 2))
     assert pairs.seconds(400_000) == pytest.approx(timing(400_000, 2).seconds)
-    tree = Estimate("kdtree", 1, 0, timing(10_000, 1), timing(20_000, 1))
+    tree = Estimate("kdtree", 1, 0, False, timing(10_000, 1), timing(20_000, 1))
     assert 1 < tree.seconds(400_000) / timing(400_000, 1).seconds < 2
 
 

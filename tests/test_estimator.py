@@ -82,7 +82,11 @@ def test_agglomerative_clustering_passes_the_checks(estimator, check):
 @pytest.mark.parametrize("ours", [AgglomerativeClustering, FeatureAgglomeration])
 def test_the_parameters_are_scikit_learns(ours):
     theirs = getattr(sklearn.cluster, ours.__name__)().get_params()
-    assert ours().get_params() == {**theirs, "metric_params": None, "n_jobs": None}
+    assert ours().get_params() == theirs | {
+        "metric_params": None,
+        "approximate": False,
+        "n_jobs": None,
+    }
 
 
 @pytest.mark.parametrize(

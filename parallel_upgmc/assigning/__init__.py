@@ -57,7 +57,8 @@ def assign(
     max_height : float, optional
         A row that would merge above it gets -1. There may be one for each cut.
     details : bool
-        Return a named tuple of the ``labels``, and for the finest cut each row's ``distance``, its
+        Return a named tuple of the ``labels``, and for the finest cut each row's ``nearest``
+        cluster, its ``distance``, its
         ``runner_up``, the ``margin`` to that, how ``unusual`` it is, and its ``novel`` columns.
     n_jobs : int, optional
         The number of threads; by default, one for each core.
@@ -135,7 +136,9 @@ class Assigner:
         novel = novel_columns(self._rows)
         unusual[np.array([*map(bool, novel)], bool)] = np.inf
         with np.errstate(invalid="ignore"):
-            return Placement(found, lowest[0], nearest[1], lowest[1] - lowest[0], unusual, novel)
+            return Placement(
+                found, nearest[0], lowest[0], nearest[1], lowest[1] - lowest[0], unusual, novel
+            )
 
     def _nearest(self, labels: Integers, rows: Integers, count: int) -> tuple[Integers, Floats]:
         """Return so many clusters for each of some rows, or -1, and their heights."""

@@ -18,10 +18,11 @@ _BEYOND = 0.5
 
 
 class Placement(NamedTuple):
-    """What ``assign`` tells of each new row on request. All but the label go by its nearest."""
+    """What ``assign`` tells of each new row on request."""
 
     labels: Integers
-    distance: Floats  # the height at which it would merge with its nearest cluster
+    nearest: Integers  # its cluster in the finest cut, however far that is
+    distance: Floats  # the height at which it would merge with that
     runner_up: Integers  # the next cluster, or -1
     margin: Floats  # how much higher it would merge with that
     unusual: Floats  # above 1, it is farther from the members than 95% of them are
@@ -58,7 +59,7 @@ def unusualness(both: Joined, groups: Groups, nearest: Integers, method: str) ->
     return scores
 
 
-def novel_columns(both: Joined) -> list[list[str]]:
+def novel_columns(both: Joined, with_categories: bool = True) -> list[list[str]]:
     """Return each new row's. A metric may cap what one column adds, and so hide them."""
     old, new, schema = both.old.values, both.new, both.old.schema
     found: list[list[str]] = [[] for _ in range(new.shape[0])]
@@ -68,7 +69,7 @@ def novel_columns(both: Joined) -> list[list[str]]:
     for k in meaningful(titles):
         known, values = old[:, k].astype(np.float64), new[:, k].astype(np.float64)
         if schema and schema.types[k] in (CATEGORY, CODE):
-            is_novel = ~np.isin(values, known) & ~np.isnan(values)
+            is_novel = ~np.isin(values, known) & ~np.isnan(values) & with_categories
         else:
             low, high = np.fmin.reduce(known), np.fmax.reduce(known)
             is_novel = np.maximum(low - values, values - high) > _BEYOND * (high - low)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_upgmc.assigning import Assigner, levels_of
+from parallel_upgmc.assigning.details import novel_columns
 from parallel_upgmc.assigning.joining import joined
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.names import aligned
@@ -17,7 +18,9 @@ from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.run import cluster
 from parallel_upgmc.profiling.groups import commonest
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats, Integers
+from parallel_upgmc.system.audience import advise, listed, row_name
+from parallel_upgmc.system.doubts import doubt
 from parallel_upgmc.tree import shape
 from parallel_upgmc.tree.cutting import cut
 from parallel_upgmc.tree.levels import Cut
@@ -118,7 +121,16 @@ def grow_levels(
         placed[level][own >= 0] = first + np.unique(own[own >= 0], return_inverse=True)[1]
         if level + 1 < len(cuts):
             _adopt(placed[level], placed[level + 1], labels[level + 1].max())
+    _doubt_extremes(novel_columns(both, with_categories=False), placed[-1] <= labels[-1].max())
     return [np.append(*pair) for pair in zip(labels, placed, strict=True)], matrix
+
+
+def _doubt_extremes(columns: list[list[str]], is_in_old: Array) -> None:
+    """One such row would change the scale of its column, and the means of its cluster, for good."""
+    if rows := [row for row, own in enumerate(columns) if own and is_in_old[row]]:
+        found = listed([f"{row_name(row)} in {columns[row][0]}" for row in rows])
+        remedy = f"Correct those rows, or leave them out{advise('', ' with --exclude-rows')}"
+        doubt("extremes", f"some new values are far beyond all old ones: {found}", remedy)
 
 
 def _enriched(matrix: Floats, old: int, least_size: int) -> Integers:

@@ -55,7 +55,8 @@ def build_parser() -> argparse.ArgumentParser:
         )
         for add in groups:
             add(sub)
-        sub.set_defaults(confirm=[], approximate=False, stopped_at=None, stability=None)
+        sub.set_defaults(confirm=[], approximate=False, stability=None)
+        sub.set_defaults(stopped_at=None, grown_from=None, source=None)
         return sub
 
     groups = _cut, _outputs, _run, add_reading, _paper
@@ -216,6 +217,8 @@ def _pictures(add: Callable[..., Any]) -> None:
     add("--column-annotations", metavar="FILE", help="strips above its columns, by their names")
     add("--limits", type=_two(",", "0,5"), metavar="LOW,HIGH", help="the ends of its colours")
     add("--colours", metavar="NAME", help="its colour map, as matplotlib names it")
+    add("--xlabel", metavar="TEXT", help="what its columns are")
+    add("--ylabel", metavar="TEXT", help="what its rows are")
     add("--no-gaps", action="store_true", help="leave no gaps between its clusters")
     add("--title", metavar="TEXT", help="of the pictures, the page and the outline")
     add("--size", type=_two("x", "7x9"), metavar="WxH", help="of the pictures, in inches")

@@ -47,6 +47,8 @@ def assign(options: Namespace) -> None:
         placed = int((labels >= 0).sum())
         rest = f"; {len(labels) - placed:,} fit in none, and are labelled -1"
         line = f"placed {counted(placed, 'row')}" + rest * (placed < len(labels))
+        if fresh := int((labels >= run.first_new[title]).sum()):
+            line += f"; {fresh:,} of them in new clusters"
         tell(summary.titled([line], title), options)
     if grown:
         _deliver_grown(run, grown, paths)
@@ -114,7 +116,7 @@ def _grow(run: Run, result: Result) -> Result:
     )
     by_title = {title: labels[titles.index(title)] for title in cuts}
     result.labels = {title: own[len(run.linkage) + 1 :] for title, own in by_title.items()}
-    dataset = run.dataset.followed_by(new)
+    dataset, options.grown_from = run.dataset.followed_by(new), len(run.linkage) + 1
     return Result(matrix, by_title, dataset, input_of(dataset, options), options)
 
 
@@ -122,6 +124,8 @@ def _deliver_grown(run: Run, grown: Result, paths: dict[str, str]) -> None:
     if "save" in paths:
         with writing(paths["save"]) as file:
             write_run(file, run_of(grown, run.first_new))
+        if run.stability:
+            tell(["the new run has no stability; cut --stability measures it"], grown.options)
     is_any_new = any(own.max() >= run.first_new[title] for title, own in grown.labels.items())
     grown.profiles = {
         title: [own for own in grown.profiles[title] if own.cluster >= run.first_new[title]]

@@ -4,6 +4,7 @@ import math
 import time
 from argparse import Namespace
 from collections.abc import Iterator
+from pathlib import Path
 
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.cli import messages, summary
@@ -58,6 +59,7 @@ def cluster(options: Namespace) -> None:
     if options.approximate and not job.candidates:
         tell(["the tree is exact, since that was as quick"], options)
     options.approximate, options.stopped_at = job.candidates, request.max_height
+    options.source = Path(options.data).name
     if delivery:
         delivery.deliver(matrix, dataset, data)
     if job.candidates and not options.quiet:

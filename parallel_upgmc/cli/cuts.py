@@ -32,13 +32,3 @@ def title_of(cut: dict[str, Any]) -> str:
     if cut["height"] is None:
         return f"size_{cut['min_cluster_size']}"
     return f"height_{cut['height']}".removesuffix(".0")
-
-
-def in_words(cut: dict[str, Any]) -> str:
-    """Say what a cut does."""
-    size = cut["min_cluster_size"]
-    least = f" of at least {size:,} rows" if size else ""
-    if cut["n_clusters"]:
-        return f"into {cut['n_clusters']:,} clusters{least}"
-    where = "by excess of mass" if cut["height"] is None else f"at the height {cut['height']:g}"
-    return f"{where}, into clusters{least}" if least else where

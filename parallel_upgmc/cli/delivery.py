@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 
@@ -46,7 +47,8 @@ class Delivery:
         paths = {kind: path for kind in _KINDS if (path := getattr(options, kind)) is not None}
         _check_combination(options, paths, bool(self._cuts), bool(run or options.data))
         prints_labels = self._cuts and options.command != "plot" and "table" not in paths
-        if prints_labels and STANDARD_STREAM not in paths.values():
+        is_flood = bool(paths) and sys.stdout.isatty()  # nobody could be reading them there
+        if prints_labels and not is_flood and STANDARD_STREAM not in paths.values():
             paths.setdefault("labels", STANDARD_STREAM)
         self._paths = paths or {"linkage": STANDARD_STREAM}
         if options.command == "cut" and not run and (options.save or options.stability):

@@ -1,11 +1,12 @@
 """The option ``--previous``: the numbers of an earlier run, matched by the rows' names."""
 
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.cli.cuts import title_of
+from parallel_upgmc.cli.cuts import ONLY, cuts_of, title_of
 from parallel_upgmc.cli.messages import counted
 from parallel_upgmc.inputs.names import differences, places_of
 from parallel_upgmc.inputs.table.arrow import pa
@@ -30,6 +31,9 @@ class Previous:
             run = runs.load_run(path)
             self._names = [*map(unguarded, run.names or range(len(run.linkage) + 1))]
             labels, first_new = run.labels, run.first_new
+            if len(labels) == 1 < len(titles):
+                (own,) = cuts_of(Namespace(**run.options)).values()
+                labels, first_new = {title_of(own): labels[ONLY]}, {title_of(own): first_new[ONLY]}
         else:
             with errors_naming(path):
                 self._names, labels = _read_labels(path)

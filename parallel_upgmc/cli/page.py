@@ -35,7 +35,8 @@ def write_page(path: str, result: Result, annotations: Any) -> None:
         annotations=annotations,
         max_height=options.stopped_at,
         title=result.title,
-        about=result.about([*cuts_of(options).values()][:1]),
+        about=result.about,
+        cutting=next(iter(cuts_of(options).values()), None),
         command=join([PROGRAM, *_command(options)]),
     )
     page.save(path)

@@ -32,7 +32,7 @@ KINDS = (*IMAGES, "html")
 APPLY_TO = {
     **dict.fromkeys(("annotate", "row_annotations"), ("heatmap", "html")),
     **dict.fromkeys(("column_annotations", "z_score", "cluster_columns"), ("heatmap",)),
-    **dict.fromkeys(("limits", "colours", "no_gaps"), ("heatmap",)),
+    **dict.fromkeys(("limits", "colours", "no_gaps", "xlabel", "ylabel"), ("heatmap",)),
     **dict.fromkeys(("size", "dpi"), IMAGES),
     "title": (*KINDS, "outline"),
 }
@@ -88,7 +88,10 @@ class Pictures:
             shared |= {**self._strips, "z_score": options.z_score, "gaps": not options.no_gaps}
             shared |= {"limits": options.limits, "cmap": options.colours}
             shared["column_linkage"] = _column_tree(points) if options.cluster_columns else None
-            plotting.plot_heatmap(dataset.as_input(), result.matrix, **self._cut, **shared)
+            cells = plotting.plot_heatmap(dataset.as_input(), result.matrix, **self._cut, **shared)
+            for axis, text in ((cells.xaxis, options.xlabel), (cells.yaxis, options.ylabel)):
+                if text:
+                    axis.set_label_text(text, **style.as_text(text) | {"fontsize": 10})
             return
         if own_name(options.metric) in ON_GLOBE:
             shared["columns"] = "latitude", "longitude"

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.cli import messages
-from parallel_upgmc.cli.cuts import cuts_of, in_words
+from parallel_upgmc.cli.cuts import cuts_of
 from parallel_upgmc.cli.loading import read_options
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.table import arrow, roles
 from parallel_upgmc.inputs.table.arrow import pa
+from parallel_upgmc.inputs.table.choosing import chosen_columns
 from parallel_upgmc.inputs.table.schema import BOOLEAN, DATE, NUMBER, OTHER, VECTOR
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.tables import with_type
@@ -52,7 +53,8 @@ class Result:
     @property
     def title(self) -> str:
         """The heading of a page or an outline."""
-        return self.options.title or Path(self.options.data or self.options.tree).name
+        options = self.options
+        return options.title or options.source or Path(options.data or options.tree).name
 
     @functools.cached_property
     def facts(self) -> Any:
@@ -61,7 +63,11 @@ class Result:
         found = _described(dataset, self.options) if dataset else []
         for title, cells in found:
             columns[unused(title, columns, "_2")] = cells
-        return profiling.Facts(columns, dataset and dataset.texts, len(self.matrix) + 1)
+        facts = profiling.Facts(columns, dataset and dataset.texts, len(self.matrix) + 1)
+        if dataset and (source := dataset.source):
+            excluded = chosen_columns(source, self.options.exclude, "--exclude")
+            facts.without_traits = {source.heading(k) or str(k + 1) for k in excluded}
+        return facts
 
     @functools.cached_property
     def profiles(self) -> dict[str, list[Any]]:
@@ -109,21 +115,35 @@ class Result:
             scores = resampling.of_levels(request, levels, options.stability, 0, options.jobs)
         self.stability.update(zip(titles, scores, strict=True))
 
-    def about(self, cuts: Sequence[dict[str, Any]]) -> str:
-        """Say what was clustered and how, as far as the command knows, and how it was cut."""
-        options, features = self.options, self.dataset.features if self.dataset else []
-        way = ""
-        if method := getattr(options, "method", None):
-            way = f"{'approximate ' * bool(options.approximate)}{method} linkage"
-            way += f" ({options.metric})" * (
-                options.metric != "euclidean" and not options.distances
-            )
-            schema = self.dataset and self.dataset.schema
-            is_named = schema and schema.has_header and len(features) <= _NAMED_COLUMNS
-            what = ", ".join(features) if is_named else f"{len(features):,} columns"
-            way += f" of {what}" * bool(features) + ", standardized" * options.standardize
-        cutting = "cut " + "; then ".join(map(in_words, cuts)) if cuts else ""
-        return " ".join(f"{part[0].upper()}{part[1:]}." for part in (way, cutting) if part)
+    @property
+    def about(self) -> str:
+        """What was clustered and how, as far as the command knows."""
+        options, dataset = self.options, self.dataset
+        if not dataset or not hasattr(options, "method"):
+            return ""
+        way = f"{'approximate ' * bool(options.approximate)}{options.method} linkage".capitalize()
+        if options.metric != "euclidean" and not options.distances:
+            way += f" in the metric {options.metric},"
+        way = f"{way} of {_what(dataset)}" + ", standardized" * options.standardize
+        way += f", with weights from {options.weights}" * bool(options.weights)
+        if options.most_variable:
+            way += ". They are the rows that vary most"
+        elif dataset.rows is not None:
+            way += ". Some rows of the file are left out"
+        if options.grown_from:
+            way += f". The last {len(self.names) - options.grown_from:,} were added after the cut"
+        return f"{way}."
+
+
+def _what(dataset: Dataset) -> str:
+    if not (schema := dataset.schema):
+        return "sparse rows" if hasattr(dataset.values, "tocsr") else "given distances"
+    if not schema.has_header or len(schema.features) > _NAMED_COLUMNS:
+        return f"{len(schema.encoded):,} columns"
+    columns = (schema.columns[k] for k in schema.features)
+    return ", ".join(
+        f"{own.heading}" + f" ({own.width:,} numbers)" * (own.width > 1) for own in columns
+    )
 
 
 def unused(title: str, taken: Any, ending: str) -> str:

@@ -18,7 +18,8 @@ from parallel_upgmc.io.linkages import read_linkage
 from parallel_upgmc.system.arrays import Floats
 from parallel_upgmc.system.doubts import lenient
 
-_KEPT = ("method", "approximate", "stopped_at", *READING)
+_KEPT = ("method", "approximate", "stopped_at", "source", *READING)
+_OF_CUT = (*CUT_OPTIONS, "grown_from")
 
 
 class Saved(NamedTuple):
@@ -55,7 +56,7 @@ def adopt_cut(run: runs.Run, options: Namespace) -> bool:
     """Give a command that names no cut those of the run. Tell whether it did."""
     if any(getattr(options, name) for name in CUT_OPTIONS):
         return False
-    vars(options).update({name: run.options.get(name) for name in CUT_OPTIONS})
+    vars(options).update({name: run.options.get(name) for name in _OF_CUT})
     return True
 
 
@@ -92,7 +93,7 @@ def clustered(
 def run_of(result: Result, first_new: dict[str, int]) -> runs.Run:
     """Return what ``--save`` writes."""
     assert result.dataset
-    labels, names = result.labels, (*_KEPT, "confirm", *CUT_OPTIONS * bool(result.labels))
+    labels, names = result.labels, (*_KEPT, "confirm", *_OF_CUT * bool(result.labels))
     kept = {name: getattr(result.options, name, None) for name in names}
     unused = {k: max(first_new.get(k, 0), int(cut.max()) + 1) for k, cut in labels.items()}
     return runs.Run(result.matrix, result.dataset, kept, labels, unused, result.stability)

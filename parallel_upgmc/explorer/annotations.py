@@ -38,10 +38,12 @@ def encode_annotation(title: str, cells: list[Any]) -> Column:
 
 
 def _are_measurements(cells: list[Any]) -> bool:
-    """Integers are not: they usually number classes."""
-    kinds = set(map(type, cells)) - {type(None)}
-    are_real = all(issubclass(kind, numbers.Real) for kind in kinds)
-    return are_real and not all(issubclass(kind, numbers.Integral) for kind in kinds)
+    """Integers that count from 0 or 1 are not: they number classes."""
+    known = {*cells} - {None}
+    if not all(isinstance(cell, numbers.Real) for cell in known):
+        return False
+    are_whole = all(isinstance(cell, numbers.Integral) for cell in known)
+    return not (are_whole and -1 <= min(known) <= 1 and max(known) < 2 * len(known))
 
 
 def _ranges(measurements: Any) -> Column:

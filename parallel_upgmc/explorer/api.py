@@ -16,11 +16,15 @@ from parallel_upgmc.inputs.table.roles import GLANCE, reads_as_sentences
 from parallel_upgmc.plotting.style import COLOURS
 from parallel_upgmc.profiling import Facts, columns_of
 from parallel_upgmc.profiling.groups import clusters_of
+from parallel_upgmc.system.arrays import Floats
 from parallel_upgmc.tree.checking import check_labels, check_linkage, check_names
+from parallel_upgmc.tree.cutting import cut
+from parallel_upgmc.tree.levels import in_words
 
 #: The browser holds the whole tree, and passes over all of it for each cut.
 MOST_ROWS = 2_000_000
 _MOST_NAMED = 20_000  # given clusters
+_KINDS = {"n_clusters": "k", "height": "height", "min_cluster_size": "size"}
 
 
 def explore(
@@ -33,6 +37,7 @@ def explore(
     metric: Any = "euclidean",
     metric_params: dict[str, Any] | None = None,
     missing_distance: float | None = None,
+    cutting: dict[str, Any] | None = None,
     texts: Any = None,
     columns: Any = None,
     stability: ArrayLike | None = None,
@@ -59,6 +64,8 @@ def explore(
         Each row's cluster, or -1 for none. The page opens with these instead of a cut of its own.
     annotations : mapping or DataFrame, optional
         Columns with a value for each row, to list beside the names and to colour by.
+    cutting : dict, optional
+        The arguments of ``cut`` that gave the labels, for the page to tell.
     texts : sequence, optional
         A text for each row, whose keywords name the branches. By default, names that are sentences.
     columns : mapping, optional
@@ -98,7 +105,7 @@ def explore(
     facts = Facts(
         {title: np.asarray(own) for title, own in columns.items()}, aligned(texts, keys, "texts"), n
     )
-    contents = {
+    contents: dict[str, Any] = {
         "title": str(title),
         "about": str(about),
         "maxHeight": None if max_height is None else float(max_height),
@@ -111,6 +118,8 @@ def explore(
         else _given(aligned(labels, keys, "labels"), facts, stability, n),
         "annotations": [encode_annotation(title, own) for title, own in cells.items()],
     }
+    if cutting and labels is not None:
+        contents["labels"] |= _told(matrix, cutting, aligned(labels, keys, "labels"))
     arrays = {"children": children.astype("<i4"), "heights": matrix[:, 2].astype("<f8")}
     if row_numbers is not None:
         arrays["numbers"] = check_labels(row_numbers, n, "row_numbers").astype("<i4")
@@ -131,6 +140,22 @@ def _given(labels: Any, facts: Facts, stability: Any, n: int) -> dict[str, Any]:
             raise ValueError("stability must have one value for each cluster of labels.")
         column["stability"] = [f"{score:.2f}" for score in scores]
     return column
+
+
+def _told(matrix: Floats, cutting: dict[str, Any], labels: Any) -> dict[str, Any]:
+    """Return a cut in words; and as the page would make it, if that gives these very labels."""
+    told: dict[str, Any] = {"words": in_words(cutting)}
+    given = {
+        name: value for name, value in cutting.items() if value is not None and value is not False
+    }
+    if (
+        len(given) == 1
+        and np.isfinite([*given.values()]).all()
+        and np.array_equal(cut(matrix, **given), labels)
+    ):
+        ((name, value),) = given.items()
+        told |= {"cut": {"kind": _KINDS[name], "value": float(value)}, "terms": None}
+    return told
 
 
 def check_size(n: int) -> None:

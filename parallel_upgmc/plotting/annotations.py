@@ -19,7 +19,7 @@ _PALETTES, _RAMPS = ("Dark2", "Set3", "Set1", "Accent"), ("Greens", "Purples", "
 _FEW_NUMBERS, _MOST_CATEGORIES = 8, 20
 _LARGE_PALETTE = "tab20b"
 _SMALLEST_FONT, _LINE = 6, 1.5  # in points, and as a multiple of the font
-_OTHER, _MISSING = (0.8, 0.8, 0.8, 1), (1, 1, 1, 1)
+_OTHER, _MISSING = (0.8, 0.8, 0.8, 1), (0.56, 0.56, 0.56, 1)
 
 
 class Strip(NamedTuple):
@@ -64,7 +64,8 @@ def categories(cells: list[Any], are_numbers: bool, turn: int) -> tuple[Floats, 
     shown.sort(key=float if are_numbers and not {*shown} & {"True", "False"} else str)
     key = {text: palette(k) for k, text in enumerate(shown)}
     colours = np.array([key.get(text, _OTHER if text in counts else _MISSING) for text in texts])
-    return colours, key | ({"(others)": _OTHER} if len(counts) > len(key) else {})
+    key |= {"(others)": _OTHER} if len(counts) > len(key) else {}
+    return colours, key | ({"(no value)": _MISSING} if "" in texts else {})
 
 
 def draw_strips(ax: Any, strips: list[Strip], shown: Integers, rows: Rows | None) -> None:

@@ -22,7 +22,11 @@ class Rows:
 
     def __init__(self, labels: Integers, has_gaps: bool) -> None:
         self._edges = edges(len(labels))
-        breaks = np.flatnonzero(np.diff(labels[self._edges[:-1]])) + 1
+        labels_shown = labels[self._edges[:-1]]
+        breaks = np.flatnonzero(np.diff(labels_shown)) + 1
+        # A sliver of rows in no cluster stays with the cluster above it.
+        lengths = np.diff(breaks, append=len(labels_shown))
+        breaks = breaks[(labels_shown[breaks] >= 0) | (lengths > 2 * _GAP * len(labels_shown))]
         self._breaks = breaks if has_gaps and len(breaks) <= _MOST_GAPS else breaks[:0]
         self._gap = len(labels) * min(_GAP, _ALL_GAPS / max(len(self._breaks), 1))
         self.height = len(labels) + self._gap * len(self._breaks)

@@ -12,19 +12,21 @@ from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.inputs.table.frames import index_of, is_frame, rows_of
-from parallel_upgmc.inputs.table.schema import CATEGORY, CODE, ORDERED, Schema
+from parallel_upgmc.inputs.table.schema import CATEGORY, CODE, NUMBER, ORDERED, Schema
 from parallel_upgmc.inputs.table.source import is_gap
 from parallel_upgmc.plotting import style
 from parallel_upgmc.plotting.annotations import Legend, Strip, categories, draw_strips, strips_of
 from parallel_upgmc.plotting.branches import Branches
 from parallel_upgmc.plotting.cells import MOST_CELLS, Rows, colour_scale, edges, means, square
 from parallel_upgmc.plotting.names import LONGEST, legible, own_names
+from parallel_upgmc.profiling.columns import shown as in_brief
 from parallel_upgmc.system.arrays import Floats, Integers
 from parallel_upgmc.system.doubts import confirm
 from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree.checking import check_names
 
 _CATEGORIES = (CATEGORY, ORDERED, CODE)
+_PASTEL = 1  # the palette that is least like the clusters' colours
 _POINTS_A_NAME = 6.5  # the least room in which a name can be read
 
 
@@ -125,6 +127,11 @@ def plot_heatmap(
     key.set_title("row z-score" if z_score else "share of the range" * is_mixed, fontsize=8)
     key.tick_params(labelsize=8)
     key.set_visible(bool(np.isfinite(cells).any()))
+    if is_mixed:
+        headings = [
+            _with_range(own, data.values[:, k], schema.types[k])
+            for own, k in zip(headings, across, strict=True)
+        ]
     _name_cells(ax, rows, texts, headings, bool(data.d))
     if title:
         frame.set_title(title, **style.as_text(title))
@@ -156,6 +163,14 @@ def _shares(values: Floats, schema: Schema) -> Floats:
     return np.where(np.isin(schema.types, _CATEGORIES), np.nan, shares)
 
 
+def _with_range(heading: str, values: Floats, kind: str) -> str:
+    if kind != NUMBER or np.isnan(values).all():
+        return heading
+    return (
+        f"{heading} ({in_brief(float(np.nanmin(values)))} to {in_brief(float(np.nanmax(values)))})"
+    )
+
+
 def _categories(
     values: Floats, schema: Schema, rows: Integers, columns: Integers
 ) -> tuple[Floats, list[Strip]]:
@@ -166,9 +181,9 @@ def _categories(
         if schema.types[k] in _CATEGORIES:
             alike["codes" if schema.types[k] == CODE else schema.titles[k]].append(place)
     strips = []
-    for turn, (title, places) in enumerate(alike.items()):
+    for title, places in alike.items():
         own = np.concatenate([cells[columns[place]] for place in places]).tolist()
-        colours, key = categories([None if is_gap(cell) else cell for cell in own], False, turn)
+        colours, key = categories([None if is_gap(cell) else cell for cell in own], False, _PASTEL)
         painted[:, places] = colours.reshape(len(places), -1, 4).swapaxes(0, 1)
         strips.append(Strip(title, colours, key))
     return painted, strips

@@ -70,7 +70,7 @@ def profiles(
     Examples
     --------
     >>> print(*profiles([[0], [1], [2], [9]], [0, 0, 0, 1])[1].traits)
-    0 9 (all: 3)
+    0: 9 (all: 3)
     """
     data = check_input(X, metric, metric_params, missing_distance, "X")
     clusters = check_labels(aligned(labels, data.names, "labels"), data.n)
@@ -97,6 +97,8 @@ class Facts:
 
     def __init__(self, columns: dict[Any, Array], texts: Any, n: int) -> None:
         self.columns, self._words = columns, None if texts is None else Words(texts)
+        #: The titles of the columns that have typical values, but give no cluster its name.
+        self.without_traits: set[Any] = set()
         if self._words and self._words.n != n:
             raise ValueError(f"There are {self._words.n:,} texts for {n:,} rows.")
 
@@ -109,7 +111,8 @@ class Facts:
         summaries = {title: summarize(cells, groups) for title, cells in self.columns.items()}
         typical = [summary.typical.tolist() for summary in summaries.values()]
         examples = most_central(data, labels, _EXAMPLES, _FELLOWS)
-        silhouettes, traits = of_clusters(data, labels), traits_of(summaries, len(present))
+        telling = {k: own for k, own in summaries.items() if k not in self.without_traits}
+        silhouettes, traits = of_clusters(data, labels), traits_of(telling, len(present))
         words, parents = self._keywords(groups), {} if within is None else commonest(labels, within)
         return [
             Profile(

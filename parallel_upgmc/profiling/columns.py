@@ -29,8 +29,8 @@ class Trait(NamedTuple):
 
     def __str__(self) -> str:
         if self.category is None:
-            return f"{self.column} {shown(self.value)} (all: {shown(self.overall)})"
-        return f"{self.brief()} {self.value:.0%} (all: {self.overall:.0%})"
+            return f"{self.column}: {shown(self.value)} (all: {shown(self.overall)})"
+        return f"{self.brief()}: {self.value:.0%} (all: {self.overall:.0%})"
 
     def brief(self) -> str:
         """Return it without figures, as part of a name."""

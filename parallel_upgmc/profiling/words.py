@@ -19,6 +19,8 @@ from parallel_upgmc.tree.checking import check_labels
 KEYWORDS = 5
 # A keyword is so many times as common in its group as outside. Words like "the" never are.
 _LEAST_RATIO = 3
+# A word that more of the other texts have counts for less. Words like "who" are such.
+_COMMON = 0.01
 _PUNCTUATION = r"^[^\pL\pN\pM]+|[^\pL\pN\pM]+$"
 
 
@@ -73,6 +75,7 @@ class Words:
         inside, sizes, totals = counts / groups.counts()[owners], groups.sizes[owners], self._totals
         outside = (totals[codes] - inside * sizes) / np.maximum(self.n - sizes, 1)
         scores = inside * np.log(inside * self.n / totals[codes])
+        scores /= np.maximum(outside / _COMMON, 1)
         telling = np.flatnonzero((inside >= _LEAST_RATIO * outside) & (scores > 0))
         best = telling[leaders(owners[telling], scores[telling], 2 * count)]
         found: list[list[str]] = [[] for _ in groups.sizes]

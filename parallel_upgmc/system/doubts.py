@@ -24,6 +24,7 @@ DOUBTS = {
     "partial": "to leave those blank",
     "new": "if every row is new",
     "again": "to add them once more",
+    "extremes": "to add them too",
     "fit": "to use it all the same",
 }
 _confirmed: contextvars.ContextVar[Any] = contextvars.ContextVar("confirmed", default=frozenset())

@@ -24,6 +24,17 @@ def is_by_mass(own: Cut) -> bool:
     return own["n_clusters"] is None and own["height"] is None
 
 
+def in_words(own: Cut) -> str:
+    """Say what a cut does."""
+    size, count, height = map(own.get, ("min_cluster_size", "n_clusters", "height"))
+    least = f" of at least {size:,} rows" if size else ""
+    if count:
+        return f"into {count:,} clusters{least}"
+    if height is None:
+        return f"into clusters{least}, each at the height that suits it"
+    return f"at the height {height:g}" + f", into clusters{least}" * bool(least)
+
+
 def nested(matrix: Floats, cuts: Sequence[Cut]) -> Iterator[Integers]:
     """Yield the labels of some cuts, which go from coarse to fine."""
     labels = None

@@ -37,7 +37,7 @@ def tab(browser):
     faults = []
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
         tab = context.new_page()
-        tab.on("pageerror", faults.append)
+        tab.on("pageerror", lambda error: faults.append(error.message))
         tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
         tab.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         tab.on("request", lambda sent: sent.is_navigation_request() or faults.append(sent.url))

@@ -62,7 +62,7 @@ def test_a_branch_is_named_after_its_central_row(show):
     points = (1000 * np.arange(20)[:, None] + [0, 1, 2, 3, 4]).reshape(-1, 1)
     tab = show(linkage(points, "ward"), points)
     firsts = tab.locator(".names > :first-child > :first-child").all_text_contents()
-    assert sorted(map(int, firsts)) == list(range(2, 100, 5))
+    assert sorted(int(text.removeprefix("row ")) for text in firsts) == list(range(2, 100, 5))
 
 
 def test_the_keyboard_opens_and_finds(show):
@@ -125,7 +125,7 @@ def test_any_row_of_a_deep_chain_is_a_few_steps_away(show, height):
     for row in ("0", "54321", "100000"):
         tab.fill("#search", row)
         tab.press("#search", "Enter")
-        assert tab.inner_text(".branch.chosen .names").strip() == row
+        assert tab.inner_text(".branch.chosen .names").strip() == f"row {row}"
         assert tab.locator("#trail > *").count() <= 6
 
 

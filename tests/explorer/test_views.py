@@ -119,10 +119,19 @@ def test_the_search_forgives_and_steps(show):
     assert listed(tab, 1) == ["Søren"]
 
 
+def test_given_labels_show_as_their_cut(show):
+    tab = show(Z, labels=cut(Z, 3), cutting={"n_clusters": 3}, stability=[1, 1, 1])
+    assert (tab.input_value("#cut-k"), tab.inner_text("#command")) == ("3", "cut(Z, 3)")
+    tab.type("#cut-height", "12,5\n")
+    assert tab.inner_text("#summary") == "600 rows. Cut at the height 12.5."
+    enter(tab, "#cut-k", "3")
+    assert listed(tab, 4) == ["1.00"] * 3
+
+
 def test_legends(show):
     columns = {
         "year": 2020 + np.arange(600) / 600,
-        "large": np.arange(600) * 100.0 + 10240,
+        "large": np.arange(600) * 100 + 10240,
         "zeros": np.where(np.arange(600) < 540, 0, np.arange(600.0)),
         "class": np.arange(600) % 20,
     }

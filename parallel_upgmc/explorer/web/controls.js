@@ -2,7 +2,7 @@
 
 import { CUT_KINDS } from "./address.js";
 import { copy, download, tableText } from "./csv.js";
-import { commandFor } from "./cuts.js";
+import { commandFor, cutInWords, shownCut } from "./cuts.js";
 import { axisOf, shareUnderPointer } from "./dendrogram.js";
 import { byId, counted, element, formatCount, shortened } from "./dom.js";
 import { rowsOf } from "./layout.js";
@@ -18,8 +18,6 @@ const HEIGHT_STEPS = 30;
 export function drawHeading({ tree, data }) {
   document.title = data.title;
   byId("title").textContent = data.title;
-  const stopped = tree.remaining > 1 ? `, stopped at ${counted(tree.remaining, "cluster")}` : "";
-  byId("summary").textContent = `${counted(tree.n, "row")}${stopped}. ${data.about}`;
   const titles = ["cluster", ...data.annotations.map((column) => column.title)];
   byId("colouring").append(...titles.map((title) => element("option", {}, shortened(title))));
   const step = 10 ** Math.floor(Math.log10((tree.peak[tree.root] - tree.floor) / HEIGHT_STEPS));
@@ -34,11 +32,22 @@ export function drawControls(state) {
   const count = counted(matches.length, "match", "matches");
   byId("found").textContent =
     query.trim() && (place < 0 ? count : `${formatCount(place + 1)} of ${count}`);
+  drawSummary(state);
   drawCut(state);
 }
 
+function drawSummary(state) {
+  const { tree, data } = state;
+  const stopped = tree.remaining > 1 ? `, stopped at ${counted(tree.remaining, "cluster")}` : "";
+  const words = cutInWords(state);
+  const sentences = [`${counted(tree.n, "row")}${stopped}.`, data.about, words && `Cut ${words}.`];
+  byId("summary").textContent = sentences.filter(Boolean).join(" ");
+}
+
 /** After a refusal, all else still shows the last cut that was possible. */
-function drawCut({ data, cut, clusters, refusal }) {
+function drawCut(state) {
+  const { data, clusters, refusal } = state;
+  const cut = shownCut(state);
   for (const kind of refusal ? [] : CUT_KINDS) {
     const field = byId(`cut-${kind}`);
     if (kind !== cut.kind) field.value = "";
@@ -49,8 +58,9 @@ function drawCut({ data, cut, clusters, refusal }) {
   const outcome = `${counted(clusters.count, noun)}${outside}.`;
   byId("outcome").textContent = refusal ? `${refusal} Still ${outcome}` : outcome;
   byId("outcome").classList.toggle("refused", Boolean(refusal));
-  byId("command").textContent = commandFor(cut, data.command);
-  byId("given").hidden = !data.labels || cut.kind === "given";
+  const words = commandFor(cut, data.command).split(/(?<= )/);
+  byId("command").replaceChildren(...words.map((word) => element("span", {}, word)));
+  byId("given").hidden = !data.labels || state.cut.kind === "given";
 }
 
 export function connectControls(state, actions) {
@@ -71,6 +81,12 @@ function connectCut(state, actions) {
       if (target.value) actions.cut({ kind, value: target.valueAsNumber });
     };
   }
+  // A browser in English would drop a decimal comma, and take 1,5 for 15.
+  byId("cut-height").onkeydown = (event) => {
+    if (event.key !== ",") return;
+    event.preventDefault();
+    document.execCommand("insertText", false, ".");
+  };
   byId("given").onclick = () => actions.cut({ kind: "given" });
   const cutAt = (share) => {
     const { heightAt } = axisOf(state.tree, state.trail.at(-1));

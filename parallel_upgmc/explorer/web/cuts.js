@@ -2,8 +2,21 @@
 //
 // A cut is { kind, value }, of the kind "k", "height", "size" or "given".
 
-import { formatCount } from "./dom.js";
+import { counted, formatCount } from "./dom.js";
 import { keptByMass } from "./mass.js";
+
+export const isSameCut = (one, other) => one.kind === other?.kind && one.value === other.value;
+
+/** Given labels are shown as the cut that gave them, if the page can make it. */
+export const shownCut = ({ cut, data }) => (cut.kind === "given" && data.labels.cut) || cut;
+
+/** Say what the cut does, as tree/levels.py would. */
+export function cutInWords({ cut: { kind, value }, data }) {
+  if (kind === "given") return data.labels.words;
+  if (kind === "height") return `at the height ${value}`;
+  if (kind === "k") return `into ${counted(value, "cluster")}`;
+  return `into clusters of at least ${counted(value, "row")}, each at the height that suits it`;
+}
 
 /** Return why `cut` would refuse this, or "". */
 export function refusalOf({ tree, data }, { kind, value }) {

@@ -3,7 +3,7 @@
 import { describeShare, newMixer } from "./colouring.js";
 import { button, byId, element, formatCount, isolated, once, shortened, swatch } from "./dom.js";
 import { rowsOf } from "./layout.js";
-import { nameOfCluster } from "./names.js";
+import { nameOfCluster, nameOfRow } from "./names.js";
 import { wordsOf } from "./search.js";
 import { centreOf, nodeOver } from "./tree.js";
 
@@ -44,7 +44,9 @@ export function drawList(state, actions) {
   }
   byId("row-actions").hidden = tab === "clusters" || !lengths[tab];
   byId("download-rows").textContent = `Download this branch (${formatCount(lengths.rows)})`;
+  byId("download-matches").textContent = `Download the matches (${formatCount(lengths.matches)})`;
   byId("download-matches").hidden = tab !== "matches";
+  byId("copy-rows").hidden = tab === "matches";
   byId("copied").textContent = "";
   if (!lengths[tab]) {
     byId("list").replaceChildren(element("p", { className: "muted" }, whyEmpty(state)));
@@ -122,7 +124,7 @@ function clusterTable(state, actions) {
     const example = [centreOf(tree, node), tree.order[first]].find(isMember);
     const label = element("span", {}, clusters.labelOf(code));
     const own = clusters.sizes[code] > 1 && nameOfCluster(state, code, node);
-    const name = nameButton(own || data.nameOf(example), () => actions.jump(node));
+    const name = nameButton(own || nameOfRow(data, example), () => actions.jump(node));
     const cells = [label, formatCount(clusters.sizes[code]), name];
     if (stability) cells.push(stability[code]);
     if (annotation) {

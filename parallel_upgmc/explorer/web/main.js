@@ -3,7 +3,7 @@
 import { addressOf, currentAddress, remember, viewOf } from "./address.js";
 import { colouringByAnnotation, colouringByCluster } from "./colouring.js";
 import { connectControls, drawControls, drawHeading } from "./controls.js";
-import { clustersOf, heightOfCut, refusalOf } from "./cuts.js";
+import { clustersOf, heightOfCut, isSameCut, refusalOf, shownCut } from "./cuts.js";
 import { unpack } from "./data.js";
 import { byId } from "./dom.js";
 import { holds, layOut, partOf, trailTo } from "./layout.js";
@@ -42,9 +42,9 @@ function newState(data) {
 function apply(state, changes) {
   const { tree, data, cut, query } = state;
   Object.assign(state, { shown: PAGE_LENGTH, refusal: "" }, changes);
-  if (state.cut.kind !== cut.kind || state.cut.value !== cut.value) {
+  if (!isSameCut(state.cut, cut)) {
     state.clusters = clustersOf(tree, state.cut, data.labels);
-    state.cutHeight = heightOfCut(tree, state.cut);
+    state.cutHeight = heightOfCut(tree, shownCut(state));
   }
   if (state.query !== query) {
     state.matches = state.search(state.query);
@@ -110,7 +110,8 @@ function newActions(state) {
       gesture = null;
       draw(viewOf(currentAddress(), state, firstCutOf(state)));
     },
-    cut(cut) {
+    cut(asked) {
+      const cut = isSameCut(asked, state.data.labels?.cut) ? { kind: "given" } : asked;
       const refusal = cut.kind === "given" ? "" : refusalOf(state, cut);
       update(refusal ? { refusal } : { cut, tab: "clusters" });
     },

@@ -1,5 +1,7 @@
 // What branches and clusters are called: the keywords, or the traits, that branches.py found.
 
+import { shownCut } from "./cuts.js";
+
 // As there: a branch with over this share of a larger one may go by its name.
 const SAME_BRANCH = 0.9;
 const SHOWN_TERMS = 4;
@@ -13,6 +15,9 @@ function termsOf({ tree, data }, node) {
   return [];
 }
 
+/** Return a row's name for a place where a bare number would mean nothing. */
+export const nameOfRow = (data, row) => (data.names ? data.nameOf(row) : `row ${data.nameOf(row)}`);
+
 /** Return a part's name, or "". Within a wider part, the terms that both have come last. */
 export function nameOfPart(state, part, wider = null) {
   if (part.bottom !== null || part.size === 1) return "";
@@ -24,6 +29,7 @@ export function nameOfPart(state, part, wider = null) {
 
 /** Return the name of a cluster, which fills this node unless it was given. */
 export function nameOfCluster(state, code, node) {
-  const terms = state.cut.kind === "given" ? state.data.labels.terms?.[code] : termsOf(state, node);
+  const isOwn = shownCut(state).kind === "given";
+  const terms = isOwn ? state.data.labels.terms?.[code] : termsOf(state, node);
   return (terms ?? []).slice(0, SHOWN_TERMS).join(", ");
 }

@@ -15,7 +15,7 @@ import {
   swatch,
 } from "./dom.js";
 import { examplesOf, layOut, rowsOf } from "./layout.js";
-import { nameOfPart } from "./names.js";
+import { nameOfPart, nameOfRow } from "./names.js";
 import { wordsOf } from "./search.js";
 
 const MOST_EXAMPLES = 8;
@@ -141,7 +141,9 @@ function takeLine(queue, length, className, markedWords = []) {
 
 function branchNames(state, tip, mixture) {
   const { tree, data, colouring, annotation, trail, query } = state;
-  const texts = [...new Set(examplesOf(tree, tip, MOST_EXAMPLES).map(data.nameOf))];
+  const texts = [
+    ...new Set(examplesOf(tree, tip, MOST_EXAMPLES).map((row) => nameOfRow(data, row))),
+  ];
   const name = nameOfPart(state, tip, trail.at(-1));
   const marked = tip.size === 1 ? wordsOf(query) : [];
   const first = name
