@@ -36,8 +36,8 @@ def approximate(options: Options) -> Iterator[Record]:
 
 
 def approximate_average(options: Options) -> Iterator[Record]:
-    """The same texts in average linkage."""
-    title, y = _embeddings(options, "phrases", 10**6)
+    """Some of the same texts in average linkage."""
+    title, y = _embeddings(options, "phrases", 400_000)
     yield from _beside_exact(title, y, _AVERAGE, _settings(options, (4096,)))
 
 
@@ -74,13 +74,14 @@ def error(options: Options) -> Iterator[Record]:
 
 def growth(options: Options) -> Iterator[Record]:
     """Time and memory against the number of rows."""
-    for name, n, d in (
-        ("phrases", 10**5, 384),
-        ("speakers", 500_000, 128),
-        ("speakers", 5 * 10**6, 128),
+    for name, n, d, jobs in (
+        ("phrases", 10**5, 384, (_WARD, _AVERAGE)),
+        ("phrases", 10**6, 384, (_AVERAGE,)),
+        ("speakers", 500_000, 128, (_WARD,)),
+        ("speakers", 5 * 10**6, 128, (_WARD,)),
     ):
         title, y = _embeddings(options, name, n, d)
-        for job in (_WARD, _AVERAGE)[: 1 + (name == "phrases")]:
+        for job in jobs:
             record = peak_memory(y, n_jobs=2, approximate=_settings(options, (4096,))[0], **job)[0]
             yield _shown({"work": title, **job, **record})
 

@@ -37,6 +37,7 @@ def tab(browser):
     faults = []
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
         tab = context.new_page()
+        tab.set_default_timeout(5000 if os.environ.get("FIREFOX") else 30_000)
         tab.on("pageerror", lambda error: faults.append(error.message))
         tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
         tab.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

@@ -3,6 +3,12 @@ import io
 
 import numpy as np
 
+_TEXT_OF_DOWNLOAD = """(button) => new Promise((done) => {
+  URL.createObjectURL = (file) => done(file.text());
+  HTMLAnchorElement.prototype.click = () => {};
+  document.querySelector(button).click();
+})"""
+
 
 def random_tree(heights, seed=0):
     """Merges of random pairs, at these heights."""
@@ -27,7 +33,13 @@ def enter(tab, field, text):
     tab.press(field, "Enter")
 
 
+def is_firefox(tab):
+    return tab.context.browser.browser_type.name != "chromium"
+
+
 def downloaded(tab, button):
+    if is_firefox(tab):  # whose driver reports no downloads
+        return tab.evaluate(_TEXT_OF_DOWNLOAD, button).encode()
     with tab.expect_download() as download:
         tab.dispatch_event(button, "click")
     return download.value.path().read_bytes()

@@ -58,7 +58,7 @@ CASES = {
     "categories beside numbers": (
         "x,home,job\n1.5,flat,cook\n9,flat,cook\n2,farm,smith\n8,farm,smith\n",
         "",
-        "--metric gower --method average",
+        "--metric mixed",
     ),
     "categories alone": (
         "name,home,job\na,flat,cook\nb,flat,cook\nc,farm,smith\nd,farm,smith\n",

@@ -4,7 +4,7 @@ import { CUT_KINDS } from "./address.js";
 import { copy, download, tableText } from "./csv.js";
 import { commandFor, cutInWords, shownCut } from "./cuts.js";
 import { axisOf, shareUnderPointer } from "./dendrogram.js";
-import { byId, counted, element, formatCount, shortened } from "./dom.js";
+import { byId, counted, element, formatCount, once, shortened } from "./dom.js";
 import { rowsOf } from "./layout.js";
 import { columnsOf, TABS } from "./lists.js";
 
@@ -51,7 +51,7 @@ function drawCut(state) {
   for (const kind of refusal ? [] : CUT_KINDS) {
     const field = byId(`cut-${kind}`);
     if (kind !== cut.kind) field.value = "";
-    else if (field.valueAsNumber !== cut.value) field.value = cut.value;
+    else if (!field.value || Number(field.value) !== cut.value) field.value = cut.value;
   }
   const noun = cut.kind === "given" ? "given cluster" : "cluster";
   const outside = clusters.outside ? `, and ${counted(clusters.outside, "row")} in none` : "";
@@ -69,16 +69,19 @@ export function connectControls(state, actions) {
   byId("colouring").onchange = (event) =>
     actions.colourBy(state.data.annotations[event.target.selectedIndex - 1] ?? null);
   for (const tab of TABS) byId(`tab-${tab}`).onclick = () => actions.showTab(tab);
+  byId("branches").addEventListener("focusin", ({ target }) =>
+    target.scrollIntoView({ block: "nearest" }),
+  );
   connectCut(state, actions);
   connectExports(state);
   connectKeys(actions);
 }
 
 function connectCut(state, actions) {
-  // Not while typing: on the way to 500 there are 5 and 50.
+  // Not while typing: on the way to 500 there are 5 and 50. Firefox rounds `valueAsNumber`.
   for (const kind of CUT_KINDS) {
     byId(`cut-${kind}`).onchange = ({ target }) => {
-      if (target.value) actions.cut({ kind, value: target.valueAsNumber });
+      if (target.value) actions.cut({ kind, value: Number(target.value) });
     };
   }
   // A browser in English would drop a decimal comma, and take 1,5 for 15.
@@ -118,13 +121,12 @@ function connectDragging(svg, state, actions, cutAt) {
     if (isDragging) actions.preview(cutAt(shareUnderPointer(event)));
   };
   svg.onlostpointercapture = () => isDragging && actions.cut(state.cut);
-  svg.onclick = (event) => {
-    if (isDragging || event.detail > 1 || Math.abs(event.clientY - start.clientY) > LEAST_DRAG)
-      return;
+  svg.onclick = once((event) => {
+    if (isDragging || Math.abs(event.clientY - start.clientY) > LEAST_DRAG) return;
     const { top, height } = svg.getBoundingClientRect();
     const lines = byId("branches").children;
     lines[Math.floor(((event.clientY - top) / height) * lines.length)]?.click();
-  };
+  });
 }
 
 function connectExports(state) {

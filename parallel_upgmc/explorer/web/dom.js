@@ -5,6 +5,7 @@ import { piecesOf } from "./search.js";
 const COUNTS = new Intl.NumberFormat("en");
 // No line shows more, and laying out a whole book would stall the page.
 const LONGEST_SHOWN = 400;
+const DOUBLE_CLICK_MILLISECONDS = 300;
 
 export const byId = (id) => document.getElementById(id);
 export const formatCount = (count) => COUNTS.format(count);
@@ -24,8 +25,17 @@ export function button(className, onclick, ...children) {
   return element("button", { type: "button", className, onclick }, ...children);
 }
 
+let lastClick = null;
+
 /** The second click of a double click would land on whatever the first has drawn there. */
-export const once = (action) => (event) => event.detail < 2 && action();
+export const once = (action) => (event) => {
+  if (!event.detail) return action(event); // by a key
+  const before = lastClick;
+  lastClick = event;
+  const isSoon = event.timeStamp - before?.timeStamp < DOUBLE_CLICK_MILLISECONDS;
+  const isThere = event.clientX === before?.clientX && event.clientY === before.clientY;
+  if (event.detail === 1 && !(isSoon && isThere)) action(event);
+};
 
 /** A user's text, isolated so that its direction of writing does not reorder its neighbours. */
 export function isolated(text, markedWords = []) {
