@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs import check_input
+from parallel_upgmc.inputs.rules import with_rules
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.plan import Site
@@ -29,6 +30,10 @@ def linkage(
     missing_distance: float | None = None,
     weights: ArrayLike | None = None,
     max_height: float | None = None,
+    cannot_link: Any = None,
+    must_link: Any = None,
+    max_size: int | None = None,
+    blocks: Any = None,
     approximate: bool | int = False,
     algorithm: str = "auto",
     n_jobs: int | None = None,
@@ -64,6 +69,16 @@ def linkage(
     max_height : float, optional
         Stop at the first merge above this height. The clusters that remain are joined at infinity,
         and every cut up to this height is that of the whole tree.
+    cannot_link : array_like, optional
+        Pairs of rows, of shape (m, 2); or an id for each row. Rows that are paired, or have the
+        same id, never share a cluster. None, NaN, "" and -1 are no ids.
+    must_link : array_like, optional
+        In the same two forms. Such rows merge first, at height 0.
+    max_size : int, optional
+        No cluster has more rows than this.
+    blocks : array_like, optional
+        An id for each row. Only rows of one block merge. Under any of these four rules, each merge
+        joins the closest pair that they allow, and what remains is joined at infinity.
     approximate : bool or int
         For very many points in many dimensions: let each search read only the likeliest clusters,
         4096 or this number of them. The time is then nearly linear. Only the choice of pairs is
@@ -101,7 +116,11 @@ def linkage(
     array([[0., 1., 2., 2.],
            [2., 3., 4., 3.]])
     """
-    described = y, method, metric, metric_params, missing_distance, weights
+    data: Any = y
+    if not (cannot_link is must_link is max_size is blocks is None):
+        data = check_input(y, metric, metric_params, missing_distance)
+        with_rules(data, cannot_link, must_link, max_size, blocks)
+    described = data, method, metric, metric_params, missing_distance, weights
     request = Request(*described, max_height, algorithm, n_slots, progress, approximate)
     return linkage_at(Cores(n_jobs), request, optimal_ordering)
 

@@ -31,9 +31,9 @@ def linkage(
 ) -> Floats:
     """Cluster on all ranks of a communicator, and return Z on each.
 
-    Every rank must call it with the same arguments, which are those of ``parallel_upgmc.linkage``.
-    For large input, give each ``numpy.load(path, mmap_mode="r")``. Z has the same bits as a run of
-    the same algorithm in one process.
+    Every rank must call it with the same arguments, which are those of ``parallel_upgmc.linkage``,
+    without its rules. For large input, give each ``numpy.load(path, mmap_mode="r")``. Z has the
+    same bits as a run of the same algorithm in one process.
 
     Parameters
     ----------

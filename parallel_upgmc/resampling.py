@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from parallel_upgmc.inputs import validation
 from parallel_upgmc.inputs.names import aligned
+from parallel_upgmc.inputs.rules import with_rules
 from parallel_upgmc.inputs.validation import check_integer
-from parallel_upgmc.pipeline.check import Request, check
+from parallel_upgmc.pipeline.blocks import FEW_ROWS
+from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.progress import Callback, reporting
 from parallel_upgmc.pipeline.run import cluster
@@ -24,8 +27,6 @@ from parallel_upgmc.tree.shape import merge_count
 #: The trees that are made, unless more or fewer are asked for.
 RESAMPLES = 20
 _SHARE = 0.8
-# Trees of up to so many rows gain little from workers, and are made side by side.
-_FEW_ROWS = 5000
 
 
 def stability(
@@ -43,6 +44,10 @@ def stability(
     metric_params: dict[str, Any] | None = None,
     missing_distance: float | None = None,
     weights: ArrayLike | None = None,
+    cannot_link: Any = None,
+    must_link: Any = None,
+    max_size: int | None = None,
+    blocks: Any = None,
     approximate: bool | int = False,
     n_jobs: int | None = None,
     progress: bool | Callback = False,
@@ -56,6 +61,8 @@ def stability(
     ----------
     X, method, metric, metric_params, missing_distance, weights, approximate, n_jobs
         As they were given to ``linkage``.
+    cannot_link, must_link, max_size, blocks
+        Likewise. Each tree keeps them among its own rows.
     labels : array_like
         Each row's cluster. Rows labelled -1 belong to none.
     n_clusters, height, min_cluster_size, large_only
@@ -73,7 +80,11 @@ def stability(
     array([1., 1.])
     """
     request = Request(X, method, metric, metric_params, missing_distance, weights)
-    data = check(request).data
+    request = request.normalised()
+    data = with_rules(request.y, cannot_link, must_link, max_size, blocks)
+    validation.check_method(method)
+    validation.check_metric(data.metric, method)
+    data.scan(0, len(data.flat()), is_plain=True)
     clusters = check_labels(aligned(labels, data.names, "labels"), data.n)
     if n_clusters is None and height is None and min_cluster_size is None:
         if clusters.min() < 0:
@@ -83,8 +94,7 @@ def stability(
         n_clusters = len(np.unique(clusters))
     own: Cut = {"n_clusters": n_clusters, "height": height, "min_cluster_size": min_cluster_size}
     check_cut(data.n, **own, large_only=large_only)
-    weights = aligned(weights, data.names, "weights")
-    request = request._replace(y=data, weights=weights, approximate=approximate, progress=progress)
+    request = request._replace(approximate=approximate, progress=progress)
     levels = [(own | {"large_only": large_only}, clusters)]
     return of_levels(request, levels, check_integer(resamples, "resamples", 1), seed, n_jobs)[0]
 
@@ -99,14 +109,13 @@ def of_levels(
     """Return the stability of some cuts' labels, from coarse to fine. They share the trees."""
     n, cuts = request.y.n, [_scaled(own, request.method) for own, _ in levels]
     stop = cuts[0]["height"]
-    threads = Cores(n_jobs).most_threads() if n <= _FEW_ROWS else 1
+    threads = Cores(n_jobs).most_threads() if n <= FEW_ROWS else 1
     found: dict[int, list[Floats]] = {}
 
     def resample(turn: int) -> None:
         rows = np.sort(np.random.default_rng([seed, turn]).permutation(n)[: math.ceil(_SHARE * n)])
-        weights = None if request.weights is None else np.asarray(request.weights)[rows]
-        part = request._replace(y=request.y.subset(rows), weights=weights, progress=False)
-        matrix = cluster(part._replace(max_height=stop), Cores(1 if threads > 1 else n_jobs)).matrix
+        part = request.subset(rows)._replace(max_height=stop, progress=False)
+        matrix = cluster(part, Cores(1 if threads > 1 else n_jobs)).matrix
         theirs, scores = None, []
         for own, (_, labels) in zip(cuts, levels, strict=True):
             theirs = _nearest_cut(matrix, own, theirs)

@@ -23,6 +23,7 @@ from benchmark_large import complete, large, largest, million, sparse
 from benchmark_methods import methods, metrics, ordering
 from benchmark_mixed import mixed
 from benchmark_outputs import outputs
+from benchmark_rules import blocks, rules
 from benchmark_start import start
 from benchmark_stopping import pairs, stopping
 from measuring import (
@@ -156,7 +157,7 @@ _LARGE = (
 )
 SECTIONS = {
     section.__name__: section
-    for section in (*_SIDE_BY_SIDE, mixed, copies, *_AFTER_THE_TREE, *_LARGE)
+    for section in (*_SIDE_BY_SIDE, mixed, copies, rules, blocks, *_AFTER_THE_TREE, *_LARGE)
 }
 
 

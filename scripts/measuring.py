@@ -30,11 +30,12 @@ _ROOT = Path(__file__).parent.parent
 Record = dict[str, Any]
 _PACKAGES = ("numpy", "numba", "scipy", "fastcluster", "pandas", "pyarrow", "mpi4py")
 _MEASURED_CHILD = """
-import json, pickle, sys, time, numpy as np
+import pickle, sys, time, numpy as np
 from parallel_upgmc import linkage
-folder, options = sys.argv[1:]
+folder = sys.argv[1]
+options = pickle.load(open(folder + "/options", "rb"))
 y, start = pickle.load(open(folder + "/y", "rb")), time.perf_counter()
-Z = linkage(y, **json.loads(options))
+Z = linkage(y, **options)
 np.savez(folder + "/Z.npz", Z=Z, seconds=time.perf_counter() - start)
 """
 
@@ -61,7 +62,8 @@ def peak_memory(y: Any, **options: Any) -> tuple[Record, np.ndarray]:
     with tempfile.TemporaryDirectory() as folder:
         with open(f"{folder}/y", "wb") as file:
             pickle.dump(y, file, protocol=5)  # which is loaded without a second copy
-        command = [sys.executable, "-c", _MEASURED_CHILD, folder, json.dumps(options)]
+        Path(folder, "options").write_bytes(pickle.dumps(options))
+        command = [sys.executable, "-c", _MEASURED_CHILD, folder]
         child, peak, start = psutil.Popen(command), 0, time.monotonic()
         while child.poll() is None:
             with contextlib.suppress(psutil.Error):

@@ -22,6 +22,7 @@ from parallel_upgmc import SlotTable, accuracy
 from parallel_upgmc.algorithms import graph, store_class
 from parallel_upgmc.algorithms.common import handover
 from parallel_upgmc.algorithms.common.centroids import new_centroids
+from parallel_upgmc.algorithms.constraints import Constraints, greedy
 from parallel_upgmc.algorithms.members import rounds
 from parallel_upgmc.algorithms.members.greedy import EDGE, label_components
 from parallel_upgmc.algorithms.search.centres import CentreIndex
@@ -31,13 +32,16 @@ from parallel_upgmc.algorithms.search.neighbours import close_gaps
 from parallel_upgmc.algorithms.search.new_rows import NewRows
 from parallel_upgmc.algorithms.slots.fill import Filling, complete_runs
 from parallel_upgmc.algorithms.store import Job, Merges, Source
+from parallel_upgmc.compiler.kernels import compiled
 from parallel_upgmc.compiler.signatures import RECORD
 from parallel_upgmc.engine import board, ranks, stopwatch
 from parallel_upgmc.engine.protocol import merge_loop
 from parallel_upgmc.engine.teams import SoloTeam, solo_link
 from parallel_upgmc.inputs import pairs
 from parallel_upgmc.inputs.points import Points
+from parallel_upgmc.inputs.rules import rules_of
 from parallel_upgmc.pipeline import units
+from parallel_upgmc.pipeline.blocks import name_by_ids
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.run import cluster
@@ -109,6 +113,13 @@ def _run_probed() -> None:
     accuracy(_FLAT[:3], [[0, 1, 1, 2], [2, 3, 2, 3]])
 
 
+def _run_rules() -> None:
+    constraints, ids = Constraints.of(rules_of(2, [], [], 1, None)), np.arange(2)
+    constraints.forbid(ids, ids, np.empty((2, 2)))
+    greedy.Forest(constraints, 2).join_along(ids[None])
+    greedy.Forest(constraints, 2).join_tied(ids, ids)
+
+
 def _run_rare() -> None:
     """Take the paths for many ties, early stops, MPI, graphs, many pairs and ``SlotTable``."""
     short, centres = (
@@ -134,6 +145,7 @@ def _run_rare() -> None:
     ends = np.arange(pairs.FEW_PAIRS + 2)
     many = pairs.PairList(len(ends), ends[:-1], ends[1:], np.ones(len(ends) - 1))
     pairs.Pairs(many, np.inf).between(ends[:1], ends[:1])
+    compiled(name_by_ids)(np.empty((0, 4)), ends, np.empty((0, 2), np.int64))
     table = SlotTable(2)
     table.insert(0, 1, 1.0)
     table.minimum()
@@ -162,6 +174,7 @@ TOYS: dict[str, Callable[[], None]] = {
     "mst distances": partial(run, "mst", _DISTANCES, "single"),
     "triples all": partial(_run_on_distances, "triples"),
     "naive all": partial(run, "naive", _FLAT[:40], "centroid"),
+    units.RULES: _run_rules,
     units.RARE: _run_rare,
 }
 
@@ -191,13 +204,18 @@ def _find_record(dtype: np.dtype) -> str:
     raise LookupError(f"No module names the type {dtype}.")
 
 
+def _has_name(function: Any) -> bool:
+    """Tell whether its module has it. A C function is made within another function."""
+    return hasattr(sys.modules[function.__module__], function.__name__)
+
+
 def entries_called(unit: str) -> dict[Any, int]:
     """Run a unit's toy. Return the entries that it called, and the size of each one's code."""
     TOYS[unit]()
     found = {}
     for dispatcher in (x for x in gc.get_objects() if type(x).__name__ == "CPUDispatcher"):
         function = dispatcher.py_func
-        if function.__module__.startswith(_PACKAGE) and not function.__closure__:
+        if function.__module__.startswith(_PACKAGE) and _has_name(function):
             for signature, result in dispatcher.overloads.items():
                 size = len(result.library._get_module_for_linking().as_bitcode())
                 found[_name_of(function), tuple(map(_describe, signature))] = size
@@ -206,7 +224,7 @@ def entries_called(unit: str) -> dict[Any, int]:
 
 def record() -> dict[str, Any]:
     """Return each entry with its units, the largest first, and the named tuples among the types."""
-    names = [*units.STORE_UNITS, units.RARE]
+    names = [*units.STORE_UNITS, units.RULES, units.RARE]
     with multiprocessing.get_context("fork").Pool(maxtasksperchild=1) as pool:
         called = dict(zip(names, pool.map(entries_called, names, chunksize=1), strict=True))
     sizes = {entry: size for entries in called.values() for entry, size in entries.items()}

@@ -142,7 +142,7 @@ def test_pieces_keep_small_trees_whole_and_cut_few_edges_of_a_large_one():
     random, job = np.random.default_rng(0), Job("members", 9000, 40, "complete", candidates=FEW)
     large = np.column_stack([np.arange(1, 5000), random.integers(np.arange(1, 5000))])
     edges = np.vstack([large, np.arange(5000, 8000).reshape(-1, 2)])
-    pieces, owners = approximate.pieces(job, edges), np.full(9000, -1)
+    pieces, owners = approximate.pieces(job, edges[:0], edges), np.full(9000, -1)
     for number, piece in enumerate(pieces):
         owners[piece] = number
     assert sum(map(len, pieces)) == np.count_nonzero(owners[:8000] >= 0) == 8000

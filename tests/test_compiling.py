@@ -169,7 +169,7 @@ print(queue.entries[0, 1], len(spanning_forest(2, np.ones(1), np.array([[0, 1]],
 
 
 def test_an_entry_rests_on_the_kernels_of_its_arguments_store():
-    table = numba.typeof(SlotRange(*[0] * 6))
+    table = numba.typeof(SlotRange(*[0] * 7))
     modules = merge_loop._cache._modules([table])
     assert "parallel_upgmc.algorithms.slots.update" in modules
     assert "parallel_upgmc.algorithms.slots.lines" in sources._closure(modules)

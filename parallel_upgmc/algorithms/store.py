@@ -14,6 +14,7 @@ import numpy as np
 from parallel_upgmc.compiler.kernels import interface, kernel
 from parallel_upgmc.definitions.job import Job as Job
 from parallel_upgmc.definitions.pair import Pair
+from parallel_upgmc.definitions.rules import Rules
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.system.arrays import Array, Floats, Integers, share, slices
 from parallel_upgmc.system.arrays import Layout as Layout
@@ -37,17 +38,24 @@ class Source(NamedTuple):
     masses: Floats
     rows: Integers | None = None  # the points to use, if not all
     merged: Integers = np.empty((0, 2), np.int64)  # pairs as in ``Merges``, from which to go on
+    rules: Rules | None = None
 
     def subset(self, points: Integers) -> "Source":
         """Return the source of some of its points, which ascend."""
-        return Source(
-            self.data, self.masses[points], points if self.rows is None else self.rows[points]
+        rows = points if self.rows is None else self.rows[points]
+        return source_of(
+            self.data, self.masses[points], rows, self.rules and self.rules.subset(points)
         )
 
     @property
     def values(self) -> Any:
         """The input's own numbers."""
         return self.data.values
+
+
+def source_of(data: Input, masses: Floats, rows: Integers | None, rules: Rules | None) -> Source:
+    """Return a source that goes on from the merges that its rules demand."""
+    return Source(data, masses, rows, rules.links() if rules else NO_MERGES.pairs, rules)
 
 
 class Merges(NamedTuple):

@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 from parallel_upgmc import __version__
 from parallel_upgmc.cli.cuts import CUT_OPTIONS
 from parallel_upgmc.cli.messages import PROGRAM, say
-from parallel_upgmc.cli.reading import add_one_file, add_reading, positive
+from parallel_upgmc.cli.reading import add_one_file, add_reading, add_rules, positive
 from parallel_upgmc.definitions.algorithms import CHOICES
 from parallel_upgmc.definitions.methods import METHODS
+from parallel_upgmc.inputs.table.options import RULE_OPTIONS
 from parallel_upgmc.system.imports import load
 
 _EXAMPLES = {
@@ -57,9 +58,10 @@ def build_parser() -> argparse.ArgumentParser:
             add(sub)
         sub.set_defaults(confirm=[], approximate=False, stability=None)
         sub.set_defaults(stopped_at=None, grown_from=None, source=None)
+        sub.set_defaults(**dict.fromkeys(RULE_OPTIONS))
         return sub
 
-    groups = _cut, _outputs, _run, add_reading, _paper
+    groups = _cut, _outputs, _run, add_rules, add_reading, _paper
     cluster = command("cluster", "cluster the rows of a file", *groups)
     cluster.add_argument(
         "data", metavar="FILE", help="points or distances, in many formats; - is stdin"
@@ -76,7 +78,9 @@ def build_parser() -> argparse.ArgumentParser:
     describe.add_argument(
         "--last", type=positive, metavar="N", help="instead, list the last N merges"
     )
-    verify = command("verify", "check that a saved linkage is exact", _method, add_reading)
+    verify = command(
+        "verify", "check that a saved linkage is exact", _method, add_rules, add_reading
+    )
     verify.add_argument("data", metavar="FILE", help="a saved run; or the data, read as before")
     # With nargs="?", an option between the two would leave this one empty.
     verify.add_argument("tree", metavar="LINKAGE", help="the data's linkage").required = False

@@ -148,6 +148,11 @@ def _usable(run: Run | None, options: Namespace) -> Run:
         raise ValueError(f"{options.tree} is a bare linkage. Make a run with cluster --save.")
     if options.distances or options.squared:
         raise ValueError(f"{options.tree} was made from distances, so it has no rows to compare.")
+    if run.dataset.rules:
+        raise ValueError(
+            f"{options.tree} was made under rules, which new rows could break. Cluster the old and "
+            f"the new rows together, with --previous {options.tree} to keep the clusters' numbers."
+        )
     if not run.labels:
         raise ValueError(f"{options.tree} has no clusters. Save it with -k, or another cut.")
     return run

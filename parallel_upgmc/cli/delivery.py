@@ -13,6 +13,7 @@ from parallel_upgmc.cli.messages import tell
 from parallel_upgmc.cli.outline import outline
 from parallel_upgmc.cli.result import Result
 from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.inputs.table.options import RULE_FILES
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.linkages import write_linkage
@@ -53,7 +54,12 @@ class Delivery:
         self._paths = paths or {"linkage": STANDARD_STREAM}
         if options.command == "cut" and not run and (options.save or options.stability):
             raise ValueError("--save and --stability need a saved run, which knows its method.")
-        others = options.previous, options.row_annotations, options.column_annotations
+        others: tuple[str | None, ...] = (
+            options.previous,
+            options.row_annotations,
+            options.column_annotations,
+        )
+        others += tuple(getattr(options, name) for name in RULE_FILES)
         check_outputs([*self._paths.values()], [*inputs, *filter(None, others)])
         for kind, path in paths.items():
             check_format(kind, path)

@@ -2,11 +2,12 @@
 
 import dataclasses
 from argparse import Namespace
+from pathlib import Path
 
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.base import Input
-from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.options import RULE_FILES, ReadOptions
 from parallel_upgmc.inputs.table.schema import Schema
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.loading import load_dataset
@@ -16,16 +17,25 @@ from parallel_upgmc.system.doubts import confirm
 READING = [
     field.name
     for field in dataclasses.fields(ReadOptions)
-    if field.name not in ("signed", "is_frame", "headings")
+    if field.name not in ("signed", "is_frame", "is_bare", "headings")
 ]
 _SHOWING_TABLE = ("table", "profiles", "outline", "annotate")
 
 
-def load_data(options: Namespace, earlier: Schema | None = None) -> Dataset:
-    """Read ``options.data``. Its table is kept only if an output shows it."""
+def load_data(
+    options: Namespace, earlier: Schema | None = None, is_of_run: bool = False
+) -> Dataset:
+    """Read ``options.data``. Its table is kept only if an output shows it.
+
+    A run has its own rules, so the files that those came from are not needed again.
+    """
     keeps_table = any(getattr(options, name, None) for name in _SHOWING_TABLE)
     with confirm(*options.confirm):
-        return load_dataset(options.data, read_options(options), earlier, keeps_table)
+        reading = read_options(options)
+        dataset = load_dataset(options.data, reading, earlier, keeps_table, not is_of_run)
+    for name in RULE_FILES:  # runs and pages are passed on, and so name no folder
+        setattr(options, name, getattr(options, name) and Path(getattr(options, name)).name)
+    return dataset
 
 
 def read_options(options: Namespace) -> ReadOptions:
@@ -38,4 +48,6 @@ def read_options(options: Namespace) -> ReadOptions:
 def input_of(dataset: Dataset, options: Namespace) -> Input:
     """Return a dataset in the command's metric. Reading has settled that its rows are points."""
     with confirm("points", *options.confirm):
-        return check_input(dataset.as_input(), options.metric or "euclidean", options.metric_params)
+        data = check_input(dataset.as_input(), options.metric or "euclidean", options.metric_params)
+    data.rules = dataset.rules
+    return data

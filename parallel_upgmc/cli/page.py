@@ -11,10 +11,11 @@ from typing import Any
 
 from parallel_upgmc.cli.arguments import build_parser
 from parallel_upgmc.cli.cuts import cuts_of
-from parallel_upgmc.cli.loading import READING
+from parallel_upgmc.cli.loading import READING, read_options
 from parallel_upgmc.cli.messages import PROGRAM
 from parallel_upgmc.cli.result import Result
 from parallel_upgmc.explorer import explore
+from parallel_upgmc.inputs.table.options import RULE_OPTIONS
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.formats import STANDARD_STREAM
 
@@ -61,7 +62,12 @@ def _command(options: Namespace) -> list[str]:
     words = ["cut", _as_path(Path(tree).name)]
     if options.save or runs.is_run(tree) or not data:
         return words
-    return [*words, "--data", _as_path(data), *_given(options)]
+    # The tree has its rules in it. Their columns are only to be left out.
+    left_out = ",".join(filter(None, [options.exclude, *read_options(options).id_columns.values()]))
+    changes = dict.fromkeys(RULE_OPTIONS) | {
+        "exclude": options.exclude if options.columns else left_out or None
+    }
+    return [*words, "--data", _as_path(data), *_given(Namespace(**vars(options) | changes))]
 
 
 def _as_path(name: str) -> str:

@@ -75,6 +75,20 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add_one_file(parser)
 
 
+def add_rules(parser: argparse.ArgumentParser) -> None:
+    """Add those that say which rows may share a cluster."""
+    add = parser.add_argument_group(
+        "rules (several columns, as in zip,year, make one id)"
+    ).add_argument
+    add("--cannot-link", metavar="COLUMN", help="rows with the same id never share a cluster")
+    add("--must-link", metavar="COLUMN", help="rows with the same id merge first")
+    add("--blocks", metavar="COLUMN", help="only rows with the same id merge")
+    add("--ids-from", metavar="FILE", help="take those columns from a table of the rows' names")
+    add("--cannot-link-pairs", metavar="FILE", help="pairs of names that never share a cluster")
+    add("--must-link-pairs", metavar="FILE", help="pairs of names that merge first")
+    add("--max-size", type=positive, metavar="N", help="no cluster has more rows")
+
+
 def add_one_file(parser: argparse.ArgumentParser) -> None:
     """Add those in which a later file may differ from the one that was clustered."""
     add = parser.add_argument_group("gaps and doubts").add_argument

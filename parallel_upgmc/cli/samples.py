@@ -41,6 +41,17 @@ customer61,27,33,basic,app
 customer62,250,95,plus,web
 customer63,63,240,premium,phone
 """
+# Made-up shops, as three directories list them. The first two are neighbours.
+_SHOPS = """record,directory,kind,lat,lon
+r1,north,bakery,48.8601,2.3401
+r2,north,bakery,48.8602,2.3403
+r3,south,bakery,48.8601,2.3400
+r4,south,bakery,48.8603,2.3403
+r5,west,bakery,48.8602,2.3404
+r6,west,florist,48.8601,2.3401
+r7,south,florist,48.8602,2.3401
+r8,north,florist,48.8710,2.3522
+"""
 # Topics, of which the first two and the next two are alike.
 _TOPICS = [
     "parcel late courier delayed",
@@ -71,6 +82,7 @@ def write_samples() -> list[str]:
         "newcomers.csv": _NEWCOMERS.encode(),
         "notes.jsonl": _notes(range(4), 40),
         "more-notes.jsonl": _notes([0, 2, 4], 15),
+        "shops.csv": _SHOPS.encode(),
         "pairs.tsv": _PAIRS.replace(" ", "\t").encode(),
     }
     check_outputs([*files], [])

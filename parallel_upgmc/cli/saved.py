@@ -70,7 +70,7 @@ def clustered(
     if run := saved.run:
         dataset = run.dataset
         if options.data:
-            given = load_data(options, dataset.schema)
+            given = load_data(options, dataset.schema, is_of_run=True)
             with errors_naming(options.data):
                 dataset = fitting.matched(dataset, given, saved.matrix, options)
         with lenient():  # the rows have been clustered as they are

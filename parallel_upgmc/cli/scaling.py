@@ -40,7 +40,7 @@ def scaling(options: Namespace) -> None:
         foretold, size = estimate(request, 1), data.n
         while size > _WARM_UP and _IN_ALL * foretold.seconds(size) > options.seconds:
             size = max(_WARM_UP, size * 9 // 10)
-        job = on_sample(request, data, size)._replace(overrides={"algorithm": foretold.algorithm})
+        job = on_sample(request, size)._replace(overrides={"algorithm": foretold.algorithm})
         title = f'{options.method} linkage of {size:,} points, algorithm "{foretold.algorithm}"'
         tell([title], options)
         seconds = _times(job, counts, options)
@@ -62,7 +62,7 @@ def _made_up() -> Any:
 def _times(job: Request, counts: list[int], options: Namespace) -> dict[int, float]:
     """Return the best time of each count. They take further turns while time is left."""
     best, began = dict.fromkeys(counts, np.inf), time.perf_counter()
-    warm_up = on_sample(job, job.y, min(_WARM_UP, job.y.n))
+    warm_up = on_sample(job, min(_WARM_UP, job.y.n))
     for turn in range(1, _MOST_TURNS + 1):
         for count in counts:
             cluster(warm_up, Cores(count))  # which starts the workers

@@ -25,6 +25,8 @@ class Algorithm(NamedTuple):
     on_distinct_rows: bool = False
     #: Whether it runs on workers that share no memory.
     runs_on_mpi: bool = False
+    #: Whether it keeps the user's rules.
+    takes_rules: bool = False
     #: Whether callers may name it. If not, only "auto" takes it.
     is_public: bool = True
     #: An algorithm with the same bits, which takes over if "auto" chose this one and it gives up.
@@ -33,7 +35,13 @@ class Algorithm(NamedTuple):
     def runs(self, job: Job) -> bool:
         """Tell whether it can run a job."""
         metrics = self.methods.get(job.method, ())
-        return job.kind in self.kinds and job.metric in metrics
+        return job.kind in self.kinds and job.metric in metrics and self._keeps_rules(job)
+
+    def _keeps_rules(self, job: Job) -> bool:
+        """If merges can be forbidden, single linkage is no longer a minimum spanning tree."""
+        if job.has_rules and job.method == "single" and not self.has_table:
+            return self.takes_rules and (job.kind == PAIRS or (self.on_centres and not job.forbids))
+        return self.takes_rules or not job.has_rules
 
 
 _SQUARED = ("sqeuclidean", *ANGULAR)
@@ -54,6 +62,7 @@ ALGORITHMS = {
         dict.fromkeys(METHODS, METRICS),
         has_table=True,
         runs_on_mpi=True,
+        takes_rules=True,
     ),
     "rows": Algorithm(
         "rows",
@@ -62,6 +71,7 @@ ALGORITHMS = {
         on_centres=True,
         on_distinct_rows=True,
         runs_on_mpi=True,
+        takes_rules=True,
     ),
     "kdtree": Algorithm(
         "kdtree",
@@ -77,6 +87,7 @@ ALGORITHMS = {
         dict.fromkeys(("complete", "average", "weighted"), METRICS),
         on_distinct_rows=True,
         runs_on_mpi=True,
+        takes_rules=True,
     ),
     "triples": Algorithm("paper.triples", (POINTS, DISTANCES, PAIRS), _IN_PAPER, has_table=True),
     "naive": Algorithm("paper.naive", (POINTS,), _IN_PAPER),
@@ -86,6 +97,7 @@ ALGORITHMS = {
         {"single": METRICS},
         on_distinct_rows=True,
         runs_on_mpi=True,
+        takes_rules=True,
         is_public=False,
     ),
 }

@@ -28,6 +28,9 @@ class Job(NamedTuple):
     in_bytes: bool = False  # whether the points' coordinates are unsigned bytes
     fits_float32: bool = False  # whether they are, but for a map of each row; see ``mapped_rows``
     merged: int = 0  # the merges that are given, and from which the store goes on
+    has_rules: bool = False  # whether it has any of the user's; see ``definitions.rules``
+    forbids: bool = False  # whether those can rule a merge out
+    tags: int = 0  # at most so many are held
     entries: int = 0  # the stored values of sparse rows, or the pairs given
     ceiling: float = math.inf  # no distance is greater; pairs that are not given have this one
     limit: float = math.inf  # in the store's units: no merge from the first above it on is wanted

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.compiler.kernels import compiled_as, kernel
-from parallel_upgmc.system.arrays import int64
+from parallel_upgmc.system.arrays import Array, Floats, Integers, int64
 
 #: ``first`` of a proposal that is only a lower bound. If it wins, every worker must prepare.
 UNREADY = -1
@@ -43,6 +43,17 @@ def precedes(a: Pair, b: Pair) -> bool:
 def tie_between(one: Any, other: Any) -> Any:
     """Return a number that orders equally distant pairs of ids as ``precedes`` does."""
     return np.minimum(one, other, dtype=np.int64) << 32 | np.maximum(one, other)
+
+
+def tie_order(distances: Floats, pairs: Array) -> Integers:
+    """Return the order in which the tie rule puts some distances and their pairs of ids."""
+    order = np.argsort(distances)
+    ordered = distances[order]
+    is_tied = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])
+    places = np.flatnonzero(is_tied[1:] | is_tied[:-1])
+    ties = tie_between(*pairs[order[places]].T)
+    order[places] = order[places][np.lexsort((ties, ordered[places]))]
+    return order
 
 
 @kernel

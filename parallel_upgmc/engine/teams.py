@@ -1,6 +1,8 @@
 """The teams on one machine: a process alone, or several around a segment of shared memory."""
 
+import math
 import os
+import sys
 import time
 from collections.abc import Callable
 
@@ -41,10 +43,12 @@ class RunningTeam(Team):
     def merge_steps(self, store: StepStore, observe: Observer) -> Merges:
         done, total = 0, store.job.n - 1
         merges = Merges(np.empty(total), np.empty((total, 2), np.int64))
+        # Where rules leave no pair, the verdict is infinite.
+        limit = min(store.job.limit, sys.float_info.max if store.job.has_rules else math.inf)
         while done < total:
             stop = min(total, done + max(1, SLICE_WORK // store.step_work))
             done, first, second = merge_loop(
-                store.state, self.link, merges, self.watch, done, stop, store.job.limit
+                store.state, self.link, merges, self.watch, done, stop, limit
             )
             if first == TOO_HIGH:
                 break

@@ -44,7 +44,7 @@ class AgglomerativeClustering(Hierarchical):
         Clusters at this distance or more are not merged.
     compute_distances : bool
         Set ``distances_`` even without a threshold.
-    metric_params, approximate, n_jobs
+    metric_params, max_size, approximate, n_jobs
         As for ``linkage``. An approximate tree stops at a ``distance_threshold``, unless
         ``compute_full_tree`` is True.
 
@@ -73,6 +73,7 @@ class AgglomerativeClustering(Hierarchical):
         distance_threshold: float | None = None,
         compute_distances: bool = False,
         metric_params: dict[str, Any] | None = None,
+        max_size: int | None = None,
         approximate: bool | int = False,
         n_jobs: int | None = None,
     ) -> None:
@@ -85,23 +86,35 @@ class AgglomerativeClustering(Hierarchical):
         self.distance_threshold = distance_threshold
         self.compute_distances = compute_distances
         self.metric_params = metric_params
+        self.max_size = max_size
         self.approximate = approximate
         self.n_jobs = n_jobs
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Cluster X."""
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        cannot_link: Any = None,
+        must_link: Any = None,
+        blocks: Any = None,
+    ) -> Self:
+        """Cluster X, under any rules as ``linkage`` takes them."""
         is_plain = self.connectivity is None and self._has_points() and not callable(self.metric)
-        return self._fit(self._begin_fit(X, keeps_sparse=is_plain, ensure_min_samples=2))
+        data = self._begin_fit(X, keeps_sparse=is_plain, ensure_min_samples=2)
+        return self._fit(data, self._rules(cannot_link, must_link, blocks))
 
     @lenient()
-    def _fit(self, data: Any) -> Self:
+    def _fit(self, data: Any, rules: dict[str, Any]) -> Self:
         n = self.n_leaves_ = data.shape[0]
         self._check_parameters(data.shape)
+        if rules and self.connectivity is not None:
+            raise ValueError(f"A connectivity cannot go with {', '.join(rules)}. Leave one out.")
         self._check_cut(n)
         n_clusters, threshold = self.n_clusters, self.distance_threshold
         if self.connectivity is None:
             height = None if threshold is None else float(np.nextafter(float(threshold), -np.inf))
-            matrix, self.n_connected_components_ = self._tree(data, height), 1
+            matrix, self.n_connected_components_ = self._tree(data, height, rules), 1
         else:
             graph = self.connectivity(data) if callable(self.connectivity) else self.connectivity
             matrix, self.n_connected_components_ = check_memory(self.memory).cache(tree_along)(
@@ -116,7 +129,7 @@ class AgglomerativeClustering(Hierarchical):
             self.distances_ = matrix[:merges, 2]
         return self
 
-    def _tree(self, data: Any, height: float | None) -> Floats:
+    def _tree(self, data: Any, height: float | None, rules: dict[str, Any]) -> Floats:
         metric, parameters = self.metric, self.metric_params
         if callable(metric):
             square = real_array(metric(data, **(parameters or {})), "the metric's result")
@@ -133,6 +146,7 @@ class AgglomerativeClustering(Hierarchical):
             max_height=height if self._stops_at_threshold() else None,
             approximate=self.approximate,
             n_jobs=self.n_jobs,
+            **rules,
         )
 
     def _stops_at_threshold(self) -> bool:

@@ -23,12 +23,19 @@ class Hierarchical(ClusterMixin, BaseEstimator):
     metric: Any
     metric_params: dict[str, Any] | None = None  # older pickles lack these
     approximate: bool | int = False
+    max_size: int | None = None
 
     def _begin_fit(self, X: Any, **checks: Any) -> Any:
         """Forget an earlier fit, whose attributes this one may not all set, and check X."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
         return self._validated(X, **checks)
+
+    def _rules(self, cannot_link: Any, must_link: Any, blocks: Any) -> dict[str, Any]:
+        """Return the rules that are set, as ``linkage`` takes them."""
+        rules = {"cannot_link": cannot_link, "must_link": must_link, "blocks": blocks}
+        rules["max_size"] = self.max_size
+        return {name: rule for name, rule in rules.items() if rule is not None}
 
     def _validated(self, X: Any, keeps_sparse: bool = False, **checks: Any) -> Any:
         if self._takes_cells(X):

@@ -36,6 +36,7 @@ class FeatureAgglomeration(AgglomerativeClustering, cluster.FeatureAgglomeration
         distance_threshold: float | None = None,
         compute_distances: bool = False,
         metric_params: dict[str, Any] | None = None,
+        max_size: int | None = None,
         approximate: bool | int = False,
         n_jobs: int | None = None,
     ) -> None:
@@ -49,14 +50,24 @@ class FeatureAgglomeration(AgglomerativeClustering, cluster.FeatureAgglomeration
             distance_threshold=distance_threshold,
             compute_distances=compute_distances,
             metric_params=metric_params,
+            max_size=max_size,
             approximate=approximate,
             n_jobs=n_jobs,
         )
         self.pooling_func = pooling_func
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Cluster the columns of X."""
-        self._fit(self._begin_fit(X, ensure_min_features=2).T)
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        cannot_link: Any = None,
+        must_link: Any = None,
+        blocks: Any = None,
+    ) -> Self:
+        """Cluster the columns of X. Any rules are about those."""
+        columns = self._begin_fit(X, ensure_min_features=2).T
+        self._fit(columns, self._rules(cannot_link, must_link, blocks))
         self._n_features_out = self.n_clusters_
         return self
 

@@ -1,5 +1,6 @@
 """An estimator for all seven methods, with weights and ``predict``."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -33,7 +34,7 @@ class UPGMC(Hierarchical):
         Cut at this height instead, as ``cut`` does.
     metric : str or callable
         As for ``linkage``. With "precomputed", X is a square matrix of plain distances.
-    metric_params, method, algorithm, approximate, n_jobs, n_slots
+    metric_params, method, max_size, algorithm, approximate, n_jobs, n_slots
         As for ``linkage``. An approximate tree stops at the ``distance_threshold``.
 
     Attributes
@@ -54,6 +55,8 @@ class UPGMC(Hierarchical):
     (array([0, 0, 1]), array([1]))
     """
 
+    _kept_rules: Sequence[str] = ()
+
     def __init__(
         self,
         n_clusters: int | None = 2,
@@ -62,6 +65,7 @@ class UPGMC(Hierarchical):
         metric: Any = "euclidean",
         metric_params: dict[str, Any] | None = None,
         method: str = "centroid",
+        max_size: int | None = None,
         algorithm: str = "auto",
         approximate: bool | int = False,
         n_jobs: int | None = None,
@@ -72,14 +76,28 @@ class UPGMC(Hierarchical):
         self.metric = metric
         self.metric_params = metric_params
         self.method = method
+        self.max_size = max_size
         self.algorithm = algorithm
         self.approximate = approximate
         self.n_jobs = n_jobs
         self.n_slots = n_slots
 
     @lenient()
-    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
-        """Cluster X. A sample of weight zero shapes no cluster, and joins the nearest centre."""
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        cannot_link: Any = None,
+        must_link: Any = None,
+        blocks: Any = None,
+    ) -> Self:
+        """Cluster X, under any rules as ``linkage`` takes them.
+
+        A sample of weight zero shapes no cluster, and joins the nearest centre.
+        """
+        rules = self._rules(cannot_link, must_link, blocks)
         data = self._begin_fit(X, **self._checks())
         weights = _check_sample_weight(sample_weight, data.shape[0])
         counted = weights > 0
@@ -87,6 +105,9 @@ class UPGMC(Hierarchical):
             raise ValueError(
                 f"With metric={self.metric!r}, every sample_weight must be above zero."
             )
+        if not counted.all() and rules:
+            raise ValueError(f"With {', '.join(rules)}, every sample_weight must be above zero.")
+        self._kept_rules = [*rules]
         self._check_cut(int(counted.sum()))
         points, weights = (data, weights) if counted.all() else (data[counted], weights[counted])
         rows = points if self._has_points() else condense(data, signed=self._is_signed())
@@ -101,6 +122,7 @@ class UPGMC(Hierarchical):
             approximate=self.approximate,
             n_jobs=self.n_jobs,
             n_slots=self.n_slots,
+            **rules,
         )
         self.distances_ = matrix[:, 2]
         labels = self._cut(matrix, self.n_clusters, self.distance_threshold)
@@ -131,6 +153,11 @@ class UPGMC(Hierarchical):
         A fitted sample's need not be its own.
         """
         check_is_fitted(self)
+        if self._kept_rules:
+            raise ValueError(
+                f"predict cannot keep the rules of the fit: {', '.join(self._kept_rules)}. Fit the "
+                "old and the new rows together."
+            )
         new = self._validated(X, **self._checks(), reset=False)
         if self._has_centres():
             return _nearest(new, self.cluster_centers_)

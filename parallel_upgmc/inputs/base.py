@@ -10,6 +10,7 @@ import numpy as np
 
 from parallel_upgmc.compiler.kernels import kernel
 from parallel_upgmc.definitions.job import Job
+from parallel_upgmc.definitions.rules import Rules
 from parallel_upgmc.inputs.magnitudes import Magnitudes, combine, magnitudes_of
 from parallel_upgmc.system.arrays import Array, Floats, Integers, Layout, release_pages
 from parallel_upgmc.system.audience import row_name
@@ -41,6 +42,8 @@ class Input(ABC):
     #: The names of its rows and the description of its columns, if it has them.
     names: Any = None
     schema: Any = None
+    #: What the user has said of which rows may share a cluster.
+    rules: Rules | None = None
 
     def job(self, method: str) -> Job:
         """Describe the job of clustering it, as far as the input decides that."""

@@ -14,7 +14,15 @@ from parallel_upgmc.inputs.distances import check_distances
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.inputs.rounding import noise_level
 from parallel_upgmc.inputs.squares import DIAGONAL_SHARE, largest
-from parallel_upgmc.system.arrays import Array, Floats, Integers, Layout, read_only, slices
+from parallel_upgmc.system.arrays import (
+    Array,
+    Floats,
+    Integers,
+    Layout,
+    read_only,
+    slices,
+    stretches,
+)
 from parallel_upgmc.system.audience import advise
 
 #: Up to this many pairs, Python sorts them sooner than the compiled kernels could be loaded.
@@ -151,13 +159,16 @@ class Pairs(Input):
             np.multiply(both.distances, job.scale, out=both.distances)
 
     def subset(self, rows: Integers) -> Input:
-        numbers, pairs = np.full(self.n, -1), self.values
-        numbers[rows] = np.arange(len(rows))
-        firsts, seconds = numbers[pairs.firsts], numbers[pairs.seconds]
-        kept = np.flatnonzero((firsts >= 0) & (seconds >= 0))
-        return Pairs(
-            PairList(len(rows), firsts[kept], seconds[kept], pairs.distances[kept]), self.missing
+        starts, indices, distances = self._lower
+        counts = starts[rows + 1] - starts[rows]
+        places = stretches(starts[rows], counts)
+        greater, lesser = (
+            np.repeat(np.arange(len(rows)), counts),
+            rows.searchsorted(indices[places]),
         )
+        kept = np.flatnonzero(rows[lesser] == indices[places])
+        pairs = PairList(len(rows), lesser[kept], greater[kept], distances[places[kept]])
+        return Pairs(pairs, self.missing)
 
     def between(self, rows: Integers, columns: Integers) -> Floats:
         (starts, indices, distances), line = self._both, np.full(self.n, self.missing)

@@ -194,6 +194,8 @@ class Points(Input):
         return self.prepare(self.job("single"), self.scan(0, self.values.size, is_plain=True))
 
     def subset(self, rows: Integers) -> Input:
+        if self.metric in ("seuclidean", "mahalanobis"):  # whose scales come from all rows
+            return Points(self.transformed[rows], "euclidean")
         return Points(self.values[rows], self.metric, self.parameters)
 
     def fingerprint(self) -> Any:

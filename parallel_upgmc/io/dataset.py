@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from parallel_upgmc.definitions.rules import Rules
+from parallel_upgmc.inputs.distances import Distances
+from parallel_upgmc.inputs.pairs import Pairs
 from parallel_upgmc.inputs.table.arrow import as_text, pa
 from parallel_upgmc.inputs.table.frames import Rows
 from parallel_upgmc.inputs.table.schema import Column, Schema
@@ -29,6 +32,7 @@ class Dataset:
     source: Source | None = None
     columns: Sequence[Column] = ()
     texts: Any = None  # each point's running text, as an Arrow array
+    rules: Rules | None = None
 
     @property
     def features(self) -> list[str]:
@@ -44,6 +48,13 @@ class Dataset:
     def in_own_units(self) -> Any:
         """The points before any scaling."""
         return self.values if self.unscaled is None else self.unscaled
+
+    @property
+    def count(self) -> int:
+        """The number of points."""
+        if isinstance(self.values, Pairs):
+            return self.values.n
+        return Distances(self.values).n if self.values.ndim == 1 else self.values.shape[0]
 
     def row_name(self, point: int) -> str:
         """Name a point in a message."""

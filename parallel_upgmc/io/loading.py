@@ -4,7 +4,7 @@ import dataclasses
 import math
 import sys
 
-from parallel_upgmc.inputs.table.options import ReadOptions
+from parallel_upgmc.inputs.table.options import RULE_OPTIONS, ReadOptions
 from parallel_upgmc.inputs.table.schema import Schema
 from parallel_upgmc.inputs.table.source import of_array
 from parallel_upgmc.io.dataset import Dataset
@@ -12,6 +12,7 @@ from parallel_upgmc.io.distances import distances_of
 from parallel_upgmc.io.formats import errors_naming, read_file
 from parallel_upgmc.io.formats.arrays import Matrix
 from parallel_upgmc.io.points import points_of
+from parallel_upgmc.system.imports import load
 
 _POINT_OPTIONS = (
     "standardize",
@@ -25,7 +26,11 @@ _POINT_OPTIONS = (
 
 
 def load_dataset(
-    path: str, options: ReadOptions, earlier: Schema | None = None, keeps_table: bool = False
+    path: str,
+    options: ReadOptions,
+    earlier: Schema | None = None,
+    keeps_table: bool = False,
+    reads_rules: bool = True,
 ) -> Dataset:
     """Read a file, perhaps by an earlier one's schema. Errors name the file, line and column."""
     distances = options.distances or options.squared or options.similarities
@@ -41,6 +46,8 @@ def load_dataset(
         dataset = (
             distances_of(content, options) if distances else points_of(content, options, earlier)
         )
+    if reads_rules and any(getattr(options, name) for name in RULE_OPTIONS):
+        dataset.rules = load("parallel_upgmc.io.rules").read_rules(dataset, options)
     if not keeps_table or distances or options.transpose:
         dataset.source = None
     elif isinstance(content, Matrix) and dataset.schema and not dataset.source:

@@ -29,7 +29,7 @@ def points_of(content: Content, options: ReadOptions, earlier: Schema | None = N
     A later file is read by the ``earlier`` schema, which has settled the doubts about its columns.
     """
     if isinstance(content, Matrix) and hasattr(matrix := content.values, "toarray"):
-        needs_cells = any(getattr(options, name) for name in _DENSE_OPTIONS)
+        needs_cells = options.id_columns or any(getattr(options, name) for name in _DENSE_OPTIONS)
         if not needs_cells and np.isfinite(matrix.data).all():
             doubts.doubt_sparse(matrix, options)
             return Dataset((matrix.T if options.transpose else matrix).tocsr())
@@ -85,7 +85,9 @@ def _needs_table(values: np.ndarray, options: ReadOptions, earlier: Schema | Non
         return bool(options.exclude_rows)
     has_codes = options.own_metric in CODE_METRICS and needs_codes(values)
     has_options = any(getattr(options, name) for name in _TABLE_OPTIONS)
-    return has_options or has_codes or options.own_metric in TYPED_METRICS
+    return (
+        has_options or bool(options.id_columns) or has_codes or options.own_metric in TYPED_METRICS
+    )
 
 
 def _transposed(dataset: Dataset, earlier: Schema | None) -> Dataset:

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from parallel_upgmc.definitions.rules import Rules
 from parallel_upgmc.inputs.pairs import PairList, Pairs
 from parallel_upgmc.inputs.sparse_structure import check_structure
 from parallel_upgmc.inputs.table import arrow
@@ -82,6 +83,8 @@ def write_run(file: BinaryIO, run: Run) -> None:
     if dataset.texts is not None and dataset.schema and dataset.schema.text != dataset.schema.names:
         texts = json.dumps(arrow.as_text(dataset.texts).to_pylist())
         arrays["texts"] = np.frombuffer(texts.encode(), "u1")
+    if rules := dataset.rules:
+        arrays |= {f"rule_{name}": np.asarray(part) for name, part in rules._asdict().items()}
     header = {"version": VERSION, "form": form, "first_new": run.first_new, "names": dataset.names}
     header |= {"schema": dataset.schema and dataset.schema.to_json(), "options": run.options}
     arrays |= {"linkage": run.linkage, _HEADER: np.frombuffer(json.dumps(header).encode(), "u1")}
@@ -148,6 +151,7 @@ def _run_of(header: dict[str, Any], arrays: dict[str, Array]) -> Run:
     if schema and values.shape != (n, len(schema.encoded)):
         raise ValueError("its rows do not fit its schema")
     dataset = Dataset(values, schema, names, weights, rows=places, unscaled=unscaled)
+    dataset.rules = _rules_of(arrays, n) if "rule_tags" in arrays else None
     if schema and schema.text is not None and (texts or names):
         dataset.texts = pa.array(texts or names, "large_string")
     scores = {cut: arrays.get(f"stability_{k}") for k, cut in enumerate(first_new)}
@@ -158,6 +162,20 @@ def _run_of(header: dict[str, Any], arrays: dict[str, Array]) -> Run:
     ):
         raise ValueError("its stability does not fit its labels")
     return Run(matrix, dataset, dict(header["options"]), labels, first_new, stability)
+
+
+def _rules_of(arrays: dict[str, Array], n: int) -> Rules:
+    *parts, max_size = (arrays[f"rule_{name}"].astype(np.int64) for name in Rules._fields)
+    rules = Rules(*parts, int(max_size))  # type: ignore[call-arg,arg-type]
+    fits = rules.groups.shape == rules.blocks.shape == (n,) and np.array_equal(rules.sizes, [1] * n)
+    fits = fits and rules.starts[0] == 0 and rules.holders.shape == rules.tags.shape
+    if (
+        not fits
+        or len(rules.starts) != n + 1
+        or not 0 <= rules.blocks.min() <= rules.blocks.max() < 2 * n
+    ):
+        raise ValueError("its rules do not fit its points")
+    return rules
 
 
 def _as_arrays(rows: Any) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -13,7 +13,7 @@ from parallel_upgmc.definitions.job import POINTS, SPARSE, Job
 from parallel_upgmc.definitions.methods import is_spanning
 from parallel_upgmc.definitions.metrics import METRICS, ON_GLOBE
 from parallel_upgmc.inputs.base import Input
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Floats, Integers, grouped
 from parallel_upgmc.system.audience import advise
 
 
@@ -45,6 +45,10 @@ def obstacle(job: Job, max_height: float) -> str:
     if job.kind != POINTS or not job.is_geometric:
         names = [name for name in METRICS if METRICS[name].is_geometric and name not in ON_GLOBE]
         return f"needs points, in one of the metrics {', '.join(names)}"
+    if job.method == "single" and job.forbids:
+        return (
+            "cannot run single linkage under these rules. Use average linkage, or a list of pairs"
+        )
     is_stopped = max_height < math.inf and job.method in ("complete", "average")
     if ALGORITHMS["rows"].runs(job) or is_stopped:
         return ""
@@ -84,7 +88,7 @@ def raise_to_children(values: Floats, pairs: Integers, by_id: Floats) -> None:
 def spanning_job(job: Job) -> Job:
     """Return single linkage up to a job's limit. No merge of the job joins two of its clusters."""
     limit = job.limit if METRICS[job.metric].degree == 2 else job.limit * job.limit
-    return job._replace(algorithm="rows", method="single", limit=limit)
+    return job._replace(algorithm="rows", method="single", limit=limit, has_rules=False)
 
 
 def piece_size(job: Job) -> int:
@@ -92,11 +96,13 @@ def piece_size(job: Job) -> int:
     return 8 * job.candidates
 
 
-def pieces(job: Job, edges: Integers) -> list[Integers]:
+def pieces(job: Job, given: Integers, found: Integers) -> list[Integers]:
     """Deal the points that a forest's sorted edges join into sets of about ``piece_size``.
 
-    Only a larger tree is divided, along a tour of it, which cuts few of its edges.
+    Only a larger tree is divided, along a tour of it, which cuts few of its edges, and none that
+    was given.
     """
+    edges = np.concatenate([given, found])
     following, tour, ends = [*range(job.n)], list[int](), [0]
     for one, other in edges[::-1].tolist():  # each tree is a ring, and the nearest end up adjacent
         following[one], following[other] = following[other], following[one]
@@ -110,4 +116,7 @@ def pieces(job: Job, edges: Integers) -> list[Integers]:
         ends += [start + (len(tour) - start) * k // count for k in range(1, count)]
         if len(tour) - ends[-1] >= size:
             ends.append(len(tour))
-    return [np.sort(piece) for piece in np.split(np.array(tour, np.int64), ends) if len(piece)]
+    numbers = np.full(job.n, -1)
+    numbers[tour] = np.searchsorted(ends, np.arange(len(tour)), "right")
+    numbers[given[:, 1]] = numbers[given[:, 0]]
+    return grouped(numbers)

@@ -1,17 +1,19 @@
 """From a store's merges to SciPy's linkage matrix, and what is settled without the store."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.algorithms.store import Merges, Source
+from parallel_upgmc.algorithms.store import Merges, Source, source_of
 from parallel_upgmc.compiler.kernels import compiled, kernel
 from parallel_upgmc.definitions import formulas
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.job import Job
 from parallel_upgmc.definitions.methods import WARD, is_spanning
 from parallel_upgmc.definitions.metrics import METRICS
+from parallel_upgmc.definitions.pair import NOBODY
+from parallel_upgmc.definitions.rules import Rules
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.pipeline.check import Task
 from parallel_upgmc.system.arrays import Array, Floats, Integers
@@ -34,7 +36,9 @@ class Units(NamedTuple):
         """Return the heights of a store's values."""
         if self.is_chord:
             values = formulas.arc(formulas.Totals([values], 0, 0, 0, 0))
-        return (np.sqrt(values) if self.is_squared else values) * self.first * self.second
+        # A centre of points that must link can round to a negative square from another.
+        lengths = np.sqrt(np.maximum(values, 0)) if self.is_squared else values
+        return lengths * self.first * self.second
 
     def value(self, height: float) -> float:
         """Return the store's value for a height, but for rounding."""
@@ -76,17 +80,33 @@ def merge_duplicates(
     Left in, they would all have the same candidate, and each merge would invalidate them all.
     """
     rows = data.comparable_rows() if ALGORITHMS[job.algorithm].on_distinct_rows else None
-    if rows is None:
-        return job, Source(data, task.masses), _NO_PAIRS
-    firsts = _first_occurrences(rows, is_plain)
-    is_first = firsts == np.arange(len(firsts))
-    if is_first.all():
-        return job, Source(data, task.masses), _NO_PAIRS
+    firsts = None if rows is None else _first_occurrences(rows, is_plain)
+    if firsts is not None and task.rules:
+        firsts = _as_rules_allow(firsts, task.rules)
+    if firsts is None or (is_first := firsts == np.arange(len(firsts))).all():
+        return job, source_of(data, task.masses, None, task.rules), _NO_PAIRS
     distinct, repeats = np.flatnonzero(is_first), np.flatnonzero(~is_first)
     repeats = repeats[np.argsort(firsts[repeats], kind="stable")]  # the order of the tie rule
     masses = np.bincount(firsts, task.masses).astype(np.float64, copy=False)[distinct]
     pairs = np.column_stack([firsts[repeats], repeats])
-    return job._replace(n=len(distinct)), Source(data, masses, distinct), pairs
+    source = source_of(data, masses, distinct, task.rules and task.rules.contracted(firsts))
+    return job._replace(n=len(distinct)), source, pairs
+
+
+def _as_rules_allow(firsts: Integers, rules: Rules) -> Integers:
+    """Split the sets of identical points. Those that must link are left to the store."""
+    free = np.flatnonzero((np.bincount(firsts)[firsts] > 1) & (rules.groups == NOBODY))
+    sets = firsts[free] * (2 * len(firsts)) + rules.blocks[free]
+    pairs, firsts = _new_forest(rules).join_tied(free, sets), np.arange(len(firsts))
+    firsts[pairs[:, 1]] = pairs[:, 0]
+    return firsts
+
+
+def _new_forest(rules: Rules) -> Any:
+    constraints = load("parallel_upgmc.algorithms.constraints").Constraints.of(rules)
+    return load("parallel_upgmc.algorithms.constraints.greedy").Forest(
+        constraints, len(rules.sizes)
+    )
 
 
 def _first_occurrences(rows: Array, is_plain: bool) -> Integers:
@@ -106,23 +126,50 @@ def assemble(
         pairs, heights = np.asarray(merges.pairs, np.int64), units.heights(merges.distances)
         has_ceiling = job.ceiling < math.inf and not job.linkage.on_squares
         ceiling = units.heights(np.array([job.ceiling]))[0] if has_ceiling else math.inf
+    given = len(source.merged)
+    if given:
+        pairs = np.concatenate([source.merged, pairs])
     if is_spanning(job.linkage.code):
         pairs = pairs.copy()
         (name_clusters if is_plain else compiled(name_clusters))(pairs, np.arange(n))
     if source.rows is not None:
-        pairs = np.concatenate([duplicates, source.rows[pairs]])
+        pairs = source.rows[pairs]
+        pairs = np.concatenate([pairs[:given], duplicates, pairs[given:]])
         heights = np.concatenate([np.zeros(len(duplicates)), heights])
     if job.linkage.reducible:  # values computed from centres can dip by a rounding error
         np.maximum.accumulate(heights, out=heights)
     if (is_above := heights > task.max_height).any():
-        pairs, heights = pairs[: is_above.argmax()], heights[: is_above.argmax()]
+        pairs, heights = pairs[: given + is_above.argmax()], heights[: is_above.argmax()]
     if not np.isfinite(heights).all():
         raise ValueError("Some distances are too large for float64. Scale the input down.")
+    if ceiling < math.inf and ceiling <= task.max_height:
+        last = _joining_the_rest(n, pairs, task.rules)
+        pairs, heights = (
+            np.concatenate([pairs, last]),
+            np.append(heights, np.full(len(last), ceiling)),
+        )
+    return linkage_matrix(n, np.append(np.full(given, -np.inf), heights), pairs, is_plain)
+
+
+def _joining_the_rest(n: int, pairs: Integers, rules: Rules | None) -> Integers:
+    """Return the merges of the clusters that remain, if those are all equally far apart."""
+    remaining = np.delete(np.arange(n), pairs[:, 1])
+    if not rules:
+        return np.column_stack([np.zeros_like(remaining), remaining])[1:]
+    (forest := _new_forest(rules)).join_along(pairs)
+    return forest.join_tied(remaining, rules.blocks[remaining])
+
+
+def linkage_matrix(n: int, heights: Floats, pairs: Integers, is_plain: bool) -> Floats:
+    """Return Z for some merges by ids, with what remains joined at infinity.
+
+    Those that were given come first, at minus infinity. They get the height 0, or the lowest.
+    """
+    if given := heights.searchsorted(-np.inf, "right"):
+        heights[:given] = heights[given:].min(initial=0)
     if len(pairs) < n - 1:
-        remaining = np.delete(np.arange(n), pairs[:, 1])[1:]
-        pairs = np.concatenate([pairs, np.column_stack([np.zeros_like(remaining), remaining])])
-        last = ceiling if ceiling <= task.max_height else math.inf
-        heights = np.append(heights, np.full(len(remaining), last))
+        heights = np.append(heights, np.full(n - 1 - len(pairs), np.inf))
+        pairs = np.concatenate([pairs, _joining_the_rest(n, pairs, None)])
     matrix = np.empty((n - 1, 4))
     nodes = np.empty((n, 2), np.int32)
     (write_rows if is_plain else compiled(write_rows))(heights, pairs, nodes, matrix)

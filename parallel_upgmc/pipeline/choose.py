@@ -60,9 +60,10 @@ def _fastest(job: Job, data: Input, is_mpi: bool) -> str:
     if job.kind == POINTS and n <= min(1000, 250 + 60 * d, 300 + 64_000 // d):
         return "slots"
     if ALGORITHMS["rows"].runs(job):
-        return "kdtree" if not is_mpi and prefers_tree(d, data.as_measured) else "rows"
+        may_take_tree = not is_mpi and ALGORITHMS["kdtree"].runs(job)
+        return "kdtree" if may_take_tree and prefers_tree(d, data.as_measured) else "rows"
     if job.kind == DISTANCES:
-        return "mst" if job.method == "single" and n > 2500 else "slots"
+        return "mst" if job.method == "single" and n > 2500 and not job.has_rules else "slots"
     without_table = "mst" if job.method == "single" else "members"
     if not ALGORITHMS[without_table].runs(job):
         return "slots"
@@ -99,6 +100,8 @@ def _unsuited(algorithm: str, job: Job) -> str:
             f'The algorithm "{algorithm}" needs coordinates, but the input is {job.kind}. '
             f"Pass the points, or {advice}"
         )
+    if facts.runs(job._replace(has_rules=False)):
+        return f'The algorithm "{algorithm}" cannot keep these rules. Instead, {advice}'
     metrics = facts.methods.get(job.method, ())
     unless = f", except with the metrics {', '.join(metrics)}" * bool(metrics)
     problem = f'The algorithm "{algorithm}" cannot run the method "{job.method}"{unless}.'

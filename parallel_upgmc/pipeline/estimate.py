@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_upgmc.inputs.base import Input
-from parallel_upgmc.pipeline import compile
+from parallel_upgmc.pipeline import blocks, compile
 from parallel_upgmc.pipeline.check import Request, check
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.plan import divide, needed_bytes
@@ -57,39 +56,40 @@ class Estimate(NamedTuple):
 
 def estimate(request: Request, n_jobs: int | None) -> Estimate:
     """Plan a request as ``cluster`` would, with its check of memory, and time it on samples."""
-    task = check(request)
+    request = request.normalised()
+    data, pieces = request.y, blocks.pieces_of(request.y, request.method)
+    task = check(request.subset(pieces[0]) if len(pieces) > 1 else request)
     compile.ensure(task.job, n_jobs)
-    plan, data = Cores(n_jobs).plan(task), task.data
+    plan = Cores(n_jobs).plan(task)
     job = divide(task.job, plan)
     fixed = {name: getattr(job, name) for name in ("algorithm", "may_give_up", "candidates")}
-    request = request._replace(y=data, overrides=fixed, progress=False)
+    request = request._replace(overrides=fixed if len(pieces) == 1 else {}, progress=False)
+    processes = job.workers if len(pieces) == 1 else Cores(n_jobs).most_threads()
     size = min(_FIRST_SAMPLE, data.n)
-    _timed(request, data, size, job.workers)  # which starts the workers
+    _timed(request, size, processes)  # which starts the workers
     size = min(max(size, 8 * job.candidates), data.n)  # smaller samples would be searched exactly
-    timings = [_timed(request, data, size, job.workers)]
+    timings = [_timed(request, size, processes)]
     while size < data.n and (len(timings) < 2 or timings[-1].seconds < _LONG_ENOUGH):
         size = min(2 * size, data.n)
-        timings.append(_timed(request, data, size, job.workers))
+        timings.append(_timed(request, size, processes))
     return Estimate(
         job.algorithm,
-        job.workers,
+        processes,
         needed_bytes(task, job),
         job.candidates > 0,
         *[*timings * 2][-2:],
     )
 
 
-def on_sample(request: Request, data: Input, size: int) -> Request:
-    """Return the request for so many of its points, drawn at random."""
-    if size == data.n:
+def on_sample(request: Request, size: int) -> Request:
+    """Return a normalised request for so many of its points, drawn at random."""
+    if size == request.y.n:
         return request
-    rows = np.sort(np.random.default_rng(0).choice(data.n, size, replace=False))
-    weights = None if request.weights is None else np.asarray(request.weights)[rows]
-    return request._replace(y=data.subset(rows), weights=weights)
+    return request.subset(np.sort(np.random.default_rng(0).choice(request.y.n, size, False)))
 
 
-def _timed(request: Request, data: Input, size: int, processes: int) -> Timing:
-    sample, start = on_sample(request, data, size), time.perf_counter()
+def _timed(request: Request, size: int, processes: int) -> Timing:
+    sample, start = on_sample(request, size), time.perf_counter()
     outcome = cluster(sample, Cores(processes)).outcome
     seconds, counts = time.perf_counter() - start, outcome and outcome.distance_counts
     return Timing(size, seconds, size * size if counts is None else float(np.sum(counts)))

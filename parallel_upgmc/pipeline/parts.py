@@ -14,6 +14,7 @@ from parallel_upgmc.algorithms.store import (
     after,
     joined,
 )
+from parallel_upgmc.definitions.pair import tie_order
 from parallel_upgmc.pipeline import approximate, tight_groups
 from parallel_upgmc.pipeline.plan import Plan, Site, divide
 from parallel_upgmc.pipeline.tight_groups import Group
@@ -50,7 +51,7 @@ def _run_by_components(
     spanning = approximate.spanning_job(job)
     _, outcome = run_job(site, spanning, source, plan, lambda _, share: observe(0, share / 2))
     edges = outcome.merges.pairs[outcome.merges.distances <= spanning.limit]
-    pieces, parts = approximate.pieces(job, edges), [NO_MERGES]
+    pieces, parts = approximate.pieces(job, source.merged, edges), [NO_MERGES]
     for number, members in enumerate(pieces):
         done, share = sum(len(part.pairs) for part in parts), (1 + number / len(pieces)) / 2
         observe(done, share)
@@ -89,8 +90,9 @@ def run_part(
     """Return the merges of some points up to the job's limit, by their numbers among all."""
     if len(members) < _WORTH_WORKERS and not site.is_mpi:
         plan = plan._replace(processes=1)
-    job = job._replace(n=len(members))
-    merges = run_job(site, job, source.subset(members), plan, observe)[1].merges
+    part = source.subset(members)
+    job = job._replace(n=len(members), merged=len(part.merged))
+    merges = run_job(site, job, part, plan, observe)[1].merges
     merges = merges.part(0, int(np.append(merges.distances > job.limit, True).argmax()))
     return Merges(merges.distances.copy(), members[merges.pairs])
 
@@ -102,7 +104,7 @@ def interleaved(parts: Sequence[Merges]) -> Merges:
     """
     distances, pairs = joined(parts)
     ranks = np.empty(len(pairs), np.int64)
-    ranks[np.lexsort((pairs.max(axis=1), pairs.min(axis=1), distances))] = np.arange(len(pairs))
+    ranks[tie_order(distances, pairs)] = np.arange(len(pairs))
     by_part = np.split(ranks, np.cumsum([len(part.pairs) for part in parts]))
     turns = np.concatenate([*map(np.maximum.accumulate, by_part)])
     order = np.argsort(turns, kind="stable")

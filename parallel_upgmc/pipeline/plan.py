@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 from parallel_upgmc.algorithms import store_class
 from parallel_upgmc.algorithms.store import Observer, Outcome, Source
 from parallel_upgmc.definitions.algorithms import ALGORITHMS, algorithms_for
-from parallel_upgmc.definitions.job import Job
+from parallel_upgmc.definitions.job import PAIRS, Job
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.pipeline.approximate import piece_size, spanning_job
@@ -27,6 +27,14 @@ class Plan(NamedTuple):
     n_slots: int | None = None
     is_plain: bool = False  # whether NumPy does it alone, without compiled code
     is_compiled: bool = True  # whether the kernels are there already
+
+
+class Result(NamedTuple):
+    """The tree, and how it was made."""
+
+    matrix: Floats
+    job: Job
+    outcome: Outcome | None = None  # None if the job was too slight to keep accounts of
 
 
 class Site(ABC):
@@ -117,6 +125,9 @@ def require_memory(
             else "No table is needed for points in a metric that has a kernel, nor for a list of "
             "pairs under single, complete, average or weighted linkage"
         ) + f". Or spread the table over {'more' if ranks_here else 'several'} machines with MPI."
+        if job.has_rules and job.method == "single" and job.kind != PAIRS:
+            advice = "Under rules, single linkage needs one. Give it blocks or a list of pairs, or "
+            advice += "use average linkage."
         advice = f"That is a table of all pairs. {advice}"
     what = f'Clustering {job.n:,} points with "{job.algorithm}"'
     memory.require(needed + spare, what + (" on this node" if ranks_here else ""), advice)

@@ -3,30 +3,24 @@
 import contextlib
 import traceback
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from parallel_upgmc.algorithms.store import Outcome
-from parallel_upgmc.definitions.job import Job
+from parallel_upgmc.inputs import validation
+from parallel_upgmc.pipeline import blocks
 from parallel_upgmc.pipeline.assemble import assemble, merge_duplicates, with_limit
 from parallel_upgmc.pipeline.check import Request, check
 from parallel_upgmc.pipeline.parts import run_job
-from parallel_upgmc.pipeline.plan import Site
+from parallel_upgmc.pipeline.plan import Result, Site
 from parallel_upgmc.pipeline.progress import reporting
 from parallel_upgmc.system import threads
-from parallel_upgmc.system.arrays import Floats
-
-
-class Result(NamedTuple):
-    """The tree, and how it was made."""
-
-    matrix: Floats
-    job: Job
-    outcome: Outcome | None = None  # None if the job was too slight to keep accounts of
 
 
 def cluster(request: Request, site: Site) -> Result:
     """Return the tree. Every mistake is found before the compiler or a worker is started."""
     with threads.allowing(site.most_threads):
+        if getattr(request.y, "rules", None) and not site.is_mpi:
+            validation.check_method(request.method)
+            if len(pieces := blocks.pieces_of(request.y, request.method)) > 1:
+                return blocks.cluster_pieces(request.normalised(), pieces, site, _cluster)
         return _cluster(request, site)
 
 

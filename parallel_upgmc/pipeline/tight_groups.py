@@ -15,7 +15,7 @@ from parallel_upgmc.algorithms.store import Job, Source
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.methods import counts_mass
 from parallel_upgmc.definitions.metrics import METRICS
-from parallel_upgmc.system.arrays import Floats, Integers, slices
+from parallel_upgmc.system.arrays import Floats, Integers, grouped, slices
 
 # The points in the smallest job that is looked at, and in the smallest group that repays a job.
 _FEWEST_POINTS, _FEWEST_MEMBERS = 1000, 150
@@ -58,7 +58,9 @@ class _Frame:
 def may_have_groups(job: Job) -> bool:
     """Tell whether a job searches by codes, and is large enough for groups to matter."""
     has_codes = job.algorithm == "rows" or (job.algorithm == "members" and not job.suits_boxes)
-    return has_codes and job.is_geometric and job.d > 3 and job.n >= _FEWEST_POINTS
+    is_large = job.d > 3 and job.n >= _FEWEST_POINTS
+    # The centre of points that must link can lie within any gap.
+    return has_codes and job.is_geometric and is_large and not job.merged
 
 
 @np.errstate(all="ignore")
@@ -81,10 +83,7 @@ def limits_by_point(job: Job, source: Source) -> Floats:
 
 def groups_of(by_point: Floats) -> list[Group]:
     """Return the groups that ``limits_by_point`` describes."""
-    order = np.argsort(by_point[:, 0], kind="stable")
-    order = order[by_point[order, 0] >= 0]
-    parts = np.split(order, np.flatnonzero(np.diff(by_point[order, 0])) + 1)
-    return [Group(members, float(by_point[members[0], 1])) for members in parts if len(members)]
+    return [Group(members, float(by_point[members[0], 1])) for members in grouped(by_point[:, 0])]
 
 
 def _squared_distances(ones: Floats, others: Floats) -> tuple[Floats, Floats]:

@@ -14,6 +14,8 @@ from parallel_upgmc.system.imports import load
 
 #: The kernels that few jobs call. Those compile them when they get there.
 RARE = "rare"
+#: Those of a job that has rules.
+RULES = "rules"
 _VARIANTS = {
     "slots": ("points", "metric", "distances", "small"),
     "rows": ("in order", "reciprocal", "spanning", "probed"),
@@ -31,6 +33,8 @@ def units_of(job: Job) -> tuple[str, ...]:
     """Return the units that a job needs. This does not load the compiler."""
     variant = _variant(job)
     units = [f"{job.algorithm} {variant}"]
+    if job.has_rules:
+        units.append(RULES)
     if job.candidates:
         units.append("rows probed")
     if job.algorithm == "slots" and is_small(job):
@@ -58,7 +62,7 @@ def _variant(job: Job) -> str:
 
 def all_units() -> list[str]:
     """Return every unit that there is."""
-    units = [*STORE_UNITS, RARE]
+    units = [*STORE_UNITS, RULES, RARE]
     for name, metric in METRICS.items():
         if name == "mixed":
             continue
@@ -92,6 +96,7 @@ def _marker(unit: str) -> str:
     """Name the file that says that a unit is compiled, from the source that it has now."""
     modules = {
         "metric": ["metric_kernels"],
+        RULES: ["constraints.greedy"],
         **{name: [facts.module] for name, facts in ALGORITHMS.items()},
     }
     stores = modules.get(unit.split()[0]) or [module for [module] in modules.values()]
@@ -123,6 +128,8 @@ def _tasks(units: list[str]) -> list[Callable[[], Any]]:
     metrics = [
         functools.partial(_compile_metric, unit) for unit in units if unit.startswith("metric")
     ]
+    if RULES in units:
+        metrics.append(load("parallel_upgmc.algorithms.constraints.tags").functions)
     return [*entries[: len(entries) // 4], *metrics, *entries[len(entries) // 4 :]]
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs import check_input, validation
 from parallel_upgmc.inputs.names import aligned
+from parallel_upgmc.inputs.rules import with_rules
 from parallel_upgmc.pipeline.approximate import obstacle
 from parallel_upgmc.pipeline.assemble import units_of
 from parallel_upgmc.sampling.searches import TreeSearch
@@ -46,6 +47,10 @@ def accuracy(
     metric_params: dict[str, Any] | None = None,
     weights: ArrayLike | None = None,
     max_height: float | None = None,
+    cannot_link: Any = None,
+    must_link: Any = None,
+    max_size: int | None = None,
+    blocks: Any = None,
     sample: int = 150,
 ) -> Accuracy:
     """Check some merges of a tree against exact searches for their clusters' nearest neighbours.
@@ -54,6 +59,8 @@ def accuracy(
     ----------
     y, method, metric, metric_params, weights, max_height
         As they were given to ``linkage``, for a job that ``approximate`` serves.
+    cannot_link, must_link, max_size, blocks
+        Likewise. A neighbour that they forbid does not count.
     Z : array_like
         The linkage matrix.
     sample : int
@@ -74,6 +81,7 @@ def accuracy(
     """
     validation.check_method(method)
     data = check_input(y, metric, metric_params)
+    rules = with_rules(data, cannot_link, must_link, max_size, blocks).rules
     validation.check_metric(data.metric, method)
     if problem := obstacle(data.job(method), max_height=0):
         raise ValueError(f"accuracy is for approximate trees, and such a job {problem}.")
@@ -83,7 +91,8 @@ def accuracy(
         raise ValueError(f"Z is a tree of {len(matrix) + 1} points, but y has {data.n}.")
     stop, sizes = validation.check_max_height(max_height), node_sizes(matrix)
     most = _MOST_POINTS if method == "single" else data.n
-    steps, clusters = np.arange(merge_count(matrix)), remaining_clusters(matrix, children)
+    steps = np.arange(len(rules.links()) if rules else 0, merge_count(matrix))
+    clusters = remaining_clusters(matrix, children)
     clusters = clusters[: len(clusters) * (stop < math.inf and len(clusters) > 1)]
     sample = validation.check_integer(sample, "sample", least=1)
     steps = _spread(steps[sizes[children[steps]].min(axis=1) <= most], sample)

@@ -16,7 +16,9 @@ from parallel_upgmc.tree import geometry
 from parallel_upgmc.tree.shape import merge_count, node_sizes
 from parallel_upgmc.verification.filtering import tile
 from parallel_upgmc.verification.leaves import Leaves
+from parallel_upgmc.verification.problem import allows_all
 from parallel_upgmc.verification.rivals import Lifetimes
+from parallel_upgmc.verification.rules import TreeRules
 
 # A merge's rival must be nearer by this share of the centres' lengths, or rounding may have won.
 _ROUNDING = 1e-13
@@ -44,6 +46,7 @@ class TreeSearch:
         # With the larger child first, few parts ever wait for their partners.
         self._children = np.where(is_swapped, children[:, ::-1], children)
         self._leaves, self._lives = Leaves(matrix, self._children), Lifetimes(children)
+        self._allows = TreeRules(data.rules, matrix, children).allows if data.rules else allows_all
         self._turns = np.argsort((self._leaves.starts + sizes) * len(sizes) + sizes)
         self._has_centres = method != "single" and ALGORITHMS["rows"].runs(data.job(method))
         self._code = METHODS[method].code if self._has_centres else _BOUNDED_BY[method]
@@ -63,7 +66,7 @@ class TreeSearch:
         limits = np.append(own.repeat(width), np.full(len(clusters), stop))
         if is_single:
             points, owners = self._leaves.members(nodes)
-            lanes = self._parts_of(points), None, nodes[owners], limits[owners]
+            lanes = points, self._parts_of(points), None, nodes[owners], limits[owners]
             np.minimum.at(nearest := limits.copy(), owners, self._search(*lanes))
         else:
             parts = self._parts_of(nodes)
@@ -75,7 +78,7 @@ class TreeSearch:
             measure = (
                 None if self._has_centres else lambda k, other: self._between(int(nodes[k]), other)
             )
-            nearest = self._search(parts, when, excluded, limits, measure)
+            nearest = self._search(nodes, parts, when, excluded, limits, measure)
         of_merges = nearest[: sides.size].reshape(-1, width).min(axis=1)
         return Found(own, of_merges, nearest[sides.size :] < stop)
 
@@ -115,6 +118,7 @@ class TreeSearch:
 
     def _search(
         self,
+        nodes: Integers,
         parts: Parts,
         steps: Integers | None,
         excluded: Integers,
@@ -137,7 +141,7 @@ class TreeSearch:
         )
         state = self._new_walk(lanes, np.full(count, -1), parts)
         for hits in self._run(state, 0, count, slice(0, len(self._masses))):
-            for lane, node, value in hits.tolist():
+            for lane, node, value in hits[self._allows(nodes[hits["lane"]], hits["node"])].tolist():
                 if value < lanes.limits[lane]:
                     found = measure(lane, node) if measure else value
                     lanes.limits[lane] = min(lanes.limits[lane], found)

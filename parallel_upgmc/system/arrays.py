@@ -37,6 +37,18 @@ def share(count: int, part: int, parts: int) -> tuple[int, int]:
     return count * part // parts, count * (part + 1) // parts
 
 
+def stretches(starts: Integers, lengths: Integers) -> Integers:
+    """Return the places of some ranges, one range after another."""
+    return np.arange(lengths.sum()) + np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+
+
+def grouped(numbers: Array) -> list[Integers]:
+    """Return the places of each number that occurs and is not negative."""
+    order = np.argsort(numbers, kind="stable")
+    order = order[numbers[order] >= 0]
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
+
+
 def round_up(count: int, multiple: int) -> int:
     """Return the first multiple that is at least ``count``."""
     return -(-count // multiple) * multiple

@@ -29,13 +29,14 @@ class Update:
         if method == "ward":
             (a, b), c = self._masses[self._children[step]], self._masses[others]
             return ((a + c) * to_a + (b + c) * to_b - c * between) / (a + b + c)
-        return np.maximum(of_a * to_a + of_b * to_b - of_a * of_b * between, 0)
+        return of_a * to_a + of_b * to_b - of_a * of_b * between
 
 
 class DistanceReplay:
     """Updates a private table. A merged node takes a child's place."""
 
     def __init__(self, problem: Problem, matrix: Floats, children: Integers) -> None:
+        self._problem = problem
         n, self._merges = len(matrix) + 1, merge_count(matrix)
         self._n, self._children, self._update = n, children, Update(problem, children)
         places = np.arange(n)
@@ -48,7 +49,7 @@ class DistanceReplay:
 
     def first_rival(self, floors: Floats) -> Rival | None:
         """Replay every merge, and return the first pair found below a step's floor."""
-        n, table, lives = self._n, self._table, Lifetimes(self._children)
+        n, table, lives = self._n, self._table, Lifetimes(self._children, self._problem.allows)
         rival, nodes, places = self._among_points(lives, floors), np.arange(n), list(range(n))
         live = np.arange(n)
         for step, (one, other) in enumerate(self._children[: self._merges].tolist()):
@@ -60,6 +61,7 @@ class DistanceReplay:
             table[to_a if a < b else to_b] = merged
             if len(live):
                 ceilings = lives.ceilings(n + step, floors)
+                merged = np.maximum(merged, 0) if self._problem.is_squared else merged
                 rival = earliest(rival, lives.rival_of(n + step, ceilings, nodes[live], merged))
             places.append(min(a, b))
             nodes[places[-1]] = n + step

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_upgmc.system.arrays import Array, Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats, Integers, stretches
 from parallel_upgmc.tree.shape import leftmost_places, node_sizes
 
 
@@ -24,8 +24,7 @@ class Leaves:
         """Return the points of some nodes in turn, and for each its node's index in ``nodes``."""
         sizes = self.sizes[nodes]
         owners = np.repeat(np.arange(len(nodes)), sizes)
-        shifts = self.starts[nodes] - (np.cumsum(sizes) - sizes)
-        return self.order[np.arange(len(owners)) + shifts[owners]], owners
+        return self.order[stretches(self.starts[nodes], sizes)], owners
 
     def joining_steps(self, ones: Any, others: Any) -> Array:
         """Return the steps at which disjoint nodes come into one cluster.

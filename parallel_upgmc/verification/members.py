@@ -93,6 +93,8 @@ class MemberReplay:
         nodes = nodes[np.argsort(self._leaves.sizes[nodes], kind="stable")]
         is_known = self._nothing != self.merge_distances[step] >= floor
         for ones, others, is_wanted in self._candidates(nodes, floor):
+            rows, columns = np.nonzero(is_wanted)
+            is_wanted[rows, columns] = self._problem.allows(ones[rows], others[columns])
             if is_known:
                 is_wanted &= ~np.outer(*(np.isin(x, self._children[step]) for x in (ones, others)))
             wanted = np.where(is_wanted, floor if self._may_skip else -np.inf, np.inf)

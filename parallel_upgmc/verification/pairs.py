@@ -28,9 +28,15 @@ class PairReplay:
         self._ceilings = np.maximum.accumulate(floors)
         rival = self._span() if self._problem.method == "single" else self._merge()
         for step in np.flatnonzero(floors > self._missing)[:1].tolist():  # then any pair will do
-            one, other = self._children[step].tolist()
-            rival = earliest(rival, Rival(step, one, other, self._missing))
+            rival = earliest(rival, self._any_pair(step))
         return rival
+
+    def _any_pair(self, step: int) -> Rival | None:
+        nodes = self._lives.alive_at(step)
+        for place, node in enumerate(nodes.tolist(), 1):
+            for other in nodes[place:][self._problem.allows(node, nodes[place:])][:1].tolist():
+                return Rival(step, node, other, self._missing)
+        return None
 
     def _span(self) -> Rival | None:
         """In single linkage, an edge counts until the step that joins its ends."""
@@ -40,12 +46,7 @@ class PairReplay:
             steps = leaves.joining_steps(*ends)
             np.minimum.at(self.merge_distances, steps, distances)
             rival = earliest(rival, self._judge(ends[0], ends[1], distances, steps))
-        if rival is None:
-            return None
-        nodes = self._lives.alive_at(rival.step)
-        points, owners = leaves.members(nodes)
-        first, second = sorted(nodes[owners[np.isin(points, rival[1:3])]].tolist())
-        return rival._replace(first=first, second=second)
+        return rival
 
     def _merge(self) -> Rival | None:
         """A merged cluster takes over its children's edges; of two to one cluster, one lapses."""
@@ -84,10 +85,15 @@ class PairReplay:
         close = np.flatnonzero(distances < self._ceilings[last_steps])
         if not len(close):
             return None
-        k = close[distances[close].argmin()]
-        step = int(np.searchsorted(self._ceilings, distances[k], side="right"))
-        other = np.broadcast_to(others, ones.shape)[k]
-        return Rival(step, int(ones[k]), int(other), float(distances[k]))
+        steps = np.searchsorted(self._ceilings, distances[close], side="right")
+        ends = np.array([ones[close], np.broadcast_to(others, ones.shape)[close]], np.int64)
+        if self._problem.method == "single":
+            ends = np.sort(self._lives.holding(ends, steps), axis=0)
+        # A pair that the rules forbid at that step is forbidden at all later ones.
+        if not len(allowed := np.flatnonzero(self._problem.allows(*ends))):
+            return None
+        k = allowed[distances[close[allowed]].argmin()]
+        return Rival(int(steps[k]), int(ends[0, k]), int(ends[1, k]), float(distances[close[k]]))
 
 
 def _distinct(n: int, firsts: Array, seconds: Array, distances: Array) -> tuple[Array, Floats]:

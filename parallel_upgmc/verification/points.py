@@ -28,7 +28,8 @@ class PointReplay:
     """
 
     def __init__(self, problem: Problem, matrix: Floats, children: Integers) -> None:
-        self._points, self._lives = problem.points, Lifetimes(children)
+        self._points, self._lives = problem.points, Lifetimes(children, problem.allows)
+        self._allows = problem.allows
         n = self._n = len(self._points)
         self._middle = np.median(self._points[:: max(1, n // 100)], axis=0)
         masses = problem.node_masses(children)
@@ -79,6 +80,7 @@ class PointReplay:
         """Look at each pair once: at the last of these steps at which both its nodes are alive."""
         lives, rival = self._lives, None
         for ones, others, limit in self._last_meetings(steps, floors):
+            ones, others = np.array([ones, others])[:, self._allows(ones, others)]
             distances = self._distances(ones, others)
             close = np.flatnonzero(distances < limit)
             old, young = np.sort([ones[close], others[close]], axis=0)
@@ -125,6 +127,7 @@ class PointReplay:
             for i, j in maybe_close(centres.take(block), centres.take(old), limits):
                 one, other = young[i], nodes[old[j]]
                 keep = (other < one) & (lives.deaths[other] >= lives.births[one])
+                keep[keep] = self._allows(one[keep], other[keep])
                 i, other = i[keep], other[keep]
                 distances = self._distances(young[i], other)
                 edges = np.searchsorted(i, np.arange(len(young) + 1))

@@ -1,6 +1,7 @@
 """Stating what a tree must satisfy, and how the values of a replay become heights."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,16 @@ from parallel_upgmc.definitions.metrics import ANGULAR, METRICS, ON_GLOBE
 from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.magnitudes import Magnitudes
 from parallel_upgmc.inputs.rounding import noise_level
-from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.arrays import Array, Floats, Integers
 
 _MEANS = ("average", "weighted")
 # Points are scaled by this much less than the stores scale them, which leaves room for products.
 _HEADROOM = 10
+
+
+def allows_all(ones: Any, others: Any) -> Array:
+    """Stand in for ``TreeRules.allows`` where there are no rules."""
+    return np.ones(np.broadcast(ones, others).shape, bool)
 
 
 class Problem(NamedTuple):
@@ -34,6 +40,10 @@ class Problem(NamedTuple):
     unit: float = 1.0
     noise: float = 0.0  # by how much rounding may move a height, however small that is
     radius: float = 0.0  # of the globe, if distances are arcs on it
+    #: Tells for some pairs of nodes whether the user's rules let them merge.
+    allows: Callable[[Any, Any], Array] = allows_all
+    given: int = 0  # the first merges, which those rules demand
+    blur: float = 0.0  # the root of what a table of squares loses across those merges
 
     @property
     def is_on_globe(self) -> bool:
@@ -67,12 +77,24 @@ class Problem(NamedTuple):
 
     def height_of(self, values: Any) -> Any:
         """Return the heights of values."""
-        lengths = np.ldexp(np.sqrt(values) if self.is_squared else values, -self.exponent)
+        lengths = np.sqrt(np.maximum(values, 0)) if self.is_squared else values
+        lengths = np.ldexp(lengths, -self.exponent)
         return (arc_of(lengths) if self.is_on_globe else lengths) * self.unit
 
     def noise_at(self, heights: Floats) -> Any:
         """Return the noise for some heights. Near the antipode, a chord keeps half the digits."""
-        return self.noise + (heights > self.radius) * 2e-7 * self.radius
+        blurred = np.hypot(heights, self.blur) - heights if self.blur else 0.0
+        return self.noise + (heights > self.radius) * 2e-7 * self.radius + blurred
+
+    def with_given(self, links: Integers) -> "Problem":
+        """Return the problem after some merges of points that may lie far apart."""
+        if not len(links) or not METHODS[self.method].on_squares:
+            return self._replace(given=len(links))
+        parts = np.split(links, range(64, len(links), 64))
+        longest = max(self.data.between(*part.T).diagonal().max() for part in parts)
+        heaviest = self.masses.max() * (np.bincount(links[:, 0]).max() + 1)
+        factor = heaviest**0.5 * self.unit if self.method == "ward" else 1.0
+        return self._replace(given=len(links), blur=1e-7 * longest * factor)
 
     def node_masses(self, children: Integers) -> Floats:
         """Return the mass of every node of a tree."""

@@ -1,10 +1,11 @@
 """Finding the first step at which some pair of clusters was closer than the one merged."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.verification.problem import allows_all
 
 
 class Rival(NamedTuple):
@@ -19,8 +20,8 @@ class Rival(NamedTuple):
 class Lifetimes:
     """Node ``k`` can be merged at the steps ``births[k]`` to ``deaths[k]``, inclusive."""
 
-    def __init__(self, children: Integers) -> None:
-        n = len(children) + 1
+    def __init__(self, children: Integers, allows: Any = allows_all) -> None:
+        n, self._allows = len(children) + 1, allows
         self.births = np.maximum(np.arange(2 * n - 1) - n + 1, 0)
         self.deaths = np.full(2 * n - 1, n - 2)
         self.deaths[children] = np.arange(n - 1)[:, None]
@@ -28,6 +29,16 @@ class Lifetimes:
     def alive_at(self, step: int) -> Integers:
         """Return the nodes that a step can merge."""
         return np.flatnonzero((self.births <= step) & (step <= self.deaths))
+
+    def holding(self, points: Integers, steps: Integers) -> Integers:
+        """Return the nodes that hold some points at some steps."""
+        n, nodes = len(self.births) // 2 + 1, points.astype(np.int64)
+        leaps = [(n + self.deaths).astype(np.int32)]  # to the parent, the grandparent, and so on
+        while len(leaps) < n.bit_length():
+            leaps.append(leaps[-1][leaps[-1]])
+        for leap in reversed(leaps):
+            nodes = np.where(self.births[leap[nodes]] <= steps, leap[nodes], nodes)
+        return nodes
 
     def ceilings(self, node: int, floors: Floats) -> Floats:
         """Return the highest floor so far, for each step of a node's life."""
@@ -44,6 +55,7 @@ class Lifetimes:
         close = np.flatnonzero(distances < ceilings[-1])
         steps = self.births[node] + np.searchsorted(ceilings, distances[close], side="right")
         real = steps <= self.deaths[others[close]]
+        real[real] = self._allows(node, others[close[real]])
         if not real.any():
             return None
         close, steps = close[real], steps[real]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.constraints.calling import join
 from parallel_upgmc.compiler.jit import by_reference, kernel
 from parallel_upgmc.compiler.machine import prefetch
 from parallel_upgmc.compiler.vectors import LANES, load, spread, total
@@ -52,6 +53,7 @@ class Centroids(NamedTuple):
     narrow: Singles = np.empty((0, 0), np.float32)
     maps: Floats = np.empty((0, 0))  # by narrow point; see ``mapped_rows``
     unpacked: Integers = np.empty(0, np.int64)  # by row of that room: the point in it
+    rules: int = 0  # see ``constraints.calling``; the nodes are the places among the clusters
 
 
 def centroids_in(arrays: dict[str, Array], offsets: Floats, method: int) -> Centroids:
@@ -169,6 +171,7 @@ def merge_centroids(
     for k in range(len(offset)):
         offset[k] = kept_share * kept[k] + added_share * ((end[k] - start[k]) + added[k])
     centroids.longest[0] = max(centroids.longest[0], squared_length(offset))
+    join(centroids.rules, first, second, merged)
     new = centroids.clusters[merged]
     new.anchor, new.offset, new.id, new.death = one.anchor, row, id_, ALIVE
     new.mass, new.variance = one.mass + other.mass, variance

@@ -7,7 +7,7 @@ import numpy as np
 from parallel_upgmc.algorithms.common.centroids import Centroids, coordinate
 from parallel_upgmc.algorithms.store import Team
 from parallel_upgmc.compiler.jit import entry, kernel
-from parallel_upgmc.definitions.pair import tie_between
+from parallel_upgmc.definitions.pair import tie_order
 from parallel_upgmc.system.arrays import Array, Floats, Integers
 
 _SAMPLE = 32  # items that decide which axis to split
@@ -15,13 +15,8 @@ _SAMPLE = 32  # items that decide which axis to split
 
 def in_tie_order(distances: Floats, pairs: Array) -> tuple[Floats, Array]:
     """Return distances, and their pairs of ids, sorted as ``precedes`` compares them."""
-    order = np.argsort(distances)
-    ordered = distances[order]
-    is_tied = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])
-    places = np.flatnonzero(is_tied[1:] | is_tied[:-1])
-    ties = tie_between(*pairs[order[places]].T)
-    order[places] = order[places][np.lexsort((ties, ordered[places]))]
-    return ordered, pairs.take(order, axis=0)
+    order = tie_order(distances, pairs)
+    return distances[order], pairs.take(order, axis=0)
 
 
 def sort_in_space(

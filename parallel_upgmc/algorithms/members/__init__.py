@@ -17,6 +17,7 @@ from parallel_upgmc.algorithms.common.centroids import describe_points
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_input, receive_masses
 from parallel_upgmc.algorithms.common.polling import Poller
 from parallel_upgmc.algorithms.common.sorting import sort_in_space
+from parallel_upgmc.algorithms.constraints import Constraints
 from parallel_upgmc.algorithms.members import tuning
 from parallel_upgmc.algorithms.members.adjacency import PairEvaluator
 from parallel_upgmc.algorithms.members.boxes import new_box_evaluator
@@ -60,11 +61,10 @@ class MemberStore(WholeStore):
         receive_input(job, team)
         margin = margins.of_means(job.n, job.entries if job.kind == PAIRS else 0)
         records = arrays["members"], arrays["clusters"], arrays["merges"]
-        state = Clusters(*records, job.linkage.code, margin)
-        lists, ids = (
-            ClusterLists(*(arrays[f"list_{name}"] for name in ClusterLists._fields)),
-            self._order_points(),
-        )
+        lists = ClusterLists(*(arrays[f"list_{name}"] for name in ClusterLists._fields))
+        ids = self._order_points()
+        constraints = Constraints.receive(job, team, ids)
+        state = Clusters(*records, job.linkage.code, margin, constraints.address)
         for start, stop in team.share(job.n, 64):
             start_clusters(state, ids, masses, start, stop)
             arrays["memos"][start:stop] = NOBODY, 0, 0, 0, 0
@@ -76,7 +76,15 @@ class MemberStore(WholeStore):
         local, poller = team.local, Poller(team.tick)
         evaluator = self._new_evaluator(state, poller)
         self.worker = Worker(
-            job, team, local, state, Pool(lists, local), poller, evaluator, Progress(job)
+            job,
+            team,
+            local,
+            state,
+            Pool(lists, local),
+            poller,
+            evaluator,
+            Progress(job),
+            constraints,
         )
 
     def _order_points(self) -> Integers:
@@ -113,6 +121,8 @@ class MemberStore(WholeStore):
         worker, last = self.worker, tuning.table_size(self.job)
         worker.progress.observe = observe
         rounds = Rounds(worker, self._first_lists())
+        if self.job.kind == PAIRS and self.job.merged:
+            rounds.inherit_given()
         while (
             len(rounds.live) > last
             and rounds.horizon < rounds.limit
@@ -169,6 +179,7 @@ class MemberStore(WholeStore):
         return {
             **input_layout(job),
             **clusters_layout(job.n),
+            **Constraints.layout(job),
             **lists_layout(job.n, tuning.pool_capacity(job)),
             "order": ((job.n,), np.int64),
             "edges": ((job.n // 4 + 1,), EDGE),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.constraints.calling import join
 from parallel_upgmc.algorithms.store import Layout, Merges
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.kernels import compiled
@@ -56,6 +57,7 @@ class Clusters(NamedTuple):
     merges: Array  # of MERGE, by node - n
     method: int
     margin: float  # the share by which rounding can move a mean; see ``margins.of_means``
+    rules: int  # see ``constraints.calling``
 
 
 def clusters_layout(n: int) -> Layout:
@@ -126,6 +128,7 @@ def merge(state: Clusters, big: int, small: int, distance: float) -> None:
     """Merge two clusters."""
     a, b, record = state.clusters[big], state.clusters[small], state.merges[small]
     _note_turn(state, record, a, b, distance)
+    join(state.rules, a.node, b.node, len(state.points) + small)
     a.node = len(state.points) + small
     factor, member = _align_weights(state, big, small), small
     while member != NOBODY:

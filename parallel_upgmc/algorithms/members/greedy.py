@@ -27,6 +27,7 @@ from parallel_upgmc.algorithms.common.queue import (
     top_distance,
 )
 from parallel_upgmc.algorithms.common.spanning import root_of
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden
 from parallel_upgmc.algorithms.members.clusters import Clusters, is_bigger, merge
 from parallel_upgmc.algorithms.members.evaluator import distance_and_floor
 from parallel_upgmc.algorithms.members.lists import Edges
@@ -176,6 +177,9 @@ def _evaluate(
     """Bring an edge's distance up to date, and return its floor."""
     record, c.small[0], c.stamps[edge] = c.edges[edge], small, c.status[0].merges
     record.nodes[0], record.nodes[1] = state.clusters[big].node, state.clusters[small].node
+    if is_forbidden(state.rules, record.nodes[0], record.nodes[1]):
+        record.distance = np.inf
+        return np.inf
     record.distance, floor = distance_and_floor(evaluator, big, c.small, c.distance)
     return floor
 

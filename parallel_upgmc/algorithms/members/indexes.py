@@ -100,6 +100,8 @@ class MetricIndex:
         new, parts = drafts(stop - start, 0), [np.empty(0)]
         for first, last in batches(np.diff(work, prepend=0)[start:stop], self.batch):
             found = new_shortlists(wanted[start:][first:last], self._threshold())
+            nodes = worker.state.clusters["node"][exhausted[start:][first:last]].astype(np.int64)
+            found = found._replace(rules=worker.state.rules, nodes=nodes)
             self.search(live, exhausted[start:][first:last], found)
             trim_all(found, np.arange(last - first))
             parts.append(found.entries[found.entries < np.inf])

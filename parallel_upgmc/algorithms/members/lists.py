@@ -2,13 +2,15 @@
 
 Invariant: the nodes on a list are disjoint. The true distance to each is at least its bound, and
 to each node outside them that was alive when the list was written, at least the list's *radius*.
-Neither a maximum nor a mean can be below its terms, so merges never make a list wrong.
+Neither a maximum nor a mean can be below its terms, so merges never make a list wrong. A node
+that the rules forbid counts as infinitely far away.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden
 from parallel_upgmc.algorithms.members.clusters import Clusters, cluster_of, is_bigger, part_of
 from parallel_upgmc.algorithms.search.neighbours import bound_of, neighbour, node_of
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
@@ -80,14 +82,20 @@ def _append_edges(
     state: Clusters, lists: ClusterLists, cluster: int, reach: float, out: Edges, count: int
 ) -> int:
     entries, key = lists.entries[lists.starts[cluster] :], lists.radii[cluster]
-    for place in range(lists.lengths[cluster]):
+    place = 0
+    while place < lists.lengths[cluster]:
         if bound_of(entries[place]) <= reach:
-            other = cluster_of(state, node_of(entries[place]))
-            if state.clusters[other].node != node_of(entries[place]):
+            node = node_of(entries[place])
+            other = cluster_of(state, node)
+            if state.clusters[other].node != node:
                 return NOBODY
+            if is_forbidden(state.rules, state.clusters[cluster].node, node):
+                lists.lengths[cluster] -= 1
+                entries[place] = entries[lists.lengths[cluster]]
+                continue
             out.bigs[count], out.smalls[count], out.places[count] = other, cluster, place
             count += is_bigger(state, other, cluster)
-        key = min(key, bound_of(entries[place]))
+        key, place = min(key, bound_of(entries[place])), place + 1
     lists.keys[cluster] = key
     return count
 

@@ -37,7 +37,10 @@ class MaximumIndex(CodeIndex):
         has_run = super().run(live, exhausted, effort)
         if is_foreseen:
             gain = np.quantile(radii[exhausted], 0.5, method="lower") - before
-            self._gain = tuning.FORECAST * gain if gain > 0 else np.inf
+            # Under rules, no distance may ever bring a neighbour.
+            has_found = self.worker.pool.lists.lengths[exhausted].any()
+            self.worker.local.barrier()  # before anyone changes them
+            self._gain = tuning.FORECAST * gain if gain > 0 and has_found else np.inf
         return has_run
 
     def far(self) -> float:

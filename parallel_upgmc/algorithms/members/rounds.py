@@ -97,6 +97,12 @@ class Rounds:
             min(2 * passed, count // tuning.CLUSTERS_PER_KEY), tuning.FEWEST_KEYS
         )
 
+    def inherit_given(self) -> None:
+        """Make the lists of the clusters that were given from those of their points."""
+        holding = self.worker.state.points["cluster"]
+        points = np.flatnonzero((self.worker.sizes(holding) > 1) & self.worker.local.owns(holding))
+        self._inherit(points, points)
+
     def _events(self) -> Floats:
         """Return the heights at which the clusters will next need attention."""
         keys = self.lists.keys[self.live]
@@ -268,6 +274,7 @@ class Rounds:
         heirs = _distinct(heirs)
         new = drafts(len(heirs), lists.lengths[parts].sum())
         inherit(state, lists, self._tallies, parts, nodes[merged], new)
+        new.radii[self.worker.constraints.are_full(state.clusters["node"][heirs])] = np.inf
         lists.lengths[parts] = 0
         self.worker.pool.publish(heirs, new)
 

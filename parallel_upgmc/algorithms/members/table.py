@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common.polling import may_go_on
+from parallel_upgmc.algorithms.constraints import Constraints
 from parallel_upgmc.algorithms.members.adjacency import table_row
 from parallel_upgmc.algorithms.members.clusters import by_bigness, is_bigger, masses_of
 from parallel_upgmc.algorithms.members.evaluator import Evaluator, evaluate, without_memos
@@ -24,7 +25,7 @@ from parallel_upgmc.system.arrays import Array, Floats, Integers
 def table_job(job: Job, size: int) -> Job:
     """Return the job of clustering so many clusters by their distances."""
     return job._replace(
-        algorithm="slots", n=size, d=0, kind=DISTANCES, scale=1.0, n_slots=job.workers
+        algorithm="slots", n=size, d=0, kind=DISTANCES, scale=1.0, n_slots=job.workers, merged=0
     )
 
 
@@ -42,6 +43,9 @@ class ClusterTable(SlotStore):
 
     def masses(self) -> Floats:
         return masses_of(self._worker.state, self._live)
+
+    def constraints(self) -> Constraints:
+        return self._worker.constraints.among(self._worker.state.clusters["node"][self._live])
 
     def write_slots(self, filling: Filling) -> None:
         if self._worker.job.kind == PAIRS:

@@ -150,6 +150,8 @@ class TiedMerging:
                 evaluate_all, worker.evaluator, *pairs, block := np.empty(len(pairs[0]))
             )
             rows[:, start:stop] = block.reshape(len(bigs), -1)
+        nodes = worker.state.clusters["node"]
+        worker.constraints.forbid(nodes[bigs], nodes[smalls], rows)
         return rows
 
     def _settle(self, cluster: int, others: Integers, distances: Floats, limits: Floats) -> None:
@@ -157,7 +159,7 @@ class TiedMerging:
         if not self._margin:
             return
         worker, small = self._worker, self._places[cluster]
-        near = np.flatnonzero(distances * (1 - self._margin) <= limits)
+        near = np.flatnonzero((distances * (1 - self._margin) <= limits) & (distances < np.inf))
         bigs = self._places[others[near]]
         is_loose = (worker.sizes(bigs) > 1) & is_bigger(worker.state, bigs, small)
         pairs, exact = (bigs[is_loose], np.full(is_loose.sum(), small)), np.empty(is_loose.sum())

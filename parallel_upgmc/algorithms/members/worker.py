@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from parallel_upgmc.algorithms.common.polling import Poller
+from parallel_upgmc.algorithms.constraints import Constraints
 from parallel_upgmc.algorithms.members import tuning
 from parallel_upgmc.algorithms.members.clusters import Clusters
 from parallel_upgmc.algorithms.members.pool import Pool
@@ -44,6 +45,7 @@ class Worker:
     poller: Poller
     evaluator: Any
     progress: Progress
+    constraints: Constraints
 
     @property
     def plain_evaluator(self) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 from parallel_upgmc.algorithms import metric_kernels
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_input
 from parallel_upgmc.algorithms.common.spanning import spanning_forest
+from parallel_upgmc.algorithms.constraints import Constraints
 from parallel_upgmc.algorithms.metric_kernels.calling import OVERHANG, measure_block
 from parallel_upgmc.algorithms.mst import strips
 from parallel_upgmc.algorithms.mst.given import merges_of_pairs
@@ -93,7 +94,9 @@ class SpanningStore(WholeStore):
     def layout(job: Job, rank: int | None = None) -> Layout:
         most = job.workers * job.n * (rank is None)
         edges: Layout = {"lengths": ((most,), np.float64), "ends": ((most, 2), np.int32)}
-        return edges if job.kind == DISTANCES else {**input_layout(job), **edges}
+        return (
+            edges if job.kind == DISTANCES else input_layout(job) | Constraints.layout(job) | edges
+        )
 
     @staticmethod
     def private_bytes(job: Job) -> int:

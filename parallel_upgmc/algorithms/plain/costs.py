@@ -16,7 +16,7 @@ _SLOWER_TERMS, _SLOWER_POWERS = 3, 40
 
 def has_twin(job: Job) -> bool:
     """Tell whether ``plain`` has the arithmetic of a job's algorithm."""
-    if job.kind == SPARSE or job.candidates:
+    if job.kind == SPARSE or job.candidates or job.has_rules:
         return False
     if job.algorithm in ("members", "mst"):
         # A metric's kernel fuses a square with its sum, but only from the ninth column on.

@@ -23,6 +23,7 @@ from parallel_upgmc.algorithms.common.early import interleave
 from parallel_upgmc.algorithms.common.handover import input_layout, receive_input, receive_masses
 from parallel_upgmc.algorithms.common.sorting import in_tie_order
 from parallel_upgmc.algorithms.common.spanning import forest_layout
+from parallel_upgmc.algorithms.constraints import Constraints
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.boruvka import span_points
 from parallel_upgmc.algorithms.rows.in_order import merge_in_order
@@ -69,7 +70,7 @@ class RowStore(WholeStore):
         return merges and joined([probed, merges])
 
     def _new_owner(self, index: CentreIndex, job: Job, observe: Observer) -> Owner:
-        owner = Owner(job, self.team, index, observe)
+        owner = Owner(job, self.team, index, self._constraints, observe)
         owner.make_first_lists()
         return owner
 
@@ -107,7 +108,9 @@ class RowStore(WholeStore):
             arrays["offsets"][0] = 0
         for start, stop in team.share(job.n, 16):
             describe_points(arrays["centres"], masses, start, stop)
-        return centroids_in(arrays, arrays["offsets"], job.linkage.code)
+        self._constraints = Constraints.receive(job, team)
+        centroids = centroids_in(arrays, arrays["offsets"], job.linkage.code)
+        return centroids._replace(rules=self._constraints.address)
 
     @staticmethod
     def layout(job: Job, rank: int | None = None) -> Layout:
@@ -117,6 +120,7 @@ class RowStore(WholeStore):
             **input_layout(job),
             **forest_layout(job.n if is_spanning(job.linkage.code) else 0),
             **lists_layout(job),
+            **Constraints.layout(job),
             **SelfJoin.layout(job),
             "centres": ((2 * job.n - 1,), CLUSTER),
             "queries": ((job.n + most_rows(job),), QUERY),

@@ -22,6 +22,7 @@ from parallel_upgmc.algorithms.common.queue import (
     top,
     top_distance,
 )
+from parallel_upgmc.algorithms.constraints.calling import is_full
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.lists import NodeLists, nearest_listed, padded, prefetch_list
 from parallel_upgmc.algorithms.rows.owner import Owner
@@ -237,6 +238,9 @@ def _make_list(guess: Guess, merge: Merge, heavier: int) -> None:
     listed, is_absorption = lists.of[node], heavier >= max(centroids.n, node - gap)
     listed.absorptions = lists.of[heavier].absorptions + 1 if is_absorption else 0
     listed.step, listed.is_pending = batch.guessed, False
+    if is_full(centroids.rules, node):
+        listed.start, listed.length, listed.spare, listed.radius = batch.used, 0, 0, np.inf
+        return
     start = inherit(lists, centroids, merge, heavier, node, gap, target)
     if start >= 0:
         count = newcomers(centroids, lists.of[heavier].step, node, target[start:])

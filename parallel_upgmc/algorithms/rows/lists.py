@@ -14,6 +14,7 @@ from parallel_upgmc.algorithms.common.centroids import (
     dissimilarity,
     prefetch_centre,
 )
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.search.centres.queries import (
     Nearest,
@@ -181,6 +182,9 @@ def nearest_listed(
                 if turn:  # the first has not settled it, so the next may be needed too
                     prefetch_centre(centroids, centroids.clusters[node_of(listed[after])])
                 other = node_of(listed[k])
+                if is_forbidden(centroids.rules, node, other):
+                    listed[k] = np.inf
+                    continue
                 pair = nearest_of(centroids, dissimilarity(centroids, node, other), node, other)
                 listed[k] = with_bound(listed[k], pair.distance)
                 best = pair if is_before(pair, best) else best

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+from parallel_upgmc.algorithms.constraints import Constraints
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.lists import new_lists, renew_lists
 from parallel_upgmc.algorithms.search.centres import CentreIndex
@@ -23,7 +24,10 @@ IN_PLACE = -1
 class Owner:
     """All workers call each method together. MPI ranks divide the searches, and own everything."""
 
-    def __init__(self, job: Job, team: Team, index: CentreIndex, observe: Observer) -> None:
+    def __init__(
+        self, job: Job, team: Team, index: CentreIndex, constraints: Constraints, observe: Observer
+    ) -> None:
+        self.constraints = constraints
         self.job, self.team, self.local, self.index = job, team, team.local, index
         self.centroids, self.lists = index.filter.centroids, new_lists(team.arrays)
         self.tuning, self._observe = tuning.tuning_for(job, index.box_axes > 0), observe
@@ -104,6 +108,8 @@ class Owner:
 
     def search(self, own: Integers, limits: Floats | float, reports_progress: bool = False) -> None:
         """Renew the lists of some of this worker's nodes, up to these limits."""
+        if self.job.forbids:
+            own, limits = self._under_rules(own, np.full(len(own), limits, np.float64))
         index, queries = self.index, np.empty(len(own), QUERY)
         queries["node"], queries["step"] = own, index.done
         queries["wanted"] = self.tuning.first_neighbours
@@ -123,6 +129,15 @@ class Owner:
             if reports_progress:
                 self._report_listing(start / len(queries))
         self.local.barrier()
+
+    def _under_rules(self, nodes: Integers, limits: Floats) -> tuple[Integers, Floats]:
+        """A full node needs no search. One that has found nobody may never, so it gets no limit."""
+        lists, is_full = self.lists, self.constraints.are_full(nodes)
+        full = nodes[is_full]
+        self._rooms()[self.centroids.clusters["id"][full]] = lists.of["radius"][full] = np.inf
+        lists.nearest[full] = np.inf, NOBODY, False
+        limits[lists.of["spare"][nodes] == lists.of["length"][nodes]] = np.inf
+        return nodes[~is_full], limits[~is_full]
 
     def renew(self, reports: Reports, used: int) -> int:
         """Make lists of the answers for this worker's nodes; see ``renew_lists``."""

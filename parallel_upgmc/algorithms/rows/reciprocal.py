@@ -18,6 +18,7 @@ from parallel_upgmc.algorithms.common.centroids import (
 )
 from parallel_upgmc.algorithms.common.early import drift_per_merge, margin_of
 from parallel_upgmc.algorithms.common.scanning import first_minimum
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden
 from parallel_upgmc.algorithms.rows import tuning
 from parallel_upgmc.algorithms.rows.lists import NodeLists, prefetch_list, span, write_list
 from parallel_upgmc.algorithms.rows.merging import merge_nodes
@@ -208,7 +209,7 @@ def _nearest_within_radius(state: State, node: int, done: int) -> None:
         other, entries[k] = node_of(entries[k]), np.inf
         if centroids.clusters[other].death != ALIVE:
             entries[k] = _ancestor_entry(state, node, other, entries, lists.scratch[:count], done)
-        else:
+        elif not is_forbidden(centroids.rules, node, other):
             distance = dissimilarity(centroids, node, other)
             lists.places[count], lists.scratch[count] = k, neighbour(distance, other, True)
             count += 1

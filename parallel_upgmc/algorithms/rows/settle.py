@@ -4,6 +4,7 @@ import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import ALIVE
 from parallel_upgmc.algorithms.common.queue import prefetch_entry, put
+from parallel_upgmc.algorithms.constraints.calling import part
 from parallel_upgmc.algorithms.rows.guess import Guess
 from parallel_upgmc.algorithms.rows.lists import slide
 from parallel_upgmc.algorithms.rows.tuning import FAR_AHEAD, MANY_ABSORPTIONS
@@ -30,6 +31,7 @@ def keep_merges(guess: Guess, certified: int, answered: int, used: int) -> int:
             put(guess.queue, change.node, change.distance, change.tie, change.partner)
     for number in range(certified, batch.guessed):
         _free_offset(guess, n + number)
+        part(guess.centroids.rules, n + number)
         put(guess.queue, n + number, np.inf, 0, NOBODY)
         step = guess.steps[number]
         clusters[step.first].death = clusters[step.second].death = ALIVE

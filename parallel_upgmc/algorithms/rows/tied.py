@@ -1,6 +1,6 @@
 """Finishing on a table, once the filter has proved useless; see ``common.ties``."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from parallel_upgmc.system.arrays import Floats, Integers
 def merge_tied(owner: Owner) -> Merges:
     """Return the remaining merges, up to the job's limit."""
     pairs: list[Pair] = []
-    for pair in _all_merges(owner.centroids, owner.index.live(), owner.team.tick):
+    for pair in _all_merges(owner):
         if pair.distance > owner.limit:
             break
         pairs.append(pair)
@@ -25,18 +25,22 @@ def merge_tied(owner: Owner) -> Merges:
     return Merges(table[:, 0], table[:, 1:].astype(np.int64))
 
 
-def _all_merges(centroids: Centroids, live: Integers, tick: Callable[[], None]) -> Iterator[Pair]:
+def _all_merges(owner: Owner) -> Iterator[Pair]:
     """Yield pairs of ids. The live clusters are copied, not changed."""
-    clusters = centroids.clusters[live[centroids.clusters["id"][live].argsort()]]
+    centroids, live = owner.centroids, owner.index.live()
+    live = live[centroids.clusters["id"][live].argsort()]
+    clusters, constraints = centroids.clusters[live], owner.constraints.among(live)
     ids, moved = clusters["id"].tolist(), np.flatnonzero(clusters["offset"])
     offsets = np.zeros((len(live) + 1, centroids.anchors.shape[1]))
     offsets[moved + 1] = centroids.offsets[clusters["offset"][moved]]
     clusters["offset"][moved] = moved + 1
     own = centroids._replace(clusters=clusters, offsets=offsets, longest=np.zeros(1))
+    own = own._replace(rules=constraints.address)
 
     def between(rows: Integers, columns: Integers) -> Floats:
         _measure(own, rows, columns, found := np.empty((len(rows), len(columns))))
-        tick()
+        constraints.forbid(rows, columns, found)
+        owner.team.tick()
         return found
 
     for distance, first, second in merge_on_table(len(live), between):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden
 from parallel_upgmc.algorithms.search.neighbours import bound_of, neighbour, select
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.system.arrays import Floats, Integers
@@ -19,6 +20,9 @@ class Shortlists(NamedTuple):
     wanted: Integers
     counts: Integers
     thresholds: Floats
+    #: With rules, a node is not listed if it cannot merge with the one that the search is for.
+    rules: int = 0
+    nodes: Integers = np.empty(0, np.int64)
 
 
 def new_shortlists(wanted: Integers, threshold: float) -> Shortlists:
@@ -31,7 +35,11 @@ def new_shortlists(wanted: Integers, threshold: float) -> Shortlists:
 @kernel
 def admit(found: Shortlists, search: int, bound: float, node: int, is_exact: bool) -> None:
     """List a node, if it is near enough."""
-    if bound < found.thresholds[search] and append(found, search, neighbour(bound, node, is_exact)):
+    if not bound < found.thresholds[search]:
+        return
+    if found.rules and is_forbidden(found.rules, found.nodes[search], node):
+        return
+    if append(found, search, neighbour(bound, node, is_exact)):
         trim(found, search)
 
 

@@ -11,13 +11,14 @@ from parallel_upgmc.algorithms.common.handover import (
     table_input_layout,
 )
 from parallel_upgmc.algorithms.common.queue import clear, new_queue
+from parallel_upgmc.algorithms.constraints import Constraints
 from parallel_upgmc.algorithms.slots import fill, update  # noqa: F401 (registers ``apply``)
 from parallel_upgmc.algorithms.slots.addressing import slot_length
 from parallel_upgmc.algorithms.slots.distances import PANEL_WIDTH, arrange_panels
 from parallel_upgmc.algorithms.slots.exchange import new_buffers
 from parallel_upgmc.algorithms.slots.fill import Filling
 from parallel_upgmc.algorithms.slots.table import SlotRange, Slots, new_active
-from parallel_upgmc.algorithms.store import Job, Layout, StepStore, Team
+from parallel_upgmc.algorithms.store import Job, Layout, Merges, StepStore, Team
 from parallel_upgmc.definitions.job import DISTANCES, POINTS, ROW_KINDS
 from parallel_upgmc.definitions.methods import WARD
 from parallel_upgmc.definitions.metrics import METRICS
@@ -43,12 +44,21 @@ class SlotStore(StepStore):
         masses = active.masses if is_weighted else active.masses[:0]
         self.write_slots(Filling(slots, queue, self.tally, job.linkage.on_squares, masses))
         buffers = None if team.shares_memory else new_buffers(job)
-        self.state = SlotRange(slots, active, queue, buffers, self.tally, job.linkage.code)
+        self._constraints = self.constraints()
+        facts = job.linkage.code, self._constraints.address
+        self.state = SlotRange(slots, active, queue, buffers, self.tally, *facts)
         self.step_work = 4 * job.n + 64 * job.n_slots
 
     def masses(self) -> Floats:
         """Return this worker's own copy of the points' masses."""
         return receive_masses(self.team)
+
+    def constraints(self) -> Constraints:
+        """Return this worker's own copy of the constraints between the points."""
+        return Constraints.receive(self.job, self.team).among(slice(None), has_given=True)
+
+    def named(self, merges: Merges) -> Merges:
+        return merges.part(self.job.merged, None)
 
     def write_slots(self, filling: Filling) -> None:
         """Write this worker's slots."""
@@ -108,7 +118,7 @@ class SlotStore(StepStore):
         pairs = job.n * (job.n - 1) // 2
         if rank is not None:
             pairs = sum(slot_length(job.n, job.n_slots, j) for j in range(*job.slots_of(rank)))
-        layout = table_input_layout(job, rank)
+        layout = table_input_layout(job, rank) | Constraints.layout(job)
         layout["table"] = ((pairs,), np.float64)
         if _has_panels(job):
             levels = -(-job.n // job.n_slots)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common.queue import Queue, partner_of, put, top, top_distance
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden, take_given
 from parallel_upgmc.algorithms.slots.addressing import Runs, first_level_above, position, runs_of
 from parallel_upgmc.algorithms.store import Buffer, propose
 from parallel_upgmc.compiler.jit import allocating, by_reference, kernel
@@ -53,7 +54,8 @@ class Buffers(NamedTuple):
 class SlotRange(NamedTuple):
     """A worker's state.
 
-    Invariant: the queue's key for ``m`` is at most that of any live pair ``(m, s)`` in its slots.
+    Invariant: the queue's key for ``m`` is at most that of any live pair ``(m, s)`` in its slots,
+    unless the rules forbid that pair. The table itself has true distances for those too.
     """
 
     slots: Slots
@@ -62,6 +64,7 @@ class SlotRange(NamedTuple):
     buffers: Buffers | None
     tally: Integers
     method: int
+    rules: int  # see ``constraints.calling``; the nodes are the ids
 
 
 @allocating
@@ -107,28 +110,35 @@ def set_nearest(queue: Queue, pair: Pair) -> None:
 @propose.register(SlotRange)
 def _propose(table: SlotRange) -> Pair:
     """Return the closest pair in this worker's slots. A bound that is still attained is exact."""
-    queue = table.queue
+    queue, given = table.queue, take_given(table.rules)
+    if given.first != NOBODY:
+        return given
     for _ in range(_REPAIRS):
         if top_distance(queue) == np.inf:
             return Pair(np.inf, table.slots.n, table.slots.n)
         bound = Pair(top_distance(queue), top(queue), partner_of(queue, top(queue)))
-        if _is_attained(table.slots, table.active, bound):
+        if _is_attained(table.slots, table.active, table.rules, bound):
             return bound
-        set_nearest(queue, _rescan(table.slots, table.active, bound.first))
+        set_nearest(queue, _rescan(table.slots, table.active, table.rules, bound.first))
     return Pair(top_distance(queue), UNREADY, NOBODY)
 
 
 @kernel
-def _is_attained(slots: Slots, active: Active, pair: Pair) -> bool:
-    if active.masses[pair.second] == 0:
+def _is_attained(slots: Slots, active: Active, rules: int, pair: Pair) -> bool:
+    if active.masses[pair.second] == 0 or is_forbidden(rules, pair.first, pair.second):
         return False
-    runs = runs_in(slots, (pair.first + pair.second) % slots.l, pair.first % slots.l)
-    index = position(runs, pair.first // slots.l, pair.second // slots.l)
-    return slots.distances[index] == pair.distance
+    return stored(slots, pair) == pair.distance
 
 
 @kernel
-def _rescan(slots: Slots, active: Active, first: int) -> Pair:
+def stored(slots: Slots, pair: Pair) -> float:
+    """Return the table's entry for two ids."""
+    runs = runs_in(slots, (pair.first + pair.second) % slots.l, pair.first % slots.l)
+    return slots.distances[position(runs, pair.first // slots.l, pair.second // slots.l)]
+
+
+@kernel
+def _rescan(slots: Slots, active: Active, rules: int, first: int) -> Pair:
     """Return the closest live pair with this first id in the worker's slots."""
     best = Pair(np.inf, first, NOBODY)
     for slot in range(slots.own_start, slots.own_stop):
@@ -138,7 +148,7 @@ def _rescan(slots: Slots, active: Active, first: int) -> Pair:
         lowest, at = np.inf, 0
         for level in active.levels[residue, above : active.counts[residue]]:
             distance = read_run(slots.distances, run + level)
-            if distance < lowest:
+            if distance < lowest and not is_forbidden(rules, first, residue + slots.l * level):
                 lowest, at = distance, level
         best = earlier(best, Pair(lowest, first, residue + slots.l * at))
     return best

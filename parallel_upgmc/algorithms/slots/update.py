@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from parallel_upgmc.algorithms.common.queue import distance_of, partner_of, set_distance
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden, join
 from parallel_upgmc.algorithms.slots.exchange import exchange_dying
 from parallel_upgmc.algorithms.slots.lines import locate, read
 from parallel_upgmc.algorithms.slots.table import (
@@ -18,6 +19,7 @@ from parallel_upgmc.algorithms.slots.table import (
     SlotRange,
     live_below,
     set_nearest,
+    stored,
 )
 from parallel_upgmc.algorithms.store import apply
 from parallel_upgmc.compiler.jit import kernel
@@ -30,7 +32,9 @@ from parallel_upgmc.system.arrays import Floats, Integers
 @apply.register(SlotRange)
 def _apply(table: SlotRange, link: Any, pair: Pair) -> None:
     slots, active, masses = table.slots, table.active, table.active.masses
-    merge = merge_of(table.method, pair.distance, masses[pair.first], masses[pair.second])
+    between = stored(slots, pair) if pair.distance == -np.inf else pair.distance  # if given
+    merge = merge_of(table.method, between, masses[pair.first], masses[pair.second])
+    join(table.rules, pair.first, pair.second, pair.first)
     masses[pair.first] += masses[pair.second]
     _remove(active, pair.second, slots.l)
     set_distance(table.queue, pair.second, np.inf)
@@ -69,7 +73,8 @@ def _update_below(
         other = residue + table.slots.l * levels[k]
         distance = _update(table, merge, other, k, done)
         bound = distance_of(queue, other)
-        if distance <= bound and (distance < bound or survivor < partner_of(queue, other)):
+        is_nearer = distance <= bound and (distance < bound or survivor < partner_of(queue, other))
+        if is_nearer and not is_forbidden(table.rules, other, survivor):
             set_nearest(queue, Pair(distance, other, survivor))
 
 

@@ -11,6 +11,10 @@ CODE_METRICS = ("hamming", "nan_hamming")
 #: Those that compare each column by its type, and all that take text.
 TYPED_METRICS = ("gower", "mixed")
 TEXT_METRICS = (*CODE_METRICS, *TYPED_METRICS)
+#: The options that give rules: those that name columns, those that name files, and all.
+RULE_COLUMNS = ("cannot_link", "must_link", "blocks")
+RULE_FILES = ("ids_from", "cannot_link_pairs", "must_link_pairs")
+RULE_OPTIONS = (*RULE_COLUMNS, *RULE_FILES, "max_size")
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,13 @@ class ReadOptions:
     id_column: str | None = None
     weights: str | None = None
     text: str | None = None
+    cannot_link: str | None = None
+    must_link: str | None = None
+    blocks: str | None = None
+    ids_from: str | None = None
+    cannot_link_pairs: str | None = None
+    must_link_pairs: str | None = None
+    max_size: int | None = None
     pivot: str | None = None
     transpose: bool = False
     most_variable: int | None = None
@@ -49,12 +60,21 @@ class ReadOptions:
     metric_params: Any = None
     signed: bool = False  # whether distances may be negative
     is_frame: bool = False  # whose owner has chosen the columns, and sees no summary
+    is_bare: bool = False  # whether every line is a row, whatever its cells look like
     headings: frozenset[str] = frozenset()  # of an earlier table, which tell this one's header
 
     @functools.cached_property
     def own_metric(self) -> str | None:
         """The name of the metric that compares the rows, if they are points and it is ours."""
         return None if self.distances else own_name(self.metric)
+
+    @property
+    def id_columns(self) -> dict[str, str]:
+        """By option, such as "--blocks": the columns of the data that hold the ids of a rule."""
+        if self.ids_from or self.distances or self.transpose or self.pivot:
+            return {}
+        given = {"--" + rule.replace("_", "-"): getattr(self, rule) for rule in RULE_COLUMNS}
+        return {option: columns for option, columns in given.items() if columns}
 
     @property
     def method_advice(self) -> str:

@@ -50,14 +50,18 @@ def infer(source: Source, options: ReadOptions) -> tuple[Schema, dict[int, str]]
     weights = next(iter(chosen_columns(source, options.weights, "--weights")), None)
     named = _named_by_parameters(source, options.metric_params)
     names = next(iter(chosen_columns(source, options.id_column, "--id-column")), None)
+    with_ids = options.id_columns.items()
+    ruling = {k: flag for flag, listing in with_ids for k in chosen_columns(source, listing, flag)}
     if names is None:
-        names = find_names(source, columns, options, {*chosen, *excluded, *named, weights})
+        names = find_names(source, columns, options, {*chosen, *excluded, *named, *ruling, weights})
     told, left_out = chosen_columns(source, options.text, "--text"), {}
     for k in range(source.width):
         if k in excluded:
             reason: str | None = "--exclude"
         elif k in told and k not in chosen:
             reason = "--text"
+        elif k in ruling and k not in chosen:
+            reason = ruling[k]
         elif chosen:
             reason = None if k in chosen else "not in --columns"
         else:
@@ -80,7 +84,7 @@ def infer(source: Source, options: ReadOptions) -> tuple[Schema, dict[int, str]]
         )
     text = next(iter(told), None)
     if text is None and not (options.is_frame or options.distances):
-        text = _running_text(source, columns, {*features, *excluded})
+        text = _running_text(source, columns, {*features, *excluded, *ruling})
     schema = Schema((*columns,), (*features,), names, weights, text=text)
     return with_feature_types(source, schema, options), left_out
 

@@ -97,6 +97,8 @@ def declared(
 
 def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -> Heading:
     """Interpret the first rows that are not blank."""
+    if options.is_bare:
+        return _of_words(len(rows[0].cells), rows[0].line, [])
     if options.header is not False and (heading := _as_before(rows, options.headings)):
         return heading
     rows, metric = _alleles_as_numbers(_flags_as_numbers(rows)), options.own_metric

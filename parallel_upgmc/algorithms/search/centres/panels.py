@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import dissimilarity
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden
 from parallel_upgmc.algorithms.search import tuning
 from parallel_upgmc.algorithms.search.centres.answers import (
     Searches,
@@ -81,7 +82,8 @@ def limit_by_home(
                 searches.quick.frame, searches.codes[k], room.bounds[0, lane], inverse_mass
             )
             room.home[count] = neighbour(bound, other, False)
-            count += other != node and not np.isnan(panel[LENGTH, lane])
+            is_other = other != node and not np.isnan(panel[LENGTH, lane])
+            count += is_other and not is_forbidden(searches.centroids.rules, node, other)
         if count > wanted:
             select(room.home[:count], wanted)
             enough = dissimilarity(searches.centroids, node, node_of(room.home[wanted]))
