@@ -52,15 +52,20 @@ def cluster_pieces(
     n, threads = request.y.n, min(site.most_threads(), len(pieces))
     is_plain, parts, jobs = n <= _PLAIN_ROWS, dict[int, Merges](), {}
     done, share, counting = 0, 0.0, threading.Lock()
+    rules = request.y.rules
+    has_only_blocks = not (len(rules.tags) or len(rules.links()) or rules.max_size < n)
     work = sum(len(rows) ** 2 for rows in pieces)
 
     def run(number: int, own: Site, progress: Any = False) -> None:
         nonlocal done, share
         rows = pieces[number]
-        part = request.subset(rows)._replace(progress=progress)
+        is_free = has_only_blocks and np.ptp(rules.blocks[rows]) == 0
+        part = request.subset(rows, keeps_rules=not is_free)._replace(progress=progress)
         with _naming_rows(request.y, rows):
             matrix, jobs[number], _ = cluster(part, own)
-        parts[number] = _merges_of(matrix, rows, len(part.y.rules.links()), is_plain)
+        parts[number] = _merges_of(
+            matrix, rows, 0 if is_free else len(part.y.rules.links()), is_plain
+        )
         with counting:
             done, share = done + len(rows) - 1, share + len(rows) ** 2 / work
 

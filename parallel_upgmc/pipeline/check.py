@@ -42,10 +42,10 @@ class Request(NamedTuple):
         validation.check_weights(weights, data.n)
         return self._replace(y=data, weights=None if weights is None else np.asarray(weights))
 
-    def subset(self, rows: Integers) -> "Request":
+    def subset(self, rows: Integers, keeps_rules: bool = True) -> "Request":
         """Return a normalised request for some of its rows, which ascend."""
         data = self.y.subset(rows)
-        data.rules = self.y.rules and self.y.rules.subset(rows)
+        data.rules = self.y.rules.subset(rows) if self.y.rules and keeps_rules else None
         return self._replace(y=data, weights=None if self.weights is None else self.weights[rows])
 
 

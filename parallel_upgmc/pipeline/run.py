@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Iterator
 
 from parallel_upgmc.inputs import validation
+from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.pipeline import blocks
 from parallel_upgmc.pipeline.assemble import assemble, merge_duplicates, with_limit
 from parallel_upgmc.pipeline.check import Request, check
@@ -17,7 +18,7 @@ from parallel_upgmc.system import threads
 def cluster(request: Request, site: Site) -> Result:
     """Return the tree. Every mistake is found before the compiler or a worker is started."""
     with threads.allowing(site.most_threads):
-        if getattr(request.y, "rules", None) and not site.is_mpi:
+        if isinstance(request.y, Input) and request.y.rules and not site.is_mpi:
             validation.check_method(request.method)
             if len(pieces := blocks.pieces_of(request.y, request.method)) > 1:
                 return blocks.cluster_pieces(request.normalised(), pieces, site, _cluster)
