@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from parallel_upgmc.tree.shape import inversions, leaf_order, monotone
     from parallel_upgmc.verification import verify
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "UPGMC",
     "AgglomerativeClustering",

@@ -84,6 +84,7 @@ def test_the_parameters_are_scikit_learns(ours):
     theirs = getattr(sklearn.cluster, ours.__name__)().get_params()
     assert ours().get_params() == theirs | {
         "metric_params": None,
+        "max_size": None,
         "approximate": False,
         "n_jobs": None,
     }

@@ -36,6 +36,7 @@ def clusters(y=LINE, height=1e9, **rules):
         ["a", "a", None, None, ""],
         ["a", "a", np.nan, np.nan, np.nan],
         [5, 5, -1, -1, -1],
+        np.array(["7.0", " 7", "-1", "-1", " "]),
         np.array([0.5, 0.5, np.nan, np.nan, np.nan]),
         np.ma.masked_equal([1, 1, 0, 0, 0], 0),
         pd.Series([2**60, 2**60, 2**60 + 1, None, None], dtype="Int64"),
@@ -71,6 +72,11 @@ def test_rows_are_matched_by_name():
     table = pd.DataFrame(LINE, index=[*"abcde"])
     assert clusters(table, cannot_link=[("a", "b")]) == [0, 1, 1, 1, 1]
     assert clusters(table, blocks=pd.Series([1, 1, 1, 2, 2], [*"edcba"])) == [0, 0, 1, 1, 1]
+    assert clusters(table.set_axis(range(10, 15)), cannot_link=[("10", "11")]) == [0, 1, 1, 1, 1]
+    for model in (UPGMC(), AgglomerativeClustering()):
+        blocks = pd.Series([1, 1, 1, 2, 2], [*"edcba"])
+        assert model.fit_predict(table, blocks=blocks).tolist() == [0, 0, 1, 1, 1]
+        assert model.fit_predict(table, must_link=[("a", "e")])[4] == 0
     with pytest.raises(ValueError, match='names "z", which no row'):
         clusters(table, must_link=[("a", "z")])
     with pytest.raises(ValueError, match="could be places, or names"):
@@ -80,7 +86,10 @@ def test_rows_are_matched_by_name():
 @pytest.mark.parametrize(
     ("rules", "message"),
     [
-        ({"must_link": [(0, 2), (2, 4)], "cannot_link": [(4, 0)]}, "row 0 and row 4 must link"),
+        (
+            {"must_link": [(0, 2), (2, 4)], "cannot_link": [(4, 0)]},
+            "row 0 and row 4 must link, through row 2,",
+        ),
         ({"must_link": [(1, 3)], "cannot_link": [*"abcbd"]}, "row 1 and row 3 must link"),
         ({"must_link": [(1, 3), (3, 4)], "max_size": 2}, "row 1, row 3, row 4 must link"),
         ({"must_link": [(1, 2), (2, 3)], "blocks": [0, 0, -1, 1, 1]}, "row 1 and row 3 .* blocks"),
@@ -91,6 +100,8 @@ def test_rows_are_matched_by_name():
         ({"must_link": [("a", "b")]}, "have no names"),
         ({"must_link": [0, 1]}, "an id for each of the 5 rows, or be pairs"),
         ({"blocks": [(0, 1)]}, "an id for each of the 5 rows, but"),
+        ({"blocks": ["crm", "CRM", "a", "b", "c"]}, 'the ids "crm" and "CRM". Spell them alike'),
+        ({"blocks": ["021", "21", "a", "b", "c"]}, 'the ids "021" and "21"'),
         ({"max_size": 0}, "at least 1"),
         ({"max_size": 2, "algorithm": "kdtree"}, "cannot keep these rules"),
     ],

@@ -54,12 +54,11 @@ class Delivery:
         self._paths = paths or {"linkage": STANDARD_STREAM}
         if options.command == "cut" and not run and (options.save or options.stability):
             raise ValueError("--save and --stability need a saved run, which knows its method.")
-        others: tuple[str | None, ...] = (
-            options.previous,
-            options.row_annotations,
-            options.column_annotations,
-        )
-        others += tuple(getattr(options, name) for name in RULE_FILES)
+        others = [options.previous, options.row_annotations, options.column_annotations]
+        others += [
+            options.ids_from,
+            *(x for name in RULE_FILES for x in getattr(options, name) or ()),
+        ]
         check_outputs([*self._paths.values()], [*inputs, *filter(None, others)])
         for kind, path in paths.items():
             check_format(kind, path)

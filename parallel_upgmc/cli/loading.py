@@ -34,7 +34,8 @@ def load_data(
         reading = read_options(options)
         dataset = load_dataset(options.data, reading, earlier, keeps_table, not is_of_run)
     for name in RULE_FILES:  # runs and pages are passed on, and so name no folder
-        setattr(options, name, getattr(options, name) and Path(getattr(options, name)).name)
+        setattr(options, name, [Path(path).name for path in getattr(options, name) or ()] or None)
+    options.ids_from = options.ids_from and Path(options.ids_from).name
     return dataset
 
 

@@ -53,17 +53,18 @@ def _command(options: Namespace) -> list[str]:
     """Return the words that, with those of a cut, give the page's labels and names."""
     tree = options.save or getattr(options, "tree", None) or options.linkage
     data = Path(options.data).name if options.data else None
-    if not tree or tree == STANDARD_STREAM:
+    is_run = options.save or (tree and runs.is_run(tree))
+    if not tree or tree == STANDARD_STREAM or (options.ids_from and not is_run):
         return [
             "cluster",
             _as_path(str(data)),
             *_given(options, "method", "algorithm", "approximate"),
         ]
     words = ["cut", _as_path(Path(tree).name)]
-    if options.save or runs.is_run(tree) or not data:
+    if is_run or not data:
         return words
     # The tree has its rules in it. Their columns are only to be left out.
-    left_out = ",".join(filter(None, [options.exclude, *read_options(options).id_columns.values()]))
+    left_out = ",".join(filter(None, [options.exclude, *read_options(options).id_columns]))
     changes = dict.fromkeys(RULE_OPTIONS) | {
         "exclude": options.exclude if options.columns else left_out or None
     }
@@ -83,6 +84,9 @@ def _given(options: Namespace, *more: str) -> Iterator[str]:
             continue
         if isinstance(value, bool):
             yield flag if value else flag.replace("--", "--no-")
+            continue
+        if name in RULE_OPTIONS and isinstance(value, list):
+            yield from (f"{flag}={own}" for own in value)
             continue
         if isinstance(value, dict | list | tuple):
             value = json.dumps(value) if isinstance(value, dict) else ",".join(value)

@@ -78,14 +78,17 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 def add_rules(parser: argparse.ArgumentParser) -> None:
     """Add those that say which rows may share a cluster."""
     add = parser.add_argument_group(
-        "rules (several columns, as in zip,year, make one id)"
+        "rules (each may be repeated; zip,year makes one id of two columns)"
     ).add_argument
-    add("--cannot-link", metavar="COLUMN", help="rows with the same id never share a cluster")
-    add("--must-link", metavar="COLUMN", help="rows with the same id merge first")
-    add("--blocks", metavar="COLUMN", help="only rows with the same id merge")
+    for flag, metavar, summary in (
+        ("--cannot-link", "COLUMN", "rows with the same id never share a cluster"),
+        ("--must-link", "COLUMN", "rows with the same id merge first"),
+        ("--blocks", "COLUMN", "only rows with the same id merge"),
+        ("--cannot-link-pairs", "FILE", "pairs of names that never share a cluster"),
+        ("--must-link-pairs", "FILE", "pairs of names that merge first"),
+    ):
+        add(flag, action="append", metavar=metavar, help=summary)
     add("--ids-from", metavar="FILE", help="take those columns from a table of the rows' names")
-    add("--cannot-link-pairs", metavar="FILE", help="pairs of names that never share a cluster")
-    add("--must-link-pairs", metavar="FILE", help="pairs of names that merge first")
     add("--max-size", type=positive, metavar="N", help="no cluster has more rows")
 
 

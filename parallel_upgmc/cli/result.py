@@ -16,7 +16,7 @@ from parallel_upgmc.inputs.base import Input
 from parallel_upgmc.inputs.table import arrow, roles
 from parallel_upgmc.inputs.table.arrow import pa
 from parallel_upgmc.inputs.table.choosing import chosen_columns
-from parallel_upgmc.inputs.table.options import RULE_OPTIONS
+from parallel_upgmc.inputs.table.options import RULE_COLUMNS, RULE_FILES
 from parallel_upgmc.inputs.table.schema import BOOLEAN, DATE, NUMBER, OTHER, VECTOR
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.tables import with_type
@@ -127,11 +127,8 @@ class Result:
             way += f" in the metric {options.metric},"
         way = f"{way} of {_what(dataset)}" + ", standardized" * options.standardize
         way += f", with weights from {options.weights}" * bool(options.weights)
-        if rules := [
-            name for name in RULE_OPTIONS if name != "ids_from" and getattr(options, name)
-        ]:
-            given = (f"{name.replace('_', '-')} {getattr(options, name)}" for name in rules)
-            way += f". Its rules are {', '.join(given)}"
+        if rules := [*_rules(options)]:
+            way += f". Its rules are {', '.join(rules)}"
         if options.most_variable:
             way += ". They are the rows that vary most"
         elif dataset.rows is not None:
@@ -139,6 +136,13 @@ class Result:
         if options.grown_from:
             way += f". The last {len(self.names) - options.grown_from:,} were added after the cut"
         return f"{way}."
+
+
+def _rules(options: Namespace) -> Iterator[str]:
+    for name in (*RULE_COLUMNS, *RULE_FILES):
+        yield from (f"{name.replace('_', '-')} {own}" for own in getattr(options, name) or ())
+    if options.max_size:
+        yield f"max-size {options.max_size:,}"
 
 
 def _what(dataset: Dataset) -> str:

@@ -11,6 +11,7 @@ from parallel_upgmc.cli.messages import tell
 from parallel_upgmc.cli.reading import OF_ONE_FILE
 from parallel_upgmc.cli.result import Result
 from parallel_upgmc.inputs.base import Input
+from parallel_upgmc.inputs.table.options import RULE_OPTIONS
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import errors_naming
@@ -41,6 +42,8 @@ def open_run(path: str, options: Namespace) -> runs.Run | None:
         os.stat(path)  # or the error would ask for the options that a run has
     if not runs.is_run(path):
         return None
+    if any(getattr(options, name) for name in RULE_OPTIONS):
+        raise ValueError(f"{path} is a run, and has its own rules or none. Leave them out here.")
     run = runs.load_run(path)
     for name in run.options.keys() & _KEPT:
         if name not in OF_ONE_FILE or getattr(options, name) == OF_ONE_FILE[name]:

@@ -11,6 +11,7 @@ from parallel_upgmc.api import linkage
 from parallel_upgmc.estimator.base import Hierarchical
 from parallel_upgmc.estimator.connectivity import tree_along
 from parallel_upgmc.inputs.squares import condense
+from parallel_upgmc.inputs.table.frames import index_of
 from parallel_upgmc.inputs.validation import real_array
 from parallel_upgmc.system.arrays import Array, Floats
 from parallel_upgmc.system.audience import warn
@@ -102,7 +103,10 @@ class AgglomerativeClustering(Hierarchical):
         """Cluster X, under any rules as ``linkage`` takes them."""
         is_plain = self.connectivity is None and self._has_points() and not callable(self.metric)
         data = self._begin_fit(X, keeps_sparse=is_plain, ensure_min_samples=2)
-        return self._fit(data, self._rules(cannot_link, must_link, blocks))
+        rules = self._rules(
+            data.shape[0], index_of(X), cannot_link=cannot_link, must_link=must_link, blocks=blocks
+        )
+        return self._fit(data, rules)
 
     @lenient()
     def _fit(self, data: Any, rules: dict[str, Any]) -> Self:

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import validate_data
 
 from parallel_upgmc.definitions.metrics import METRICS, own_name
+from parallel_upgmc.inputs.ids import pairs_or_ids
 from parallel_upgmc.inputs.sparse_structure import check_structure
 from parallel_upgmc.inputs.table.frames import is_frame, needs_codes
 from parallel_upgmc.inputs.table.options import TEXT_METRICS, TYPED_METRICS
@@ -31,11 +32,14 @@ class Hierarchical(ClusterMixin, BaseEstimator):
             delattr(self, name)
         return self._validated(X, **checks)
 
-    def _rules(self, cannot_link: Any, must_link: Any, blocks: Any) -> dict[str, Any]:
-        """Return the rules that are set, as ``linkage`` takes them."""
-        rules = {"cannot_link": cannot_link, "must_link": must_link, "blocks": blocks}
-        rules["max_size"] = self.max_size
-        return {name: rule for name, rule in rules.items() if rule is not None}
+    def _rules(self, n: int, names: Any, **given: Any) -> dict[str, Any]:
+        """Return the rules that are set, by place. They have no peer, and so go by name."""
+        rules: dict[str, Any] = {
+            argument: pairs_or_ids(rule, n, names, argument)
+            for argument, rule in given.items()
+            if rule is not None
+        }
+        return rules if self.max_size is None else rules | {"max_size": self.max_size}
 
     def _validated(self, X: Any, keeps_sparse: bool = False, **checks: Any) -> Any:
         if self._takes_cells(X):

@@ -9,6 +9,7 @@ from sklearn import cluster
 from sklearn.utils.validation import check_is_fitted
 
 from parallel_upgmc.estimator.agglomerative import AgglomerativeClustering
+from parallel_upgmc.inputs.table.frames import is_frame, labels_of
 
 
 class FeatureAgglomeration(AgglomerativeClustering, cluster.FeatureAgglomeration):
@@ -67,7 +68,13 @@ class FeatureAgglomeration(AgglomerativeClustering, cluster.FeatureAgglomeration
     ) -> Self:
         """Cluster the columns of X. Any rules are about those."""
         columns = self._begin_fit(X, ensure_min_features=2).T
-        self._fit(columns, self._rules(cannot_link, must_link, blocks))
+        names = labels_of(X) if is_frame(X) else None
+        self._fit(
+            columns,
+            self._rules(
+                columns.shape[0], names, cannot_link=cannot_link, must_link=must_link, blocks=blocks
+            ),
+        )
         self._n_features_out = self.n_clusters_
         return self
 

@@ -15,6 +15,7 @@ from parallel_upgmc.definitions.metrics import own_name
 from parallel_upgmc.estimator.base import Hierarchical
 from parallel_upgmc.inputs.points import Points
 from parallel_upgmc.inputs.squares import condense
+from parallel_upgmc.inputs.table.frames import index_of
 from parallel_upgmc.inputs.validation import real_array
 from parallel_upgmc.system.arrays import Array, Floats, Integers, slices
 from parallel_upgmc.system.doubts import lenient
@@ -82,7 +83,6 @@ class UPGMC(Hierarchical):
         self.n_jobs = n_jobs
         self.n_slots = n_slots
 
-    @lenient()
     def fit(
         self,
         X: ArrayLike,
@@ -97,8 +97,15 @@ class UPGMC(Hierarchical):
 
         A sample of weight zero shapes no cluster, and joins the nearest centre.
         """
-        rules = self._rules(cannot_link, must_link, blocks)
-        data = self._begin_fit(X, **self._checks())
+        with lenient():
+            data = self._begin_fit(X, **self._checks())
+        rules = self._rules(
+            data.shape[0], index_of(X), cannot_link=cannot_link, must_link=must_link, blocks=blocks
+        )
+        return self._fit(data, sample_weight, rules)
+
+    @lenient()
+    def _fit(self, data: Any, sample_weight: ArrayLike | None, rules: dict[str, Any]) -> Self:
         weights = _check_sample_weight(sample_weight, data.shape[0])
         counted = weights > 0
         if not counted.all() and not self._has_centres():

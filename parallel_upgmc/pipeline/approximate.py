@@ -88,7 +88,9 @@ def raise_to_children(values: Floats, pairs: Integers, by_id: Floats) -> None:
 def spanning_job(job: Job) -> Job:
     """Return single linkage up to a job's limit. No merge of the job joins two of its clusters."""
     limit = job.limit if METRICS[job.metric].degree == 2 else job.limit * job.limit
-    return job._replace(algorithm="rows", method="single", limit=limit, has_rules=False)
+    return job._replace(
+        algorithm="rows", method="single", limit=limit, has_rules=False, forbids=False
+    )
 
 
 def piece_size(job: Job) -> int:

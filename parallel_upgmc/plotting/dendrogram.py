@@ -100,7 +100,7 @@ def _caption(tree: Branches, view: View) -> str:
     """Say what is not shown."""
     parts = []
     if len(view.roots) < len(tree.remaining):
-        parts.append(f"the {len(view.roots):,} largest of {len(tree.remaining):,} clusters")
+        parts.append(f"the {len(view.roots):,} largest of {len(tree.remaining):,} separate trees")
     elif len(view.roots) > 1:
         parts.append(f"the tree ends with {len(view.roots):,} clusters")
     if len(view.tips) < tree.n:

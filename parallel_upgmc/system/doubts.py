@@ -25,6 +25,7 @@ DOUBTS = {
     "new": "if every row is new",
     "again": "to add them once more",
     "extremes": "to add them too",
+    "spelling": "if they are different",
     "fit": "to use it all the same",
 }
 _confirmed: contextvars.ContextVar[Any] = contextvars.ContextVar("confirmed", default=frozenset())

@@ -131,8 +131,8 @@ def _merges_for_large(matrix: Floats, children: Integers, wanted: int, size: int
 def _too_few(wanted: int, remaining: int, of_size: str = "") -> ValueError:
     return ValueError(
         f"This tree ends with {remaining:,} clusters{of_size}, so it cannot be cut into "
-        f"{wanted:,}. It was stopped at a height, or rules or missing pairs keep them apart. Ask "
-        f"for at least {remaining:,}, cut at a finite height, or build more of the tree."
+        f"{wanted:,}. Rules or missing pairs keep them apart, or it was stopped at a height. Ask "
+        f"for at least {remaining:,}, or cut at a finite height. If it was stopped, build more."
     )
 
 

@@ -24,7 +24,10 @@ def of_cuts(data: Input, order: Integers, cuts: list[Integers]) -> list[float]:
 
 
 def of_clusters(data: Input, labels: Integers) -> Floats:
-    """Return each cluster's mean. All get an equal share of the sample, of at least one row."""
+    """Return each cluster's mean. All get an equal share of the sample.
+
+    If that is too small for all, and no product can stand in for it, the smallest clusters get NaN.
+    """
     shuffled = np.random.default_rng(0).permutation(np.flatnonzero(labels >= 0))
     order = shuffled[np.argsort(labels[shuffled], kind="stable")]
     _, starts, owners = np.unique(labels[order], return_index=True, return_inverse=True)
@@ -34,9 +37,11 @@ def of_clusters(data: Input, labels: Integers) -> Floats:
     count = _sample_size(data, len(edges))
     if len(starts) > count and geometry.is_geometric(data):
         return _against_nearest(geometry.Coordinates(data), order, edges)
-    sample = np.argsort(ranks, kind="stable")[: max(len(starts), count)]
+    sizes = np.diff(edges)
+    sample = np.lexsort((-sizes[owners], ranks))[:count]
     (scores,) = _against_all(data, order, sample, [edges])
-    return np.bincount(owners[sample], scores) / np.bincount(owners[sample])
+    sums, counts = (np.bincount(owners[sample], own, len(sizes)) for own in (scores, None))
+    return np.divide(sums, counts, out=np.where(sizes > 1, np.nan, 0), where=counts > 0)
 
 
 def _sample_size(data: Input, clusters: int) -> int:

@@ -13,7 +13,6 @@ from parallel_upgmc.definitions.job import DISTANCES, PAIRS, SPARSE
 from parallel_upgmc.definitions.methods import METHODS
 from parallel_upgmc.definitions.rules import Rules
 from parallel_upgmc.inputs import check_input, validation
-from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.inputs.rules import with_rules
 from parallel_upgmc.pipeline.blocks import pieces_of
 from parallel_upgmc.pipeline.check import Request
@@ -91,12 +90,12 @@ def verify(
     is_on_squares = validation.check_method(method).on_squares
     data = check_input(y, metric, metric_params, missing_distance)
     validation.check_metric(data.metric, method)
-    weights = aligned(weights, data.names, "weights")
     rules = with_rules(data, cannot_link, must_link, max_size, blocks).rules
+    request = Request(data, method, weights=weights).normalised()
     if data.kind == SPARSE and is_on_squares:
         with confirm("points"):
             data = check_input(validation.dense(data.values, "y"))
-        data.rules = rules
+        data.rules, request = rules, request._replace(y=data)
     matrix, children = check_linkage(Z)
     if len(matrix) != data.n - 1:
         raise ValueError(
@@ -105,7 +104,6 @@ def verify(
         )
     steps = _sampled(merge_count(matrix), sample)
     stop = None if max_height is None else validation.check_max_height(max_height)
-    request = Request(data, method, weights=weights).normalised()
     if data.n == 1:
         return
     with np.errstate(all="ignore"):

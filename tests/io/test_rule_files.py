@@ -29,6 +29,8 @@ def table(command):
         ("--cannot-link source", [0, 1, 1, 1, 1]),
         ("--blocks zip", [0, 0, 0, 1, 1]),
         ("--blocks zip,year", [0, 0, 1, 2, 2]),
+        ("--blocks zip --blocks year", [0, 0, 1, 2, 2]),
+        ("--cannot-link source --cannot-link year", [0, 1, 1, 0, 2]),
         ("--blocks source", [0, 0, 1, 2, 3]),
         ("--must-link year --max-size 3", [0, 0, 1, 1, 1]),
         ("--cannot-link source --exclude-rows a", [0, 0, 0, 0]),
@@ -43,7 +45,17 @@ def test_a_column_of_ids_is_not_clustered(command):
     assert "1 column (x)" in command("cluster", "t.csv", *rules.split())[2]
 
 
-@pytest.mark.parametrize("text", ["a,b\n", "one,other\nb,a\n", "a\tb\r\nb\ta\r\n", "\ufeffa;b\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b\n",
+        "# seen\na,b\n",
+        ",0,1\n0,a,b\n",
+        "one,other\nb,a\n",
+        "a\tb\r\nb\ta\r\n",
+        "\ufeffa;b\n",
+    ],
+)
 def test_pairs_from_a_file(command, text):
     Path("p.csv").write_text(text, "utf-8")
     assert labels(command(*CLUSTER, "--cannot-link-pairs", "p.csv")[1]) == [0, 1, 1, 1, 1]
@@ -67,10 +79,10 @@ def test_rules_for_an_array_and_for_pairs(command):
             1,
             0,
         ]
-    Path("d.csv").write_text("left,right,distance\na,b,0.1\nb,c,0.2\nd,e,0.3\n")
+    Path("d.csv").write_text("left,right,distance\na,b,0.1\nb,c,0.2\nc,d,3\n")
     words = "cluster d.csv --distances --method single --height 1 --cannot-link source"
     assert "pass --ids-from" in command(*words.split())[2]
-    assert labels(command(*words.split(), "--ids-from", "t.csv")[1]) == [0, 1, 1, 2, 2]
+    assert labels(command(*words.split(), "--ids-from", "t.csv")[1]) == [0, 1, 1, 2, 3]
 
 
 @pytest.mark.parametrize(
@@ -78,9 +90,10 @@ def test_rules_for_an_array_and_for_pairs(command):
     [
         ("--must-link zip --cannot-link source", 'row "a" and row "b" must link'),
         ("--must-link-pairs p.csv", 'p.csv: no row is called "z"'),
-        ("--must-link-pairs t.csv", "must have two columns"),
+        ("--must-link-pairs t.csv", 'starts with "name", "x"'),
         ("--blocks town", 'there is no column "town"'),
         ("--blocks z --ids-from p.csv", 'lacks "a"'),
+        ("--must-link-pairs p.csv --must-link-pairs t.csv", "p.csv: no row"),
         ("--ids-from t.csv", "--ids-from goes with"),
         ("--must-link-pairs p.csv --labels p.csv", "is an input"),
     ],
@@ -90,6 +103,12 @@ def test_bad_rules_are_named(command, options, message):
     status, _, said = command(*CLUSTER, *options.split())
     assert status == 1
     assert message in said
+
+
+def test_a_pair_of_unknown_rows_is_no_header(command):
+    Path("n.csv").write_text("id,x\nr001,0\nr002,1\nr003,5\n")
+    Path("p.csv").write_text("r1,r2\nr001,r003\n")
+    assert 'no row is called "r1"' in command("cluster", "n.csv", "--must-link-pairs", "p.csv")[2]
 
 
 def test_a_run_keeps_its_rules(command, tmp_path):
@@ -102,6 +121,7 @@ def test_a_run_keeps_its_rules(command, tmp_path):
     assert command(*CLUSTER, *rules, "--dry-run")[0] == 0
     Path("p.csv").unlink()
     assert command("verify", "r.npz")[0] == 0
+    assert "has its own rules" in command("verify", "r.npz", "--max-size", 1)[2]
     assert (
         command("cut", "r.npz", "--data", "t.csv", "--table", "o.csv", "--html", "o.html")[0] == 0
     )
@@ -111,7 +131,7 @@ def test_a_run_keeps_its_rules(command, tmp_path):
 
 
 def test_a_stored_run_with_rules(command):
-    run = ROOT / "tests/stored/2/rules.npz"
+    run = ROOT / "tests/stored/2/rules/run.npz"
     assert command("verify", run)[0] == 0
     assert labels(command("cut", run)[1]) == [0, 1, 1, 2, 2]
 

@@ -45,3 +45,12 @@ def test_many_small_clusters_are_scored_against_their_neighbours():
     scores = silhouette_samples(points, labels)
     for profile in profiles(points, labels):
         assert np.isclose(profile.silhouette, scores[labels == profile.cluster], atol=1e-6).any()
+
+
+def test_of_very_many_clusters_the_largest_get_silhouettes(monkeypatch):
+    points = np.random.default_rng(0).normal(size=(40, 2))
+    labels = np.repeat(np.arange(9), [1, 2, 2, 3, 4, 5, 6, 8, 9])
+    monkeypatch.setattr("parallel_upgmc.tree.silhouettes._sample_size", lambda *_: 5)
+    scores = [own.silhouette for own in profiles(points, labels, metric="canberra")]
+    assert np.isnan(scores).tolist() == [False, True, True, True, *[False] * 5]
+    assert scores[0] == 0

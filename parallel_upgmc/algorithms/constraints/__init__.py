@@ -18,6 +18,9 @@ from parallel_upgmc.definitions.pair import NOBODY
 from parallel_upgmc.definitions.rules import Rules
 from parallel_upgmc.system.arrays import Array, Integers
 
+# With no more tags than these, signatures tell all, and there are few different ones.
+_FEW_TAGS = 10
+
 
 class Constraints:
     """One worker's view. It must outlive the kernels that have its ``address``.
@@ -70,11 +73,18 @@ class Constraints:
         own["rule_points"] = self._arrays["rule_points"].copy()
         return Constraints(self._arrays | own, self._given[: len(self._given) * has_given])
 
-    def are_full(self, nodes: Integers) -> Array:
-        """Tell for each node whether it can take no further row."""
-        if not self.address:
-            return np.zeros(len(nodes), bool)
-        return self._arrays["rule_nodes"]["size"][nodes] >= self._arrays["max_size"]
+    def are_final(self, live: Integers) -> Array:
+        """Tell for each live node whether it is plain that no other may ever merge with it.
+
+        Its search would meet every other node, and find none.
+        """
+        nodes = self._arrays["rule_nodes"]
+        sizes, signatures = nodes["size"][live], nodes["signature"][live]
+        is_final = sizes + sizes.min() > self._arrays["max_size"]
+        if self._arrays["tag_count"] <= _FEW_TAGS:
+            kinds = np.flatnonzero(np.bincount(signatures))
+            is_final |= np.isin(signatures, kinds[(kinds[:, None] & kinds).all(axis=1)])
+        return is_final
 
     def forbid(self, ones: Array, others: Array, distances: Array) -> None:
         """Write infinity for the forbidden pairs into a matrix of distances between nodes."""
@@ -89,6 +99,7 @@ def _layout(n: int, count: int) -> Layout:
         "rule_tags": ((count,), TAG),
         "rule_holders": ((count,), np.int32),
         "max_size": ((1,), np.int64),
+        "tag_count": ((1,), np.int64),
     }
 
 
@@ -96,8 +107,8 @@ def _write(rules: Rules, arrays: dict[str, Array]) -> None:
     """Make each point a node. A tag that only one point holds binds nothing, and is left out."""
     _, numbers, counts = np.unique(rules.tags, return_inverse=True, return_counts=True)
     is_shared, n = counts[numbers] > 1, len(rules.sizes)
-    holders, numbers = rules.holders[is_shared], numbers[is_shared]
-    counts[counts == 1] = 0
+    holders, numbers = rules.holders[is_shared], (np.cumsum(counts > 1) - 1)[numbers[is_shared]]
+    counts = counts[counts > 1]
     own, held = arrays["rule_tags"][: len(holders)], np.bincount(holders, minlength=n)
     own["start"], own["count"] = (np.cumsum(counts) - counts)[numbers], counts[numbers]
     arrays["rule_holders"][: len(holders)] = holders[np.argsort(numbers)]
@@ -108,8 +119,8 @@ def _write(rules: Rules, arrays: dict[str, Array]) -> None:
     nodes["size"], nodes["block"] = rules.sizes, rules.blocks
     np.bitwise_or.at(nodes["signature"], holders, 1 << numbers % 64)
     # A cluster holds each tag once at most. So under few ids, it soon needs no more searches.
-    most = np.count_nonzero(counts) + np.maximum(rules.sizes - held, 0).sum()
-    arrays["max_size"][0] = min(rules.max_size, most)
+    most = len(counts) + np.maximum(rules.sizes - held, 0).sum()
+    arrays["max_size"][0], arrays["tag_count"][0] = min(rules.max_size, most), len(counts)
 
 
 @entry

@@ -70,6 +70,8 @@ class Rounds:
 
     def run(self, most: int) -> None:
         """Make a round, with no more than so many merges."""
+        if self.worker.job.forbids:
+            self._retire_final()
         events, is_stuck = self._events(), False
         horizon = self._by_keys(events)
         edges = self._edges(self._own_due(self.live, horizon), horizon)
@@ -102,6 +104,14 @@ class Rounds:
         holding = self.worker.state.points["cluster"]
         points = np.flatnonzero((self.worker.sizes(holding) > 1) & self.worker.local.owns(holding))
         self._inherit(points, points)
+
+    def _retire_final(self) -> None:
+        """Give the clusters that can merge no more an empty list, which covers all."""
+        worker, lists = self.worker, self.lists
+        is_final = worker.constraints.are_final(worker.state.clusters["node"][self.live])
+        final = worker.own(self.live[is_final])
+        lists.lengths[final], lists.radii[final], lists.keys[final] = 0, np.inf, np.inf
+        worker.local.barrier()
 
     def _events(self) -> Floats:
         """Return the heights at which the clusters will next need attention."""
@@ -274,7 +284,6 @@ class Rounds:
         heirs = _distinct(heirs)
         new = drafts(len(heirs), lists.lengths[parts].sum())
         inherit(state, lists, self._tallies, parts, nodes[merged], new)
-        new.radii[self.worker.constraints.are_full(state.clusters["node"][heirs])] = np.inf
         lists.lengths[parts] = 0
         self.worker.pool.publish(heirs, new)
 

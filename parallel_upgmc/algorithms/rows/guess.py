@@ -314,7 +314,10 @@ def _complete(guess: Guess, query: Any) -> None:
         guess, listed.absorptions if is_alive else min(listed.absorptions, MANY_ABSORPTIONS)
     )
     query.step = query.node - n + 1 if is_new else batch.done
-    query.limit = min(just_above(_limit(listed, is_new, batch.highest)), farthest(guess.limit))
+    # Under rules, a node that has found nobody may never. One search without a limit tells.
+    is_lonely = guess.centroids.rules != 0 and not is_new and listed.length <= listed.spare
+    limit = np.inf if is_lonely else just_above(_limit(listed, is_new, batch.highest))
+    query.limit = min(limit, farthest(guess.limit))
 
 
 @kernel

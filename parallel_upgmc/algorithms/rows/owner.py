@@ -131,13 +131,14 @@ class Owner:
         self.local.barrier()
 
     def _under_rules(self, nodes: Integers, limits: Floats) -> tuple[Integers, Floats]:
-        """A full node needs no search. One that has found nobody may never, so it gets no limit."""
-        lists, is_full = self.lists, self.constraints.are_full(nodes)
-        full = nodes[is_full]
-        self._rooms()[self.centroids.clusters["id"][full]] = lists.of["radius"][full] = np.inf
-        lists.nearest[full] = np.inf, NOBODY, False
+        """A final node needs no search. One that has found nobody may never, and has no limit."""
+        lists, live = self.lists, self.index.live()
+        is_final = np.isin(nodes, live[self.constraints.are_final(live)], kind="table")
+        final = nodes[is_final]
+        self._rooms()[self.centroids.clusters["id"][final]] = lists.of["radius"][final] = np.inf
+        lists.nearest[final] = np.inf, NOBODY, False
         limits[lists.of["spare"][nodes] == lists.of["length"][nodes]] = np.inf
-        return nodes[~is_full], limits[~is_full]
+        return nodes[~is_final], limits[~is_final]
 
     def renew(self, reports: Reports, used: int) -> int:
         """Make lists of the answers for this worker's nodes; see ``renew_lists``."""

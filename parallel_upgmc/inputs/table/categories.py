@@ -36,7 +36,7 @@ def read_category(
     words = arrow.as_text(values).fill_null("").to_pylist()
     is_number = arrow.is_number(values.type) and not pa.types.is_decimal(values.type)
     levels, gaps = [*column.levels], _gaps(source, k, column, words, options, has_mark)
-    places = {_folded(str(level)): place for place, level in enumerate(levels)}
+    places = {folded(str(level)): place for place, level in enumerate(levels)}
     places |= {str(level): place for place, level in enumerate(levels)}  # if listed as different
     # A program that takes codes for numbers drops their zeros.
     places = {
@@ -46,7 +46,7 @@ def read_category(
     for code, word in enumerate(map(str.strip, words)):
         if word in gaps:
             continue
-        if (key := word if word in places else _folded(word)) not in places:
+        if (key := word if word in places else folded(word)) not in places:
             if column.type == ORDERED:
                 problem = f"is not one of {listed(levels)}."
                 raise source.error(int((codes == code).argmax()), k, problem)
@@ -86,16 +86,16 @@ def _gaps(
     return gaps - {*column.levels}
 
 
-def _unpadded(word: str) -> str:
+def unpadded(word: str) -> str:
     """A column of whole numbers is written as 1.0 and 2.0 once it has had a gap."""
     return whole[1] if (whole := _WHOLE.fullmatch(word)) else word
 
 
-def _folded(word: str) -> str:
+def folded(word: str) -> str:
     """Return the same text for spellings that differ only in case, spaces or Unicode form."""
     if _GENOTYPE.fullmatch(word):
         return word
-    return " ".join(unicodedata.normalize("NFC", _unpadded(word).casefold()).split())
+    return " ".join(unicodedata.normalize("NFC", unpadded(word).casefold()).split())
 
 
 def read_codes(source: Source, columns: list[int], known: list[str], options: ReadOptions) -> Array:
@@ -117,7 +117,7 @@ def read_codes(source: Source, columns: list[int], known: list[str], options: Re
     places = {code: place for place, code in enumerate(known)}
     starts = sorted(found)
     for start, block in zip(starts, np.split(matrix, starts[1:]), strict=True):
-        words = (word and _unpadded(word) for word in found[start])
+        words = (word and unpadded(word) for word in found[start])
         own = [np.nan if word in gaps else places.setdefault(word, len(places)) for word in words]
         block[:] = np.array(own)[block.astype(np.intp)]
     known[:] = places

@@ -1,6 +1,7 @@
 """The options that say how to read a table."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +14,8 @@ TYPED_METRICS = ("gower", "mixed")
 TEXT_METRICS = (*CODE_METRICS, *TYPED_METRICS)
 #: The options that give rules: those that name columns, those that name files, and all.
 RULE_COLUMNS = ("cannot_link", "must_link", "blocks")
-RULE_FILES = ("ids_from", "cannot_link_pairs", "must_link_pairs")
-RULE_OPTIONS = (*RULE_COLUMNS, *RULE_FILES, "max_size")
+RULE_FILES = ("cannot_link_pairs", "must_link_pairs")
+RULE_OPTIONS = (*RULE_COLUMNS, *RULE_FILES, "ids_from", "max_size")
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,12 @@ class ReadOptions:
     id_column: str | None = None
     weights: str | None = None
     text: str | None = None
-    cannot_link: str | None = None
-    must_link: str | None = None
-    blocks: str | None = None
+    cannot_link: Sequence[str] | None = None  # these options can be repeated
+    must_link: Sequence[str] | None = None
+    blocks: Sequence[str] | None = None
     ids_from: str | None = None
-    cannot_link_pairs: str | None = None
-    must_link_pairs: str | None = None
+    cannot_link_pairs: Sequence[str] | None = None
+    must_link_pairs: Sequence[str] | None = None
     max_size: int | None = None
     pivot: str | None = None
     transpose: bool = False
@@ -70,11 +71,11 @@ class ReadOptions:
 
     @property
     def id_columns(self) -> dict[str, str]:
-        """By option, such as "--blocks": the columns of the data that hold the ids of a rule."""
+        """The columns of the data that hold the ids of a rule, each listing with its option."""
         if self.ids_from or self.distances or self.transpose or self.pivot:
             return {}
-        given = {"--" + rule.replace("_", "-"): getattr(self, rule) for rule in RULE_COLUMNS}
-        return {option: columns for option, columns in given.items() if columns}
+        given = ((rule, own) for rule in RULE_COLUMNS for own in getattr(self, rule) or ())
+        return {columns: "--" + rule.replace("_", "-") for rule, columns in given}
 
     @property
     def method_advice(self) -> str:

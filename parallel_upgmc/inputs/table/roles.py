@@ -51,7 +51,7 @@ def infer(source: Source, options: ReadOptions) -> tuple[Schema, dict[int, str]]
     named = _named_by_parameters(source, options.metric_params)
     names = next(iter(chosen_columns(source, options.id_column, "--id-column")), None)
     with_ids = options.id_columns.items()
-    ruling = {k: flag for flag, listing in with_ids for k in chosen_columns(source, listing, flag)}
+    ruling = {k: flag for listing, flag in with_ids for k in chosen_columns(source, listing, flag)}
     if names is None:
         names = find_names(source, columns, options, {*chosen, *excluded, *named, *ruling, weights})
     told, left_out = chosen_columns(source, options.text, "--text"), {}

@@ -98,7 +98,8 @@ def declared(
 def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -> Heading:
     """Interpret the first rows that are not blank."""
     if options.is_bare:
-        return _of_words(len(rows[0].cells), rows[0].line, [])
+        first = next((row for row in rows if len(row.cells) > 1 or not _is_marked(row)), rows[0])
+        return _of_words(len(first.cells), first.line, [])
     if options.header is not False and (heading := _as_before(rows, options.headings)):
         return heading
     rows, metric = _alleles_as_numbers(_flags_as_numbers(rows)), options.own_metric

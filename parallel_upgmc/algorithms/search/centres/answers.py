@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common.centroids import Centroids, dissimilarity
-from parallel_upgmc.algorithms.constraints.calling import is_forbidden
 from parallel_upgmc.algorithms.search.centres import queries
 from parallel_upgmc.algorithms.search.centres.queries import Nearest, Reports, is_before, nearest_of
 from parallel_upgmc.algorithms.search.filter.codes import aim, code_of
@@ -193,8 +192,6 @@ def admit(searches: Searches, k: int, node: int, bound: float) -> None:
         searches.may_merge[node & (MARKS - 1)]
         and searches.centroids.clusters[node].death < row.step
     ):
-        return
-    if is_forbidden(searches.centroids.rules, row.node, node):
         return
     packed = neighbour(bound, node, False)
     if bound <= row.peak:

@@ -188,7 +188,11 @@ def _take_hits(
     searches: Searches, room: Workspace, panel: Singles, k: int, bounds: Singles, hits: int
 ) -> None:
     """Admit the hits of row ``k``, with better bounds than the tile's where those are loose."""
-    row = searches.rows[k]
+    row, rules = searches.rows[k], searches.centroids.rules
+    unchecked = hits if rules else 0
+    while unchecked:
+        lane, unchecked = lowest_bit(unchecked), unchecked & (unchecked - 1)
+        hits ^= int64(is_forbidden(rules, row.node, node_in(panel, lane))) << lane
     is_local = _repays_local_bounds(searches, room, panel, row, count_bits(hits))
     if is_local:
         hits &= columns_within(
