@@ -15,7 +15,7 @@ from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.outputs import print_lines
 from parallel_upgmc.pipeline import run
 from parallel_upgmc.pipeline.approximate import obstacle
-from parallel_upgmc.pipeline.blocks import pieces_of
+from parallel_upgmc.pipeline.blocks import largest_piece
 from parallel_upgmc.pipeline.check import Request, check
 from parallel_upgmc.pipeline.estimate import estimate
 from parallel_upgmc.pipeline.on_cores import Cores
@@ -74,8 +74,7 @@ def _of_long_wait(request: Request, options: Namespace) -> Iterator[str]:
     """Yield a line if an exact job will take long. A rough estimate spares most the trial."""
     if options.approximate or options.quiet or options.mpi or request.y.n < _FEW_ROWS:
         return
-    pieces = pieces_of(request.y, request.method)
-    task = check(request.subset(pieces[0]) if len(pieces) > 1 else request)
+    task = check(largest_piece(request))
     if store_class(task.job.algorithm).parallel_seconds(task.job) < _LONG / 2:
         return
     if (seconds := estimate(request, options.jobs).seconds(request.y.n)) > _LONG:

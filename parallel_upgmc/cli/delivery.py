@@ -20,6 +20,7 @@ from parallel_upgmc.io.linkages import write_linkage
 from parallel_upgmc.io.outputs import check_outputs, writing
 from parallel_upgmc.io.runs import Run, write_run
 from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.audience import flag_of
 from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree.cutting import check_cut
 from parallel_upgmc.tree.levels import coarse_to_fine, nested
@@ -194,10 +195,10 @@ def _check_combination(
         raise ValueError("--scatter needs the points: a file of coordinates, not of distances.")
     for name in ("heatmap", "table", "annotate", "row_annotations", *USING_DISTANCES):
         if getattr(options, name) and not (options.data if name == "table" else has_data):
-            raise ValueError(f"{_flag(name)} needs the file that was clustered, as --data.")
+            raise ValueError(f"{flag_of(name)} needs the file that was clustered, as --data.")
     for name, kinds in pictures.APPLY_TO.items():
         if getattr(options, name) and not paths.keys() & kinds:
-            raise ValueError(f"{_flag(name)} applies to {' and '.join(map(_flag, kinds))}.")
+            raise ValueError(f"{flag_of(name)} applies to {' and '.join(map(flag_of, kinds))}.")
     if options.optimal_ordering and is_cut and not paths.keys() & _OF_WHOLE_TREE:
         raise ValueError("--optimal-ordering changes no cluster. Add --order, or a picture.")
     if options.half_heights is not None and "newick" not in paths:
@@ -208,10 +209,6 @@ def _check_combination(
         raise ValueError("--limits must have the lower one first.")
     if options.max_leaves == 1:
         raise ValueError("--max-leaves must be at least 2.")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def check_format(kind: str, path: str) -> None:

@@ -44,13 +44,9 @@ def show_warning(message: object, *_: Any, **__: Any) -> None:
 @contextlib.contextmanager
 def naming_rows(dataset: Any, options: Namespace) -> Iterator[None]:
     """The library numbers its points, in any process. Within a block, they get the file's names."""
-
-    def named(message: object) -> str:
-        return ROW_NAME.sub(lambda row: dataset.row_name(int(row[1])), str(message))
-
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: show_warning(named(message))
+            warnings.showwarning = lambda text, *_, **__: show_warning(dataset.with_row_names(text))
             yield
     except ValueError as error:
         if not (row := ROW_NAME.search(str(error))):
@@ -62,7 +58,7 @@ def naming_rows(dataset: Any, options: Namespace) -> Iterator[None]:
         advice = f" Pass {'; or '.join(ways)}." * (
             "pass" not in str(error) and not options.distances
         )
-        raise ValueError(named(error) + advice) from None
+        raise ValueError(dataset.with_row_names(error) + advice) from None
 
 
 def shows_bars(options: Namespace) -> bool:

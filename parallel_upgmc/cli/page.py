@@ -18,6 +18,7 @@ from parallel_upgmc.explorer import explore
 from parallel_upgmc.inputs.table.options import RULE_OPTIONS
 from parallel_upgmc.io import runs
 from parallel_upgmc.io.formats import STANDARD_STREAM
+from parallel_upgmc.system.audience import flag_of
 
 
 def write_page(path: str, result: Result, annotations: Any) -> None:
@@ -79,7 +80,7 @@ def _given(options: Namespace, *more: str) -> Iterator[str]:
     """Yield the options for reading, and some more, that do not have their defaults."""
     defaults = build_parser().parse_args(["cluster", "-"])
     for name in (*more, *READING, "confirm"):
-        value, flag = getattr(options, name), "--" + name.replace("_", "-")
+        value, flag = getattr(options, name), flag_of(name)
         if value == getattr(defaults, name) or value is None:
             continue
         if isinstance(value, bool):

@@ -15,6 +15,7 @@ from parallel_upgmc.inputs.table.schema import Column, Schema
 from parallel_upgmc.inputs.table.source import Source
 from parallel_upgmc.inputs.validation import stacked
 from parallel_upgmc.system.arrays import Array, Integers
+from parallel_upgmc.system.audience import ROW_NAME
 
 
 @dataclass
@@ -60,6 +61,10 @@ class Dataset:
         """Name a point in a message."""
         place = point if self.rows is None else self.rows[point]
         return f'row "{self.names[point]}"' if self.names else f"data row {place + 1}"
+
+    def with_row_names(self, message: object) -> str:
+        """Return a message of the library's, with the file's names for its rows."""
+        return ROW_NAME.sub(lambda row: self.row_name(int(row[1])), str(message))
 
     def as_input(self) -> Any:
         """Return the values as ``linkage`` takes them."""

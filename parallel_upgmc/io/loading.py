@@ -12,6 +12,7 @@ from parallel_upgmc.io.distances import distances_of
 from parallel_upgmc.io.formats import errors_naming, read_file
 from parallel_upgmc.io.formats.arrays import Matrix
 from parallel_upgmc.io.points import points_of
+from parallel_upgmc.system.audience import flag_of
 from parallel_upgmc.system.imports import load
 
 _POINT_OPTIONS = (
@@ -61,7 +62,7 @@ def load_dataset(
 def _check_options(options: ReadOptions) -> None:
     for name in _POINT_OPTIONS:
         if options.distances and getattr(options, name):
-            raise ValueError(f"--{name.replace('_', '-')} applies to points, not to --distances.")
+            raise ValueError(f"{flag_of(name)} applies to points, not to --distances.")
     if not options.distances and (options.symmetrize or options.missing_distance is not None):
         raise ValueError("--symmetrize and --missing-distance apply to --distances.")
     if options.keep_best and not options.distances:

@@ -21,7 +21,7 @@ from parallel_upgmc.io.delimited.writing import unguarded
 from parallel_upgmc.io.formats import errors_naming, read_file
 from parallel_upgmc.io.formats.arrays import Content
 from parallel_upgmc.system.arrays import Integers
-from parallel_upgmc.system.audience import ROW_NAME, listed
+from parallel_upgmc.system.audience import flag_of, listed
 from parallel_upgmc.system.doubts import doubt
 
 _DIGITS = re.compile(r"\d+")
@@ -35,7 +35,7 @@ def read_rules(dataset: Dataset, options: ReadOptions) -> Rules:
     elif options.ids_from:
         raise ValueError("--ids-from goes with --cannot-link, --must-link or --blocks.")
     for rule in RULE_COLUMNS:
-        flag, listings = "--" + rule.replace("_", "-"), getattr(options, rule) or []
+        flag, listings = flag_of(rule), getattr(options, rule) or []
         by_listing = [[*chosen_columns(source, listing, flag)] for listing in listings]
         # Rows that must share several blocks must share their combination.
         for columns in (
@@ -51,8 +51,7 @@ def read_rules(dataset: Dataset, options: ReadOptions) -> Rules:
     try:
         return rules_of(n, given["cannot_link"], given["must_link"], options.max_size, blocks)
     except ValueError as error:
-        named = ROW_NAME.sub(lambda row: dataset.row_name(int(row[1])), str(error))
-        raise ValueError(named) from None
+        raise ValueError(dataset.with_row_names(error)) from None
 
 
 def _names(dataset: Dataset) -> list[str]:

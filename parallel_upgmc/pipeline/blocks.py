@@ -45,6 +45,12 @@ def pieces_of(data: Input, method: str) -> list[Integers]:
     return sorted(grouped(numbers[data.rules.blocks]), key=len, reverse=True)
 
 
+def largest_piece(request: Request) -> Request:
+    """Return that of a normalised request, or the request itself if it is one piece."""
+    pieces = pieces_of(request.y, request.method)
+    return request.subset(pieces[0]) if len(pieces) > 1 else request
+
+
 def cluster_pieces(
     request: Request, pieces: list[Integers], site: Site, cluster: Callable[[Request, Site], Result]
 ) -> Result:

@@ -57,14 +57,14 @@ class Estimate(NamedTuple):
 def estimate(request: Request, n_jobs: int | None) -> Estimate:
     """Plan a request as ``cluster`` would, with its check of memory, and time it on samples."""
     request = request.normalised()
-    data, pieces = request.y, blocks.pieces_of(request.y, request.method)
-    task = check(request.subset(pieces[0]) if len(pieces) > 1 else request)
+    data, task = request.y, check(largest := blocks.largest_piece(request))
+    is_whole = largest is request
     compile.ensure(task.job, n_jobs)
     plan = Cores(n_jobs).plan(task)
     job = divide(task.job, plan)
     fixed = {name: getattr(job, name) for name in ("algorithm", "may_give_up", "candidates")}
-    request = request._replace(overrides=fixed if len(pieces) == 1 else {}, progress=False)
-    processes = job.workers if len(pieces) == 1 else Cores(n_jobs).most_threads()
+    request = request._replace(overrides=fixed if is_whole else {}, progress=False)
+    processes = job.workers if is_whole else Cores(n_jobs).most_threads()
     size = min(_FIRST_SAMPLE, data.n)
     _timed(request, size, processes)  # which starts the workers
     size = min(max(size, 8 * job.candidates), data.n)  # smaller samples would be searched exactly

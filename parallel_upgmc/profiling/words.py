@@ -13,6 +13,7 @@ from parallel_upgmc.inputs.table.frames import index_of
 from parallel_upgmc.inputs.table.source import column_of
 from parallel_upgmc.inputs.validation import check_integer
 from parallel_upgmc.profiling.groups import Groups, clusters_of, leaders, tally
+from parallel_upgmc.system.arrays import stretches
 from parallel_upgmc.tree.checking import check_labels
 
 #: The keywords of a cluster, unless more or fewer are asked for.
@@ -68,7 +69,7 @@ class Words:
     def of(self, groups: Groups, count: int = KEYWORDS) -> list[list[str]]:
         """Rank each group's words by p log(p / q), their shares of its texts and of all."""
         starts, lengths = self._starts[groups.rows], np.diff(self._starts)[groups.rows]
-        places = np.arange(lengths.sum()) + (starts - lengths.cumsum() + lengths).repeat(lengths)
+        places = stretches(starts, lengths)
         owners, codes, counts = tally(groups.owners.repeat(lengths), self._codes[places])
         is_repeated = (counts > 1) | (groups.sizes[owners] == 1)
         owners, codes, counts = owners[is_repeated], codes[is_repeated], counts[is_repeated]

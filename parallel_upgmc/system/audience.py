@@ -36,6 +36,11 @@ def row_name(row: Any) -> str:
     return f"row {row}"
 
 
+def flag_of(option: str) -> str:
+    """Return an option as the command spells it."""
+    return "--" + option.replace("_", "-")
+
+
 def listed(items: Sequence[object], most: int = 6, quote: str = "") -> str:
     """Name the first of some things in a message."""
     shown = ", ".join(f"{quote}{item!s:.60}{quote}" for item in items[:most])

@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_upgmc.definitions.job import SPARSE
 from parallel_upgmc.inputs.base import Input
-from parallel_upgmc.system.arrays import Floats, Integers, slices
+from parallel_upgmc.system.arrays import Floats, Integers, slices, stretches
 from parallel_upgmc.tree import geometry
 
 # The sample has as many points as about this many simple operations allow.
@@ -93,14 +93,14 @@ def _against_all(
 
 def _distances(data: Input, order: Integers, rows: Integers) -> Iterator[tuple[int, int, Floats]]:
     """Yield stretches of the order, each with its distances to some rows."""
-    stretches = slices(0, len(order), 8 * (len(rows) + data.d * (data.kind != SPARSE)))
+    pieces = slices(0, len(order), 8 * (len(rows) + data.d * (data.kind != SPARSE)))
     if not geometry.is_geometric(data):
-        yield from ((a, b, data.between(rows, order[a:b]).T) for a, b in stretches)
+        yield from ((a, b, data.between(rows, order[a:b]).T) for a, b in pieces)
         return
     points = geometry.Coordinates(data)
     middle = points.middle()
     sample = points[rows] - middle
-    for start, stop in stretches:
+    for start, stop in pieces:
         squared = geometry.squared_distances(points[order[start:stop]] - middle, sample)
         yield start, stop, points.distances(squared)
 
@@ -116,7 +116,7 @@ def _against_nearest(points: geometry.Coordinates, order: Integers, edges: Integ
 
     def summed(rows: Floats, begins: Integers, counts: Integers) -> Floats:
         owners = np.repeat(np.arange(len(rows)), counts)
-        places = np.arange(len(owners)) + (begins - np.cumsum(counts) + counts)[owners]
+        places = stretches(begins, counts)
         squared = np.empty(len(owners))
         for part, members in points.blocks(order[places]):
             squared[part] = geometry.squares(members - rows[owners[part]])

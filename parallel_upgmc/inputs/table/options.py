@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from parallel_upgmc.definitions.metrics import own_name
+from parallel_upgmc.system.audience import flag_of
 
 #: The metrics that ask only whether two cells are equal.
 CODE_METRICS = ("hamming", "nan_hamming")
@@ -75,7 +76,7 @@ class ReadOptions:
         if self.ids_from or self.distances or self.transpose or self.pivot:
             return {}
         given = ((rule, own) for rule in RULE_COLUMNS for own in getattr(self, rule) or ())
-        return {columns: "--" + rule.replace("_", "-") for rule, columns in given}
+        return {columns: flag_of(rule) for rule, columns in given}
 
     @property
     def method_advice(self) -> str:
