@@ -13,7 +13,7 @@ from parallel_upgmc.assigning.joining import joined
 from parallel_upgmc.inputs import check_input
 from parallel_upgmc.inputs.names import aligned
 from parallel_upgmc.inputs.validation import check_integer
-from parallel_upgmc.pipeline.approximate import obstacle
+from parallel_upgmc.pipeline.approximate import must_stop
 from parallel_upgmc.pipeline.check import Request
 from parallel_upgmc.pipeline.on_cores import Cores
 from parallel_upgmc.pipeline.run import cluster
@@ -104,9 +104,9 @@ def grow_levels(
     limits = [own["height"] if max_height is None else max_height for own in cuts]
     placed = Assigner(both, request.method, weights, n_jobs).by_level(labels, limits)
     data, top = both.stacked(), cuts[0]["height"]
-    must_stop = request.approximate and obstacle(data.job(request.method), math.inf)
+    stops = request.approximate and must_stop(data, request.method)
     masses = None if weights is None else np.append(weights, np.ones(count))
-    whole = request._replace(y=data, weights=masses, max_height=top if must_stop else None)
+    whole = request._replace(y=data, weights=masses, max_height=top if stops else None)
     matrix = cluster(whole, Cores(n_jobs)).matrix
     if top is None:
         seeds = _enriched(matrix, old.n, (cuts[-1]["min_cluster_size"] or 2) // 2)

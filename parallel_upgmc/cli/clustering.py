@@ -1,6 +1,5 @@
 """The command ``cluster``."""
 
-import math
 import time
 from argparse import Namespace
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from parallel_upgmc.cli.messages import counted, tell
 from parallel_upgmc.io.formats import STANDARD_STREAM
 from parallel_upgmc.io.outputs import print_lines
 from parallel_upgmc.pipeline import run
-from parallel_upgmc.pipeline.approximate import obstacle
+from parallel_upgmc.pipeline.approximate import must_stop, obstacle
 from parallel_upgmc.pipeline.blocks import largest_piece
 from parallel_upgmc.pipeline.check import Request, check
 from parallel_upgmc.pipeline.estimate import estimate
@@ -37,12 +36,12 @@ def cluster(options: Namespace) -> None:
         if delivery:
             delivery.check(data.n, dataset, data)
     tell(summary.of_data(dataset, data.n), options)
-    must_stop = bool(options.approximate and obstacle(data.job(options.method), math.inf))
+    stops = bool(options.approximate) and must_stop(data, options.method)
     request = Request(
         data,
         options.method,
         weights=dataset.weights,
-        max_height=height_to_stop_at(options, must_stop),
+        max_height=height_to_stop_at(options, stops),
         algorithm=options.algorithm,
         n_slots=options.slots,
         progress=messages.shows_bars(options) and not is_small(data.job("single")),

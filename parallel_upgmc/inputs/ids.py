@@ -22,7 +22,8 @@ def pairs_or_ids(given: Any, n: int, names: Any, argument: str) -> Integers:
     if takes_pairs and cells.ndim == 2 and cells.shape[1] == 2:
         return _pairs(cells, n, names, argument, is_frame(given))
     if cells.ndim == 1 or cells.shape[1:] == (1,):
-        cells = _cells(aligned(given, names, argument), argument).ravel()
+        in_order = aligned(given, names, argument)
+        cells = (cells if in_order is given else _cells(in_order, argument)).ravel()
     if cells.shape != (n,):
         otherwise = ", or be pairs of rows, of shape (m, 2)" * takes_pairs
         raise ValueError(

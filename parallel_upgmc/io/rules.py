@@ -20,6 +20,7 @@ from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.delimited.writing import unguarded
 from parallel_upgmc.io.formats import errors_naming, read_file
 from parallel_upgmc.io.formats.arrays import Content
+from parallel_upgmc.io.lookups import lookup_options, open_lookup
 from parallel_upgmc.system.arrays import Integers
 from parallel_upgmc.system.audience import flag_of, listed
 from parallel_upgmc.system.doubts import doubt
@@ -77,10 +78,7 @@ def _table_of_ids(dataset: Dataset, options: ReadOptions) -> tuple[Source, Any]:
             )
         return dataset.source, slice(None) if dataset.rows is None else dataset.rows
     with errors_naming(options.ids_from):
-        source = read_file(options.ids_from, _as_lookup(options, header=True))
-        if not isinstance(source, Source) or source.width < 2:
-            raise ValueError("it needs a header, a column of names, and at least one more.")
-        theirs = [*map(unguarded, source.text(source.names or 0).to_pylist())]
+        theirs, source = open_lookup(options.ids_from, options.encoding)
         _add_unpaired(dataset, theirs)
         if (rows := places_of(names := _names(dataset), theirs, "its first column")).min() < 0:
             found = differences(names, theirs, rows)
@@ -98,10 +96,6 @@ def _add_unpaired(dataset: Dataset, names: list[str]) -> None:
         dataset.notes.append(f"--ids-from: added the rows that are in no pair: {len(more):,}")
     elif more:
         dataset.notes.append(f"--ids-from: rows that the data lacks: {listed(more)}")
-
-
-def _as_lookup(options: ReadOptions, header: bool) -> ReadOptions:
-    return ReadOptions(header=header, is_bare=not header, metric="gower", encoding=options.encoding)
 
 
 def _ids(source: Source, columns: list[int], options: ReadOptions) -> Integers:
@@ -124,7 +118,8 @@ def _ids(source: Source, columns: list[int], options: ReadOptions) -> Integers:
 
 def _pairs(path: str, dataset: Dataset, options: ReadOptions) -> Integers:
     """Read two columns of names. A pair binds nothing if one of its rows has been left out."""
-    ends, names = _ends(read_file(path, _as_lookup(options, header=False))), _names(dataset)
+    ends = _ends(read_file(path, lookup_options(options.encoding, header=False)))
+    names = _names(dataset)
     known = {*names, *_names_in_file(dataset)}
     if len(ends) > 2 and _is_header(ends[:2], known):
         dataset.notes.append(f"{path} has the header {listed(ends[:2])}")

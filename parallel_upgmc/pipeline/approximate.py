@@ -38,6 +38,11 @@ def with_candidates(
     return job if is_quick or suits_boxes(job.d, data.as_measured) else probed
 
 
+def must_stop(data: Input, method: str) -> bool:
+    """Tell whether an approximate tree is out of reach unless it stops at a height."""
+    return bool(obstacle(data.job(method), math.inf))
+
+
 def obstacle(job: Job, max_height: float) -> str:
     """Say why a job cannot be approximate, and what to use instead; nothing if it can."""
     if job.kind == SPARSE:

@@ -139,14 +139,34 @@ def test_merging_under_ties_makes_the_merges_of_the_rounds(method, metric, monke
         np.testing.assert_array_equal(members(points, method, metric, weights=weights), Z)
 
 
+def counting_pairs(points, method, monkeypatch):
+    """Return a list that gets the number of pairs in each call of the metric's kernel."""
+    pairs, kind = [], ctypes.CFUNCTYPE(*[ctypes.c_int64] * 8)
+    metric_kernel = kind(metric_kernels.function_for(job_for(points, method)))
+    counted = kind(lambda *a: pairs.append(a[2] * a[4]) or metric_kernel(*a))
+    monkeypatch.setattr(
+        metric_kernels, "function_for", lambda job: ctypes.cast(counted, ctypes.c_void_p).value
+    )
+    return pairs
+
+
+def test_tied_pairs_are_measured_in_blocks_after_a_table_of_parts(monkeypatch):
+    points, filled, new_parts = two_hot(1500, 50), [], maximum_index.new_parts
+    monkeypatch.setattr(maximum_index, "new_parts", lambda *a: filled.append(1) or new_parts(*a))
+    for name in ("SPARE_ENTRIES", "PART_NANOSECONDS"):
+        monkeypatch.setattr(tuning, name, 0)
+    monkeypatch.setattr(tuning, "table_capacity", lambda job: 1)
+    pairs = counting_pairs(points, "complete", monkeypatch)
+    Z = members(points, "complete")
+    np.testing.assert_array_equal(Z, linkage(pdist(points), "complete"))
+    assert filled
+    assert len(pairs) < len(points) ** 2 / 10
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("spare", [0, 10**6], ids=["in a crowd", "in rounds"])
 def test_ties_take_few_passes(method, spare, monkeypatch):
-    points, pairs, kind = two_hot(1500, 50), [], ctypes.CFUNCTYPE(*[ctypes.c_int64] * 8)
-    metric_kernel = kind(metric_kernels.function_for(job_for(points, method)))
-    counted = kind(lambda *a: pairs.append(a[2] * a[4]) or metric_kernel(*a))
-    address = ctypes.cast(counted, ctypes.c_void_p).value
-    monkeypatch.setattr(metric_kernels, "function_for", lambda job: address)
+    pairs = counting_pairs(points := two_hot(1500, 50), method, monkeypatch)
     monkeypatch.setattr(tuning, "SPARE_ENTRIES", spare)
     Z = members(points, method)
     passes = 7 if method == "complete" else 3  # its parts have a cache, where means have memos

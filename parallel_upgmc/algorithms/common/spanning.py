@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_upgmc.algorithms.common.sorting import in_tie_order
+from parallel_upgmc.algorithms.constraints.calling import is_forbidden, join
 from parallel_upgmc.algorithms.store import Layout, Merges, Team
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.definitions.pair import NOBODY, Pair, pair_of, precedes
@@ -182,16 +183,19 @@ def spanning_forest(n: int, lengths: Floats, ends: Array) -> tuple[Floats, Array
     """Return those of some edges that a minimum spanning forest has, in order: Kruskal's way."""
     lengths, ends = in_tie_order(lengths, ends)
     is_kept = np.empty(len(ends), bool)
-    _join_along(ends, np.arange(n, dtype=np.int32), is_kept)
+    join_along(0, ends, np.arange(n, dtype=np.int32), is_kept)
     return lengths[is_kept], ends[is_kept]
 
 
 @entry
-def _join_along(ends: Array, parents: Array, is_kept: Array) -> None:
+def join_along(rules: int, ends: Array, parents: Array, is_kept: Array) -> None:
+    """Join the sets at the ends of each edge in turn, where the rules allow; the lower id stays."""
     for edge in range(len(ends)):
         one, other = root_of(parents, ends[edge, 0]), root_of(parents, ends[edge, 1])
-        is_kept[edge] = one != other
-        parents[max(one, other)] = min(one, other)
+        is_kept[edge] = one != other and not is_forbidden(rules, one, other)
+        if is_kept[edge]:
+            join(rules, one, other, min(one, other))
+            parents[max(one, other)] = min(one, other)
 
 
 def merges_of(forest: Forest, given: int = 0) -> Merges:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parallel_upgmc.algorithms.common.spanning import root_of
+from parallel_upgmc.algorithms.common.spanning import join_along
 from parallel_upgmc.algorithms.constraints import Constraints
 from parallel_upgmc.algorithms.constraints.calling import is_forbidden, is_full, join
 from parallel_upgmc.compiler.jit import entry
@@ -22,8 +22,8 @@ class Forest:
         """Join the ends of some edges in turn, as Kruskal does. Tell for each whether it could."""
         is_kept = np.empty(len(edges), bool)
         for start, stop in slices(0, len(edges), 64):
-            ends = np.ascontiguousarray(edges[start:stop], np.int64)
-            _join_along(self._constraints.address, ends, self._parents, is_kept[start:stop])
+            ends = np.ascontiguousarray(edges[start:stop], np.int32)
+            join_along(self._constraints.address, ends, self._parents, is_kept[start:stop])
             tick()
         return is_kept
 
@@ -40,16 +40,6 @@ class Forest:
             start = _fit_first(self._constraints.address, ids, following, takers, start)
         pairs = np.column_stack([takers, ids])[takers != NOBODY]
         return pairs[np.argsort(pairs[:, 0], kind="stable")]
-
-
-@entry
-def _join_along(rules: int, ends: Integers, parents: Array, is_kept: Array) -> None:
-    for edge in range(len(ends)):
-        one, other = root_of(parents, ends[edge, 0]), root_of(parents, ends[edge, 1])
-        is_kept[edge] = one != other and not is_forbidden(rules, one, other)
-        if is_kept[edge]:
-            join(rules, one, other, min(one, other))
-            parents[max(one, other)] = min(one, other)
 
 
 @entry

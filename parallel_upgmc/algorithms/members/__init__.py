@@ -34,7 +34,7 @@ from parallel_upgmc.algorithms.members.greedy import EDGE
 from parallel_upgmc.algorithms.members.indexes import BoxIndex, MetricIndex, centroids_of
 from parallel_upgmc.algorithms.members.lists import ClusterLists, renew_keys
 from parallel_upgmc.algorithms.members.maximum_index import MaximumIndex
-from parallel_upgmc.algorithms.members.parts import new_part_evaluator
+from parallel_upgmc.algorithms.members.parts import PartEvaluator, new_part_evaluator
 from parallel_upgmc.algorithms.members.pool import Pool, lists_layout
 from parallel_upgmc.algorithms.members.rounds import Rounds
 from parallel_upgmc.algorithms.members.table import ClusterTable, table_job
@@ -164,6 +164,8 @@ class MemberStore(WholeStore):
         self.worker.pool.used = 2 * job.entries
 
     def _merge_under_ties(self, rounds: Rounds, last: int) -> Integers:
+        if isinstance(self.worker.evaluator, PartEvaluator):  # no bound tells tied pairs apart
+            self.worker.evaluator = new_part_evaluator(self.worker.plain_evaluator)
         merging, count = TiedMerging(self.worker, rounds.live), len(rounds.live)
         while count > last and merging.step(rounds.limit):
             self.worker.progress.report(count := count - 1)

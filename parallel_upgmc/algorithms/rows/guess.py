@@ -178,8 +178,8 @@ def _take_stale_top(guess: Guess, node: int) -> Lookup:
 @kernel
 def _has_room(guess: Guess) -> bool:
     batch = guess.batch[0]
-    is_full = batch.queries == len(guess.queries) or batch.changes + 2 > len(guess.changes)
-    return not is_full and batch.searches_left > 0 and batch.room_left > 0
+    fits = batch.queries < len(guess.queries) and batch.changes + 2 <= len(guess.changes)
+    return fits and batch.searches_left > 0 and batch.room_left > 0
 
 
 @kernel
