@@ -53,6 +53,12 @@ def test_a_dry_run_writes_nothing(command):
     assert [path.name for path in Path().iterdir()] == ["x.npy"]
 
 
+def test_scaling_says_when_a_job_is_too_short(command, monkeypatch):
+    np.save("x.npy", gaussian(50, 4))
+    monkeypatch.setattr("parallel_upgmc.cli.scaling._times", lambda *_: {1: 0.001, 2: 0.01})
+    assert "give more rows" in command("scaling", "x.npy")[2]
+
+
 def test_scaling_times_each_count_of_processes(command):
     np.save("x.npy", gaussian(3000, 40))
     status, table, progress = command("scaling", "x.npy", "--jobs", 3, "--seconds", 2)

@@ -53,6 +53,48 @@ def test_a_run_needs_nothing_repeated(command):
     assert (command("describe", "r.npz")[1], "warning" in message) == (cuts, False)
 
 
+def test_a_run_can_stop_at_a_height(command):
+    job = "cluster", line(a=0, b=1, c=4, d=40), "--method", "complete", "--max-height", 5
+    assert "stops at the height 5" in command(*job, "--height", 6)[2]
+    assert command(*job, "--height", 2, "--save", "r.npz")[0] == 0
+    assert load_run("r.npz").linkage[:, 2].tolist() == [1, 4, np.inf]
+    assert command("cut", "r.npz", "--height", 5)[1].split()[1:] == ["a,0", "b,0", "c,0", "d,1"]
+    assert "stops at the height 5" in command("cut", "r.npz", "--height", 6)[2]
+    assert "--max-height keep them apart" in command("cut", "r.npz", "-k", 1)[2]
+    assert "No two of them are closer than 5." in command("verify", "r.npz")[1]
+    assert command("assign", "r.npz", line(e=41), "--grow", "--save", "g.npz")[0] == 0
+    assert load_run("g.npz").linkage[:, 2].tolist() == [1, 1, np.inf, np.inf]
+    assert "stops at the height 2" in command("cut", "g.npz", "--height", 5)[2]
+
+
+def test_the_outline_tells_whether_rows_were_left_out(command):
+    def tells(*data):
+        status, outline, _ = command("cut", "r.npz", *data, "--outline", "-")
+        assert status == 0
+        return "left out" in outline
+
+    command("cluster", line(a=0, b=1, c=4, d=40), "-k", 2, "--save", "r.npz")
+    assert not tells("--data", "l.csv")
+    assert not tells("--data", line(d=40, c=4, a=0, b=1))
+    for row in "db":
+        command("cluster", "l.csv", "--exclude-rows", row, "-k", 2, "--save", "r.npz")
+        assert tells()
+
+
+def test_a_run_is_not_taken_for_data(command):
+    command("cluster", *READING, "-k", 2, "--save", "r.npz")
+    assert "a saved run. Give it to cut" in command("cluster", "r.npz")[2]
+
+
+def test_running_text_is_not_offered_as_a_category(command):
+    texts = [f"the text of row {k % 9}" for k in range(10)]
+    Path("s.csv").write_text(
+        "id,x,text\n" + "".join(f"r{k},{k * k}.5,{t}\n" for k, t in enumerate(texts))
+    )
+    summary = command("cluster", "s.csv", "-k", 2)[2]
+    assert ('left out column "text"' in summary, "categories too" in summary) == (True, False)
+
+
 def test_data_that_does_not_fit_a_linkage_is_refused(command):
     command("cluster", *READING, "--linkage", "z.npy")
     status, _, message = command("describe", "z.npy", "--data", *READING[:2])

@@ -104,9 +104,10 @@ def grow_levels(
     limits = [own["height"] if max_height is None else max_height for own in cuts]
     placed = Assigner(both, request.method, weights, n_jobs).by_level(labels, limits)
     data, top = both.stacked(), cuts[0]["height"]
-    stops = request.approximate and must_stop(data, request.method)
+    if request.approximate and must_stop(data, request.method):
+        request = request._replace(max_height=top)
     masses = None if weights is None else np.append(weights, np.ones(count))
-    whole = request._replace(y=data, weights=masses, max_height=top if stops else None)
+    whole = request._replace(y=data, weights=masses)
     matrix = cluster(whole, Cores(n_jobs)).matrix
     if top is None:
         seeds = _enriched(matrix, old.n, (cuts[-1]["min_cluster_size"] or 2) // 2)

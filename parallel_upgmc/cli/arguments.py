@@ -31,7 +31,7 @@ _EXAMPLES = {
     "describe": ["describe tree.npy", "describe tree.npy --data cities.csv --standardize"],
     "plot": ["plot tree.npy tree.png -k 8"],
     "verify": ["verify cities.csv tree.npy --standardize", "verify run.npz"],
-    "scaling": ["scaling voices.npy --method average --metric cosine --seconds 5"],
+    "scaling": ["scaling --method average --metric cosine --seconds 5"],
     "compile": ["compile"],
 }
 
@@ -83,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     verify.add_argument("data", metavar="FILE", help="a saved run; or the data, read as before")
     # With nargs="?", an option between the two would leave this one empty.
-    verify.add_argument("tree", metavar="LINKAGE", help="the data's linkage").required = False
+    verify.add_argument("tree", metavar="[LINKAGE]", help="the data's linkage").required = False
     verify.add_argument("--sample", type=positive, metavar="N", help="search only N of the steps")
     command("assign", "place new rows in the clusters of a saved run", _assigning, add_one_file)
     demo = command("demo", "cluster built-in data on several processes, and verify the tree")
@@ -279,6 +279,9 @@ def _run(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the run")
     _method(group)
     group.add_argument(
+        "--max-height", type=float, metavar="H", help="stop the tree there, whatever the outputs"
+    )
+    group.add_argument(
         "--approximate",
         type=_candidates,
         nargs="?",
@@ -306,6 +309,6 @@ def _candidates(text: str) -> int:
 
 def _paper(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the algorithms, and the paper's experiments").add_argument
-    summary = "all give one tree; triples and naive are the paper's own, and slow"
+    summary = "all are exact; triples and naive are the paper's own, and slow"
     add("--algorithm", choices=CHOICES, default="auto", help=summary)
     add("--slots", type=positive, metavar="L", help="the number of hash slots")

@@ -104,11 +104,16 @@ def _grow(run: Run, result: Result) -> Result:
         finding = f"{options.tree} already has rows with all the names of {options.data}"
         doubt("again", finding, "Give only the new rows")
     titles = coarse_to_fine(cuts)
+    if options.stopped_at is not None:
+        options.stopped_at = cuts[titles[0]]["height"]
     described = run.dataset.as_input(), options.method, options.metric, options.metric_params
     labels, matrix = load("parallel_upgmc.assigning.growing").grow_levels(
         new.as_input(),
         load("parallel_upgmc.pipeline.check").Request(
-            *described, weights=run.weights, approximate=options.approximate or False
+            *described,
+            weights=run.weights,
+            max_height=options.stopped_at,
+            approximate=options.approximate or False,
         ),
         [(cuts[title], run.labels[title], run.first_new[title]) for title in titles],
         options.max_height,

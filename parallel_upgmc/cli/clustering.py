@@ -33,15 +33,16 @@ def cluster(options: Namespace) -> None:
         dataset = load_data(options)
         with messages.naming_rows(dataset, options):
             data = input_of(dataset, options)
+        stops = bool(options.approximate) and must_stop(data, options.method)
+        options.stopped_at = height_to_stop_at(options, stops)
         if delivery:
             delivery.check(data.n, dataset, data)
     tell(summary.of_data(dataset, data.n), options)
-    stops = bool(options.approximate) and must_stop(data, options.method)
     request = Request(
         data,
         options.method,
         weights=dataset.weights,
-        max_height=height_to_stop_at(options, stops),
+        max_height=options.stopped_at,
         algorithm=options.algorithm,
         n_slots=options.slots,
         progress=messages.shows_bars(options) and not is_small(data.job("single")),
@@ -58,8 +59,7 @@ def cluster(options: Namespace) -> None:
     tell(summary.of_inversions(matrix, request.max_height), options)
     if options.approximate and not job.candidates:
         tell(["the tree is exact, since that was as quick"], options)
-    options.approximate, options.stopped_at = job.candidates, request.max_height
-    options.source = Path(options.data).name
+    options.approximate, options.source = job.candidates, Path(options.data).name
     if delivery:
         delivery.deliver(matrix, dataset, data)
     if job.candidates and not options.quiet:

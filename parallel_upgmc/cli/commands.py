@@ -61,7 +61,12 @@ def verify(options: Namespace) -> None:
     assert dataset
     with messages.naming_rows(dataset, options):
         load("parallel_upgmc.verification").verify(
-            data, matrix, options.method, weights=dataset.weights, sample=options.sample
+            data,
+            matrix,
+            options.method,
+            weights=dataset.weights,
+            max_height=options.stopped_at,
+            sample=options.sample,
         )
     if not options.quiet:
         merges = merge_count(matrix)
@@ -70,7 +75,7 @@ def verify(options: Namespace) -> None:
             f"Verified: a closest pair, at the right height, at {steps:,} of {merges:,} steps."
         )
         if 0 < merges < len(matrix):
-            left, top = len(matrix) + 1 - merges, matrix[:merges, 2].max()
+            left, top = len(matrix) + 1 - merges, options.stopped_at or matrix[:merges, 2].max()
             print_lines(
                 f"The tree stops with {left:,} clusters. No two of them are closer than {top:g}."
             )

@@ -34,7 +34,9 @@ _NOT_TEXT = (".npy", ".npz", ".xlsx", ".parquet", ".gz")
 
 
 def height_to_stop_at(options: Namespace, must_stop: bool) -> float | None:
-    """Return the height of the highest cut, unless an output needs the tree above it."""
+    """Return ``--max-height``; or that of the highest cut, unless an output needs more tree."""
+    if options.max_height is not None:
+        return options.max_height
     needs_all = not must_stop and any(getattr(options, kind) is not None for kind in _OF_WHOLE_TREE)
     return None if needs_all or not options.height else max(options.height)
 
@@ -74,7 +76,8 @@ class Delivery:
             stop = self._options.stopped_at
             if stop is not None and (arguments["height"] or stop) > stop:
                 raise ValueError(
-                    f"this tree stops at the height {stop:g}. Cluster again to go higher."
+                    f"this tree stops at the height {stop:g}. Cut it no higher, or cluster with a "
+                    "greater --max-height."
                 )
         if "html" in self._paths:
             load("parallel_upgmc.explorer").check_size(n)

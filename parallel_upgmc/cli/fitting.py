@@ -46,7 +46,9 @@ def matched(own: Dataset, given: Dataset, matrix: Floats, options: Namespace) ->
     elif len(changed := _changed(own, given, places)):
         finding = f"the values of {_named(own, changed)} are not those that were clustered"
         doubt("fit", finding, "Give the file of the run, or place these rows with assign")
-    rows = places if given.rows is None else given.rows[places]
+    rows: Integers | None = places if given.rows is None else given.rows[places]
+    if given.rows is None and np.array_equal(places, np.arange(n)):
+        rows = None
     return dataclasses.replace(own, rows=rows, source=given.source, columns=given.columns)
 
 

@@ -131,7 +131,7 @@ class Result:
             way += f". Its rules are {', '.join(rules)}"
         if options.most_variable:
             way += ". They are the rows that vary most"
-        elif dataset.rows is not None:
+        elif dataset.lacks_rows:
             way += ". Some rows of the file are left out"
         if options.grown_from:
             way += f". The last {len(self.names) - options.grown_from:,} were added after the cut"

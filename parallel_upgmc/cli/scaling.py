@@ -22,7 +22,7 @@ from parallel_upgmc.system.cores import usable_cores
 _POINTS, _DIMENSIONS, _CENTRES = 300_000, 64, 1000
 # All runs together take about so many times as long as the one in one process.
 _IN_ALL = 2.5
-_WARM_UP, _MOST_TURNS = 2000, 3
+_WARM_UP, _MOST_TURNS, _TOO_SHORT = 2000, 3, 0.05
 
 
 def scaling(options: Namespace) -> None:
@@ -47,6 +47,8 @@ def scaling(options: Namespace) -> None:
     print_lines(f"{'processes':>9} {'seconds':>9} {'speed-up':>9}")
     for count, taken in seconds.items():
         print_lines(f"{count:>9} {taken:>9.3f} {seconds[1] / taken:>9.2f}")
+    if seconds[1] < _TOO_SHORT:
+        tell(["so short a job shows only the cost of the processes; give more rows"], options)
     with picture(options.plot) as axes:
         _draw(axes, seconds, title)
     tell([f"saved the plot as {options.plot}"], options)

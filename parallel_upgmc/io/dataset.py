@@ -46,6 +46,12 @@ class Dataset:
         return self.names or (None if self.rows is None else self.rows.tolist())
 
     @property
+    def lacks_rows(self) -> bool:
+        """Whether the places show that rows were left out, and not only put in another order."""
+        rows = self.rows
+        return rows is not None and bool(rows.max() >= len(rows) or (np.diff(rows) > 0).all())
+
+    @property
     def in_own_units(self) -> Any:
         """The points before any scaling."""
         return self.values if self.unscaled is None else self.unscaled

@@ -132,9 +132,10 @@ def _on_columns(
 
     for reason in dict.fromkeys(left_out.values()):
         notes.append(f"left out {titles([k for k in left_out if left_out[k] == reason])}: {reason}")
-    unused = [k for k, why in left_out.items() if why == roles.CATEGORIES][:_LISTED]
+    unused = [k for k, why in left_out.items() if why == roles.CATEGORIES and k != schema.text]
     repeats = (
-        schema.columns[k].type != TEXT or source.count_distinct(k) < len(source) for k in unused
+        schema.columns[k].type != TEXT or source.count_distinct(k) < len(source)
+        for k in unused[:_LISTED]
     )
     may_take_more = options.metric and not (options.distances or options.transpose)
     if may_take_more and (roles.FLAGS in left_out.values() or any(repeats)):

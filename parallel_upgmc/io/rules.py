@@ -63,9 +63,10 @@ def _on_ids(ids: Integers, flag: str) -> str:
     counts, lacking = np.bincount(ids[ids != NOBODY]), (ids == NOBODY).sum()
     if not len(counts):
         raise ValueError(f"{flag}: no row has an id. Choose another column, or leave it out.")
-    note = f"{flag}: ids: {np.count_nonzero(counts):,}; rows of the commonest: {counts.max():,}"
+    note = f"{flag}: different ids: {np.count_nonzero(counts):,}"
+    note += f"; most rows with one id: {counts.max():,}"
     fate = ", which stay alone" * (flag == "--blocks")
-    return note + f"; rows without one: {lacking:,}{fate}" * bool(lacking)
+    return note + f"; rows without an id: {lacking:,}{fate}" * bool(lacking)
 
 
 def _table_of_ids(dataset: Dataset, options: ReadOptions) -> tuple[Source, Any]:

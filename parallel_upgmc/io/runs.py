@@ -18,14 +18,13 @@ from parallel_upgmc.inputs.table.options import TYPED_METRICS
 from parallel_upgmc.inputs.table.schema import Schema
 from parallel_upgmc.io.dataset import Dataset
 from parallel_upgmc.io.formats import errors_naming
+from parallel_upgmc.io.formats.arrays import RUN_HEADER, ZIP
 from parallel_upgmc.io.migration import from_format_1
 from parallel_upgmc.system.arrays import Array, Floats, Integers
 from parallel_upgmc.system.imports import load
 from parallel_upgmc.tree.checking import check_labels, check_linkage
 
 VERSION = 2
-_HEADER = "parallel_upgmc_run"
-_ZIP = b"PK\x03\x04"
 _PARTS = {"sparse": ("data", "indices", "indptr"), "pairs": ("firsts", "seconds", "distances")}
 
 
@@ -87,7 +86,7 @@ def write_run(file: BinaryIO, run: Run) -> None:
         arrays |= {f"rule_{name}": np.asarray(part) for name, part in rules._asdict().items()}
     header = {"version": VERSION, "form": form, "first_new": run.first_new, "names": dataset.names}
     header |= {"schema": dataset.schema and dataset.schema.to_json(), "options": run.options}
-    arrays |= {"linkage": run.linkage, _HEADER: np.frombuffer(json.dumps(header).encode(), "u1")}
+    arrays |= {"linkage": run.linkage, RUN_HEADER: np.frombuffer(json.dumps(header).encode(), "u1")}
     np.savez(file, **arrays)
 
 
@@ -97,8 +96,8 @@ def is_run(path: str) -> bool:
         if not Path(path).is_file():  # a look into a pipe would use up its first bytes
             return False
         with open(path, "rb") as file:
-            is_zip = file.read(len(_ZIP)) == _ZIP
-            return is_zip and f"{_HEADER}.npy" in zipfile.ZipFile(file).namelist()
+            is_zip = file.read(len(ZIP)) == ZIP
+            return is_zip and f"{RUN_HEADER}.npy" in zipfile.ZipFile(file).namelist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         return path.lower().endswith(".npz")
     except OSError:  # which reading it will report
@@ -116,7 +115,7 @@ def load_run(path: str | Path) -> Run:
             raise ValueError("not a saved run, or a damaged one. Make one with cluster --save.")
         try:
             arrays = _read_arrays(file)
-            header = json.loads(arrays[_HEADER].tobytes())
+            header = json.loads(arrays[RUN_HEADER].tobytes())
             if header["version"] == 1:
                 from_format_1(header, arrays)
             if (version := header["version"]) == VERSION:

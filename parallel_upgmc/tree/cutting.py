@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from parallel_upgmc.inputs.validation import check_integer
 from parallel_upgmc.system.arrays import Floats, Integers
+from parallel_upgmc.system.audience import advise
 from parallel_upgmc.tree.checking import check_labels, check_linkage
 from parallel_upgmc.tree.mass import merges_by_mass
 from parallel_upgmc.tree.shape import (
@@ -129,10 +130,11 @@ def _merges_for_large(matrix: Floats, children: Integers, wanted: int, size: int
 
 
 def _too_few(wanted: int, remaining: int, of_size: str = "") -> ValueError:
+    limit = advise("max_height", "--max-height")
     return ValueError(
-        f"This tree ends with {remaining:,} clusters{of_size}, so it cannot be cut into "
-        f"{wanted:,}. Rules or missing pairs keep them apart, or it was stopped at a height. Ask "
-        f"for at least {remaining:,}, or cut at a finite height. If it was stopped, build more."
+        f"This tree ends with {remaining:,} clusters{of_size}, but the cut would leave "
+        f"{wanted:,}. Rules, missing pairs or a {limit} keep them apart. Ask for at least "
+        f"{remaining:,}, or cut at a finite height; or cluster again without that limit."
     )
 
 

@@ -122,6 +122,8 @@ def test_lines_that_are_not_data_are_reported(load):
         load("x,y\n#3,4\n1.5,2\n5.5,1\n")
     text = "name,colour,shape\n#1,red,round\n# a note\n#2,red,flat\nc,blue,flat\n"
     assert load(text, metric="gower").names == ["#1", "#2", "c"]
+    assert load(f"{text}d,red,flat\n", metric="gower", confirm=["comments"]).names == ["c", "d"]
+    assert load("name,x\na,1\n#b,2\nc,9\n", confirm=["comments"]).names == ["a", "c"]
 
 
 def test_choosing_and_excluding_columns(load):

@@ -37,7 +37,7 @@ class Shape(NamedTuple):
     numeric: list[int]  # the columns that mostly hold amounts; of a wide table, some of them
     ends_empty: bool  # whether nothing follows the last delimiter
     has_names: bool = False  # whether the first column has words, even if it mostly has amounts
-    allows_comments: bool = False  # whether a row of numbers that starts with "#" is one
+    allows_comments: bool = False  # whether a whole row that starts with "#" is one too
 
     def tally(self, row: Row) -> tuple[int, int]:
         """Return how many of a row's cells in the numeric columns are amounts, and words."""
@@ -51,13 +51,12 @@ class Shape(NamedTuple):
 
     def is_comment(self, row: Row) -> bool:
         """Tell whether a row starts with ``#``, and does not have the shape of data."""
-        if not _is_marked(row):
-            return False
+        if self.allows_comments or not _is_marked(row):
+            return _is_marked(row)
         amounts, words = self.tally(Row(0, ["", *row.cells[1:]]))
         fits = len(trimmed(row)) <= self.width <= len(row.cells) + self.ends_empty
         if self.numeric[:1] == [0] and not self.has_names:  # a row of numbers, perhaps set aside
-            is_data = is_amount(row.cells[0].lstrip("# ")) and not self.allows_comments
-            return not (fits and is_data and not words)
+            return not (fits and is_amount(row.cells[0].lstrip("# ")) and not words)
         return not fits or (words > 0 and not amounts)
 
     def is_header(self, row: Row) -> bool:
@@ -92,7 +91,8 @@ def declared(
     width, aside = names if isinstance(names, int) else len(names), aside or {}
     numeric = [k for k in _ends(width) if k != names_column and k not in aside]
     header = None if isinstance(names, int) else [name.strip() for name in names]
-    return Heading(header, Shape(width, numeric, False), first_line, notes, aside, names_column)
+    shape = Shape(width, numeric, False, allows_comments=is_confirmed("comments"))
+    return Heading(header, shape, first_line, notes, aside, names_column)
 
 
 def find_heading(rows: list[Row], delimiter: str | None, options: ReadOptions) -> Heading:

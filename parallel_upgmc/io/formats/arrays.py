@@ -17,6 +17,8 @@ from parallel_upgmc.system import extras
 from parallel_upgmc.system.arrays import Array
 
 NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"
+#: The array by which a saved run is known.
+RUN_HEADER = "parallel_upgmc_run"
 
 
 class Matrix(NamedTuple):
@@ -76,6 +78,8 @@ def read_npz(data: bytes, options: ReadOptions) -> Content | None:
         return _load_sparse(data)
     usual = "y" if options.distances else "X"
     name = options.sheet or (names[0] if len(names) == 1 else usual)
+    if name not in names and RUN_HEADER in names:
+        raise ValueError("a saved run. Give it to cut, or cluster the file that it was made from.")
     if name not in names:
         raise ValueError(f"holds the arrays {', '.join(names)}. Choose one with --array.")
     require_room([archive.getinfo(name + ".npy")])

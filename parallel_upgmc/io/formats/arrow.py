@@ -62,7 +62,9 @@ def read(data: bytes, options: ReadOptions) -> Source | None:
             try:
                 return of_arrow(_table_of(*opener(pa.BufferReader(arrow_copy(data)))))
             except pa.ArrowMemoryError as error:
-                raise MemoryError(f"it announces more than the free memory ({error}).") from None
+                raise MemoryError(
+                    f"its table is too large for the free memory ({error})."
+                ) from None
             except (pa.ArrowInvalid, *_BAD_METADATA) as error:
                 raise OSError(error) from None
     return None
