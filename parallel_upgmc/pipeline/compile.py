@@ -11,8 +11,7 @@ from parallel_upgmc.compiler import cache, notice
 from parallel_upgmc.definitions.job import Job
 from parallel_upgmc.engine import helpers, pool
 from parallel_upgmc.pipeline import units
-from parallel_upgmc.system import cores, memory
-from parallel_upgmc.system.imports import load
+from parallel_upgmc.system import blas, cores, memory
 
 #: Seconds of work in NumPy alone, after which a program is taken to have much more. A tenth of it
 #: will do if the kernels only have to be loaded.
@@ -94,7 +93,7 @@ def compiling_meanwhile(job: Job, most_processes: int | None) -> Iterator[None]:
     start = time.perf_counter()
     # The threads of a BLAS would spin beside the helpers, or beside a caller who wants one core.
     is_shared = helpers.are_running() or (most_processes == 1 and not _is_instant(job))
-    with load("threadpoolctl").threadpool_limits(1) if is_shared else contextlib.nullcontext():
+    with blas.one_thread() if is_shared else contextlib.nullcontext():
         yield
     _plain_seconds += time.perf_counter() - start
 

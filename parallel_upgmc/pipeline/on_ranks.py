@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from parallel_upgmc.algorithms.store import NO_MERGES, Observer, Outcome, SharedError, Source
 from parallel_upgmc.compiler import notice
@@ -22,7 +21,7 @@ from parallel_upgmc.pipeline import compile
 from parallel_upgmc.pipeline.check import Task
 from parallel_upgmc.pipeline.plan import Plan, Site, divide, require_memory
 from parallel_upgmc.pipeline.progress import Callback
-from parallel_upgmc.system import extras
+from parallel_upgmc.system import blas, extras
 from parallel_upgmc.system.arrays import Array, Integers, share, slices
 
 # Errors that are raised again, as what they are, on the ranks that did not have them.
@@ -128,7 +127,7 @@ class Ranks(Site):
         private.Set_errhandler(_mpi().ERRORS_ARE_FATAL)  # the compiled loop checks no return codes
         team = MpiTeam(job, source, _mpi(), private)
         # Each rank has one core. A BLAS would start a thread on every core, beside spinning ranks.
-        with notice.announcing(False if self.rank else None), threadpool_limits(1):
+        with notice.announcing(False if self.rank else None), blas.one_thread():
             outcome, self.traffic = work(job, team, observe), team.link.traffic
         private.Free()
         return job, outcome

@@ -15,6 +15,7 @@ from parallel_upgmc.algorithms.store import Job, Source
 from parallel_upgmc.definitions.algorithms import ALGORITHMS
 from parallel_upgmc.definitions.methods import counts_mass
 from parallel_upgmc.definitions.metrics import METRICS
+from parallel_upgmc.system import blas
 from parallel_upgmc.system.arrays import Floats, Integers, grouped, slices
 
 # The points in the smallest job that is looked at, and in the smallest group that repays a job.
@@ -64,6 +65,7 @@ def may_have_groups(job: Job) -> bool:
 
 
 @np.errstate(all="ignore")
+@blas.one_thread()
 def limits_by_point(job: Job, source: Source) -> Floats:
     """Return each point's group, or -1, and that group's limit; no rows if there is no group."""
     frame = _Frame(job, source)

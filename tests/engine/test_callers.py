@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 from joblib.externals.loky import get_reusable_executor
 from jupyter_client.manager import start_new_kernel
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from parallel_upgmc import linkage
+from parallel_upgmc.pipeline import tight_groups
+from parallel_upgmc.system import blas
 from tests.support import (
     ALGORITHMS,
     ROOT,
@@ -122,12 +124,28 @@ def test_a_joblib_worker_stays_in_one_process_unless_told(backend):
 
 
 def test_several_threads_at_once():
-    points, blas = gaussian(300, 5), threadpool_info()
+    points, pools = gaussian(300, 5), threadpool_info()
     with ThreadPoolExecutor(4) as threads:
         trees = list(threads.map(lambda a: linkage(points, algorithm=a, n_jobs=2), ALGORITHMS * 4))
     for algorithm, Z in zip(ALGORITHMS * 4, trees, strict=True):
         np.testing.assert_array_equal(Z, linkage(points, algorithm=algorithm, n_jobs=1))
-    assert threadpool_info() == blas
+    assert threadpool_info() == pools
+
+
+def test_a_look_for_tight_groups_wakes_no_threads_and_restores_them(monkeypatch):
+    def counts():
+        return {pool["num_threads"] for pool in blas._controller().info()}
+
+    seen, pivots = [], tight_groups._pivots
+    monkeypatch.setattr(tight_groups, "_pivots", lambda x: seen.append(counts()) or pivots(x))
+    with threadpool_limits(2):
+        linkage(gaussian(1200, 30), algorithm="rows", n_jobs=2)
+        assert (seen, counts()) == ([{1}], {2})
+        first, second = blas.one_thread(), blas.one_thread()  # as two threads would overlap
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == {2}
 
 
 def test_a_call_from_a_progress_callback():

@@ -30,6 +30,7 @@ from parallel_upgmc.algorithms.search.tuning import (
 )
 from parallel_upgmc.compiler.jit import by_reference, entry, kernel
 from parallel_upgmc.compiler.vectors import LANES, add_product, load, spread, store
+from parallel_upgmc.system import blas
 from parallel_upgmc.system.arrays import Array, Floats, Integers, Singles, aligned
 
 #: The most coordinates of a short point. Their number is a multiple of ``_STRIP``.
@@ -58,6 +59,7 @@ def is_worth_a_look(n: int, d: int) -> bool:
     return 3 * _STRIP <= d < MOST_BYTES and n >= 16_000
 
 
+@blas.one_thread()
 def principal_axes(points: Floats) -> Floats:
     """Return up to ``LONGEST`` orthonormal columns, along which a sample varies most, in order.
 
@@ -76,6 +78,7 @@ def principal_axes(points: Floats) -> Floats:
     return np.linalg.qr(ordered.astype(np.float64))[0]
 
 
+@blas.one_thread()
 def best_length(points: Floats, basis: Floats, limit: float) -> int:
     """Return the length of short points that a sample shows to be fastest; 0 if none pays.
 
@@ -106,6 +109,7 @@ def _sample(points: Floats, frame: Frame, seed: int) -> Array:
     return np.clip((points[rows] - frame.origin) * frame.scale, -CLIP, CLIP).astype(np.float32)
 
 
+@blas.one_thread()
 def new_axes(points: Floats, basis: Floats, length: int) -> Axes:
     """Return the map to short points of this length, from ``principal_axes``."""
     whole, d = new_frame(points, True), points.shape[1]
