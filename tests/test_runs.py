@@ -61,7 +61,7 @@ def test_a_run_can_stop_at_a_height(command):
     assert command("cut", "r.npz", "--height", 5)[1].split()[1:] == ["a,0", "b,0", "c,0", "d,1"]
     assert "stops at the height 5" in command("cut", "r.npz", "--height", 6)[2]
     assert "--max-height keep them apart" in command("cut", "r.npz", "-k", 1)[2]
-    assert "No two of them are closer than 5." in command("verify", "r.npz")[1]
+    assert "No two of them can merge below 5." in command("verify", "r.npz")[1]
     assert command("assign", "r.npz", line(e=41), "--grow", "--save", "g.npz")[0] == 0
     assert load_run("g.npz").linkage[:, 2].tolist() == [1, 1, np.inf, np.inf]
     assert "stops at the height 2" in command("cut", "g.npz", "--height", 5)[2]

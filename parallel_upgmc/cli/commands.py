@@ -77,7 +77,7 @@ def verify(options: Namespace) -> None:
         if 0 < merges < len(matrix):
             left, top = len(matrix) + 1 - merges, options.stopped_at or matrix[:merges, 2].max()
             print_lines(
-                f"The tree stops with {left:,} clusters. No two of them are closer than {top:g}."
+                f"The tree stops with {left:,} clusters. No two of them can merge below {top:g}."
             )
 
 

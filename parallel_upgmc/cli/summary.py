@@ -39,7 +39,7 @@ def of_data(dataset: Dataset, n: int) -> Iterator[str]:
 def of_inversions(matrix: Floats, max_height: float | None = None) -> Iterator[str]:
     """Yield a line on the inversions, and one on the clusters that remain, if there are any."""
     if (remaining := len(matrix) + 1 - merge_count(matrix)) > 1 and max_height is not None:
-        yield f"stopped at height {max_height:g}, which is as far as the cut needs the tree"
+        yield f"stopped at height {max_height:g}, where {remaining:,} clusters remain"
     elif remaining > 1:
         yield f"the tree ends with {remaining:,} clusters, which are joined at infinite height"
     if count := len(inversions(matrix)):
